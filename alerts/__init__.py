@@ -1,0 +1,1 @@
+"""Detectors, the life cycle of an alert, and delivery."""

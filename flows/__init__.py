@@ -1,0 +1,1 @@
+"""The Prefect flow, and the plain functions that its tasks call."""

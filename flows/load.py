@@ -1,0 +1,172 @@
+"""Loading files: check, store, update the KPIs. Imports neither Prefect nor PyMC."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+import polars as pl
+
+from kpi.ledger import update_ledger
+from schemas.errors import FileRefused
+from schemas.readers import Reading, read_file
+from schemas.settings import Settings
+from warehouse.database import Database, open_warehouse
+from warehouse.inbox import inbox_files, named_files
+from warehouse.intake import Arrival, Intake
+from warehouse.progress import report
+from warehouse.publish import publish
+from warehouse.review import review
+from warehouse.workspace import Workspace
+
+_TRIED_TWICE_BYTES = 20_000_000  # a larger file is not worth reading once more just to spare an empty folder
+
+
+@dataclass(frozen=True)
+class FileResult:
+    """What became of one file. rows = accepted + quarantined + repeats."""
+
+    name: str
+    rows: int = 0
+    accepted: int = 0
+    quarantined: int = 0
+    repeats: int = 0
+    waiting: int = 0  # of the quarantined, halves of a turning whose other half has not come
+    already_loaded: bool = False
+    refusal: str | None = None
+    simulated: bool = False
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class LoadResult:
+    files: list[FileResult]
+    findings: pl.DataFrame  # of these files
+    still_copying: list[str] = field(default_factory=list)
+
+    @property
+    def refusals(self) -> list[str]:
+        return [file.refusal for file in self.files if file.refusal]
+
+    def total(self, count: str) -> int:
+        """The sum over the files of `rows`, `accepted`, `quarantined`, `repeats` or `waiting`."""
+        return sum(getattr(file, count) for file in self.files)
+
+
+def load(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None, *, then_publish: bool = True) -> LoadResult:
+    """Load the files named, or else the inbox. A refused file holds up no other."""
+    settings = workspace.settings()
+    files, still_copying = (named_files(paths), []) if paths else inbox_files(workspace.inbox)
+    if paths and not workspace.database.exists():
+        refuse_if_none_is_readable(files, settings)
+    with open_warehouse(workspace) as db:
+        arrivals = _take(db, workspace, settings, files, as_of)
+        if not paths:
+            _tidy_inbox(db, arrivals)
+        refresh(db, settings)
+        if then_publish:
+            publish(db, workspace)
+        return _result(db, arrivals, [path.name for path in still_copying])
+
+
+def check(
+    workspace: Workspace, paths: Sequence[Path], as_of: date | None = None, on_read: Callable[[Reading], None] = lambda _: None
+) -> LoadResult:
+    """What `load` would do, tried on a copy of the warehouse so that the wheels' history counts."""
+    settings, files = workspace.settings(), named_files(paths)
+    with tempfile.TemporaryDirectory(prefix="wheelwatch-") as folder:
+        trial = Workspace(Path(folder))
+        if workspace.database.exists():
+            with workspace.lock("warehouse", "another wheelwatch command to finish with the warehouse"):
+                for part in workspace.root.glob(f"{workspace.database.name}*"):
+                    if part.is_file():
+                        shutil.copy(part, trial.root)
+        with open_warehouse(trial) as db:
+            arrivals = _take(db, trial, settings, files, as_of, on_read)
+            with db.transaction():
+                review(db, settings)
+            return _result(db, arrivals, [], in_full=True)
+
+
+def refresh(db: Database, settings: Settings) -> None:
+    """Judge the wheels whose rows changed and recompute their KPIs, all or nothing."""
+    with db.transaction():
+        update_ledger(db, review(db, settings))
+
+
+def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:
+    """Raise the refusals now, before a workspace is created or a server started for nothing."""
+    refusals = []
+    for path in files:
+        try:
+            if path.stat().st_size < _TRIED_TWICE_BYTES:
+                read_file(path, settings).rows()
+            return
+        except FileRefused as refusal:
+            refusals.append(str(refusal))
+    raise FileRefused("\n".join(refusals))
+
+
+def _take(
+    db: Database,
+    workspace: Workspace,
+    settings: Settings,
+    files: Sequence[Path],
+    as_of: date | None,
+    on_read: Callable[[Reading], None] | None = None,
+) -> list[Arrival]:
+    intake = Intake(db, workspace, settings)
+    intake.catch_up()
+    today = max(date.today(), as_of or date.min)  # looking back does not make stored history lie in the future
+    arrivals = []
+    for done, path in enumerate(files):
+        report("Reading files", done, len(files))
+        arrivals.append(intake.take(path, today, on_read))
+    return arrivals
+
+
+def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
+    """A loaded file is in the archive, so it leaves the inbox. A refused one stays, and is tried again."""
+    refused = {arrival.path.name: arrival.refusal for arrival in arrivals if arrival.refusal}
+    if refused != dict(db.query("select source_file, message from refusals").rows()):
+        with db.transaction():
+            db.execute("delete from refusals")
+            for name, message in refused.items():
+                db.insert("refusals", source_file=name, refused_at=datetime.now(), message=message)
+    for arrival in arrivals:
+        if not arrival.refusal and arrival.is_unchanged():
+            arrival.path.unlink()
+
+
+def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False) -> LoadResult:
+    """With `in_full`, a file that was loaded before is reported as it stands, not as all repeats."""
+    counts = {row["file_id"]: row for row in db.query("from files").iter_rows(named=True)} if arrivals else {}
+    files = []
+    for arrival in arrivals:
+        if arrival.file_id is None:
+            files.append(FileResult(arrival.path.name, refusal=arrival.refusal))
+            continue
+        row = counts[arrival.file_id]
+        if not (arrival.is_new or in_full):
+            row = {**row, "accepted": 0, "replaced": 0, "quarantined": 0, "waiting": 0, "repeats": row["rows"]}
+        files.append(
+            FileResult(
+                arrival.path.name,
+                rows=row["rows"],
+                accepted=row["accepted"] + row["replaced"],  # and at once corrected by a later file
+                quarantined=row["quarantined"],
+                repeats=row["repeats"],
+                waiting=row["waiting"],
+                already_loaded=not arrival.is_new,
+                simulated=row["simulated"],
+                notes=arrival.notes,
+            )
+        )
+    findings = db.query(
+        """select rule, severity, source_file, source_row, message from findings
+        where list_contains($files::integer[], file_id) order by severity, row_id, rule""",
+        {"files": [arrival.file_id for arrival in arrivals if arrival.is_new or in_full]},
+    )
+    return LoadResult(files, findings, still_copying)

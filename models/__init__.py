@@ -1,0 +1,1 @@
+"""Statistics on arrays and frames. No database, no Prefect, no files."""

@@ -1,0 +1,211 @@
+"""The frailty model in PyMC, sampled with nutpie's NUTS. The formula is in `likelihood`.
+
+Compiling costs far more than sampling, so each structure is compiled once and its data are swapped.
+"""
+
+import logging
+import threading
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from models.frailty.design import MOST_INTERVALS, Design, parse_prior
+from models.frailty.likelihood import Draws, cells_of, exposure, groups_beyond
+from models.lifetimes import Lifetimes
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next major version on import
+    # PyTensor warns when there is no C++ compiler, which nutpie does not use.
+    logging.getLogger("pytensor.configdefaults").setLevel(logging.ERROR)
+    import nutpie
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+
+TUNING_DRAWS = 400
+
+Arrays = dict[str, np.ndarray]
+
+_DISTRIBUTIONS = {
+    "normal": pm.Normal,
+    "halfnormal": pm.HalfNormal,
+    "lognormal": pm.LogNormal,
+    "gamma": pm.Gamma,
+    "exponential": pm.Exponential,
+}
+_compiled: dict[tuple, Any] = {}
+_one_at_a_time = threading.Lock()  # a compiled model is not thread-safe
+
+
+@dataclass(frozen=True)
+class Sample:
+    draws: Draws  # chain after chain
+    chains: int
+    divergences: int
+
+
+def sample(data: Lifetimes, design: Design, draws: int, chains: int, seed: int, target_accept: float) -> Sample:
+    unit = float(data.time[data.event].mean())
+    centre, spread = data.x.mean(axis=0), data.x.std(axis=0)
+    arrays = _arrays(data, design, unit, centre, spread)
+    structure = (design.model_copy(update={"cuts": ()}), arrays.get("basis", np.empty(0)).shape, len(data.covariates))
+    with _one_at_a_time, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the diagnostics say what matters, in the user's words
+        if structure not in _compiled:
+            # Without this PyTensor spends seconds compiling C for constants that it evaluates once.
+            with pytensor.config.change_flags(cxx=""):
+                _compiled[structure] = nutpie.compile_pymc_model(_model(arrays, design), backend="numba")
+        trace = nutpie.sample(
+            _compiled[structure].with_data(**arrays),
+            draws=draws,
+            tune=TUNING_DRAWS,
+            chains=chains,
+            seed=seed,
+            target_accept=target_accept,
+            save_warmup=False,
+            progress_bar=False,
+        )
+
+    def flat(name: str) -> np.ndarray:
+        values = np.asarray(trace.posterior[name].values)
+        return values.reshape(-1, *values.shape[2:])
+
+    weibull = design.baseline == "weibull"
+    parameters = Draws(
+        frailty_variance=flat("frailty_variance"),
+        beta=flat("beta") / spread if data.covariates else np.empty((draws * chains, 0)),
+        log_rate=flat("log_rate") if weibull else flat("log_rate")[:, : len(design.cuts) + 1],
+        shape=flat("shape") if weibull else None,
+        cuts=np.array(design.cuts, float),
+        time_unit=unit,
+        x_centre=centre,
+    )
+    return Sample(parameters, chains, int(trace.sample_stats["diverging"].values.sum()))
+
+
+def _arrays(data: Lifetimes, design: Design, unit: float, centre: np.ndarray, spread: np.ndarray) -> Arrays:
+    """The data as the model takes them: rescaled, and summed wherever a sum is sufficient."""
+    beyond = groups_beyond(data.events_per_group)
+    arrays = _weibull_arrays(data, unit) if design.baseline == "weibull" else _piecewise_arrays(data, design, unit)
+    arrays |= {"group_events": data.events_per_group * 1.0, "beyond": beyond, "m": np.arange(beyond.size) * 1.0}
+    x = arrays.pop("x")
+    if data.covariates:
+        arrays["x"] = (x - centre) / spread
+        arrays["event_x"] = ((data.x[data.event] - centre) / spread).sum(axis=0)
+    if not design.standardise:
+        arrays["log_unit"] = np.array([np.log(unit)])
+        if data.covariates:
+            arrays["x_units"] = np.stack([centre, spread])
+    return {name: np.ascontiguousarray(values) for name, values in arrays.items()}
+
+
+def _weibull_arrays(data: Lifetimes, unit: float) -> Arrays:
+    """A late entry is one more row, whose cumulative hazard counts negative."""
+    late = np.flatnonzero(data.entry)
+    rows = np.concatenate([np.arange(len(data)), late])
+    return {
+        "log_time": np.log(np.concatenate([data.time, data.entry[late]]) / unit),
+        "sign": np.repeat([1.0, -1.0], [len(data), late.size]),
+        "event_sums": np.array([data.event.sum(), np.log(data.time[data.event] / unit).sum()]),
+        "group": data.group[rows],
+        "x": data.x[rows],
+    }
+
+
+def _piecewise_arrays(data: Lifetimes, design: Design, unit: float) -> Arrays:
+    """The log hazards are sampled in a basis in which both the data and the walk treat them as independent.
+
+    Sampled directly they form a funnel wherever the walk is tight, and as standardised steps wherever the
+    data are many. In this basis each coordinate can be scaled by its own approximate posterior SD.
+    """
+    cuts = np.array(design.cuts, float)
+    summing, group, x = cells_of(data)
+    exposed = summing @ (exposure(data.time, cuts) - exposure(data.entry, cuts)) / unit
+    events = np.bincount(np.searchsorted(cuts, data.time[data.event]), minlength=cuts.size + 1) * 1.0
+    # Intervals that nothing reaches pad the list, so that one compiled model serves most fleets.
+    padding = max(0, MOST_INTERVALS - events.size) if design.standardise else 0
+    events, exposed = np.pad(events, (0, padding)), np.pad(exposed, ((0, 0), (0, padding)))
+    precision = events + 0.02
+    steps = np.diff(np.eye(events.size), axis=0)
+    roughness, basis = scipy.linalg.eigh(steps.T @ steps, np.diag(precision))
+    crude = np.log((events + 0.1) / (exposed.sum(axis=0) + 0.1))
+    return {
+        "exposure": exposed,
+        "interval_events": events,
+        "basis": basis,
+        "roughness": np.maximum(roughness, 0),
+        "crude": basis.T @ (precision * crude),
+        "group": group,
+        "x": x,
+    }
+
+
+def _model(arrays: Arrays, design: Design) -> Any:
+    priors = design.priors
+    with pm.Model() as model:
+        data = {name: pm.Data(name, values) for name, values in arrays.items()}
+        kappa = _variable("frailty_variance", priors.frailty_variance)
+        risk, log_density, shift = 0, 0, 0
+        if "x" in data:
+            beta = pm.Flat("beta", shape=arrays["x"].shape[1])
+            risk, log_density = (data["x"] * beta).sum(axis=1), (data["event_x"] * beta).sum()
+            if not design.standardise:
+                centre, spread = data["x_units"][0], data["x_units"][1]
+                beta = beta / spread
+                shift = (beta * centre).sum()
+            log_density += _normal(priors.coefficient, beta).sum()
+
+        if design.baseline == "weibull":
+            level, shape = pm.Flat("log_rate"), _variable("shape", priors.shape)
+            hazard = data["sign"] * pt.exp(level + risk + shape * data["log_time"])
+            events, log_times = data["event_sums"][0], data["event_sums"][1]
+            log_density += events * (level + pt.log(shape)) + (shape - 1) * log_times
+        else:
+            log_rate, smoothness = _log_rates(data, design, kappa, arrays["basis"].shape[0])
+            hazard = (data["exposure"] * pt.exp(log_rate)).sum(axis=1) * pt.exp(risk)
+            log_density += (data["interval_events"] * log_rate).sum() + smoothness
+            level, shape = log_rate[0], 1
+        if not design.standardise:
+            level = level - shift - shape * data["log_unit"][0]
+
+        of_group = pt.inc_subtensor(pt.zeros_like(data["group_events"])[data["group"]], hazard)
+        pm.Potential(
+            "log_density",
+            log_density
+            + _normal(priors.level, level)
+            + (data["beyond"] * pt.log1p(data["m"] * kappa)).sum()
+            - ((1 / kappa + data["group_events"]) * pt.log1p(kappa * of_group)).sum(),
+        )
+    return model
+
+
+def _log_rates(data: dict[str, Any], design: Design, kappa: Any, intervals: int) -> tuple[Any, Any]:
+    """The log hazard of each interval, and the log prior density of the steps between them."""
+    if design.smoothing == "martingale":
+        precision = design.priors.martingale_shape
+    elif design.walk_precision_is_frailty_variance:
+        precision = kappa
+    else:
+        precision = _variable("step_sd", design.priors.step_sd) ** -2
+    variance = 1 / (1 + data["roughness"] * precision)
+    coordinates = variance * data["crude"] + pt.sqrt(variance) * pm.Flat("coordinates", shape=intervals)
+    log_rate = pm.Deterministic("log_rate", (data["basis"] * coordinates).sum(axis=1))
+    steps = log_rate[1:] - log_rate[:-1]
+    if design.smoothing == "martingale":  # λₖ/λₖ₋₁ ~ Gamma(α, α), on the log scale
+        return log_rate, precision * (steps - pt.exp(steps)).sum()
+    walk = (intervals - 1) * pt.log(precision) - precision * (steps**2).sum()
+    return log_rate, 0.5 * (walk + pt.log(variance).sum())  # the last term is the Jacobian
+
+
+def _variable(name: str, prior: str) -> Any:
+    family, parameters = parse_prior(prior)
+    return _DISTRIBUTIONS[family](name, **parameters, initval=0.5)
+
+
+def _normal(prior: str, value: Any) -> Any:
+    """The log density of a normal prior, up to a constant."""
+    _, parameters = parse_prior(prior)
+    return -0.5 * ((value - parameters["mu"]) / parameters["sigma"]) ** 2

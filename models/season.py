@@ -1,0 +1,17 @@
+"""The time of year as numbers that a regression can use."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_MID_JANUARY = 15
+
+
+def winter(day_of_year: ArrayLike) -> np.ndarray:
+    """1 in mid-January, -1 in mid-July."""
+    return harmonics(day_of_year)[..., 0]
+
+
+def harmonics(day_of_year: ArrayLike) -> np.ndarray:
+    """A cosine and a sine, which between them put a yearly peak at any date, in either hemisphere."""
+    angle = 2 * np.pi * (np.asarray(day_of_year) - _MID_JANUARY) / 365.25
+    return np.stack([np.cos(angle), np.sin(angle)], axis=-1)

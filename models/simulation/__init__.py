@@ -1,0 +1,27 @@
+"""A seeded, simulated fleet, with the truth that was planted in it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from models.simulation.faults import plant_faults
+from models.simulation.scenario import HazardShift, Scenario
+from models.simulation.service import run_service
+
+__all__ = ["HazardShift", "Scenario", "SimulatedFleet", "simulate"]
+
+
+@dataclass(frozen=True)
+class SimulatedFleet:
+    records: pl.DataFrame  # as a depot would export them, each labelled simulated
+    planted: pl.DataFrame  # one row per planted fault, with the rule that should catch it
+    bogies: pl.DataFrame  # each bogie's true frailty and pace
+
+
+def simulate(scenario: Scenario) -> SimulatedFleet:
+    """The same scenario always gives the same fleet. Planting faults leaves the other rows as they are."""
+    service, faults = np.random.default_rng(scenario.seed).spawn(2)
+    records, bogies = run_service(scenario, service)
+    records, planted = plant_faults(records, scenario, faults)
+    return SimulatedFleet(records.with_columns(simulated=pl.lit("yes")), planted, bogies)

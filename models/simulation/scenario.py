@@ -1,0 +1,64 @@
+"""What is simulated. The defaults are scaled to the Malmbanan tables (Lin 2014).
+
+There a bogie runs some 50,000 km between turnings, at about 330 km a day, and loses 0.11 mm of
+diameter per 1000 km by wear and 0.21 to 0.24 at the lathe. The middle axle wears least; in winter wear
+is slower and cuts are deeper. The tables give no flange values, nor cuts by reason: those are assumed.
+"""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+
+from schemas.errors import UsageError
+
+# Reason code: its share of turnings, and its median cut in mm.
+REASONS = {"3": (0.45, 12.5), "1": (0.15, 9.0), "2": (0.10, 12.0), "6": (0.12, 8.0), "14": (0.18, 6.5)}
+AXLE_WEAR_MM_PER_1000KM = (0.118, 0.097, 0.120)
+
+
+@dataclass(frozen=True)
+class HazardShift:
+    """From `start` on, turnings come at `factor` times the hazard."""
+
+    start: date
+    factor: float = 2.0
+    reason: str | None = None  # only turnings for this reason
+    bogie: int | None = None  # only this bogie, counted from 0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    seed: int = 1
+    vehicles: int = 26
+    years: float = 6
+    start: date = date(2020, 1, 1)
+    prefix: str = "SIM"
+    new_diameter_mm: float = 1250
+    scrap_diameter_mm: float = 1150
+    km_per_day: float = 330
+    # Distance between turnings: Weibull, with a gamma frailty per bogie.
+    shape: float = 3.0
+    scale_km: float = 55_000
+    frailty_variance: float = 0.1
+    winter_hazard: float = 0.3  # log of how much higher the hazard is in mid-January than on average
+    cut_spread: float = 0.28  # SD of the log cut, for one reason, season and bogie
+    operator_excess_mm: dict[str, float] = field(default_factory=lambda: {"OP-A": 1, "OP-B": 1, "OP-C": 1, "OP-D": 1})
+    swaps_per_bogie_year: float = 0.1
+    # What is planted.
+    deep_cut_share: float = 0.0  # of visits
+    deep_cut_factor: float = 3.5
+    faults: int = 0  # recording errors
+    shift: HazardShift | None = None
+
+    def __post_init__(self) -> None:
+        if self.vehicles < 1 or not 0 < self.years <= 50 or self.faults < 0 or self.seed < 0:
+            raise UsageError("A simulated fleet needs a vehicle or more, 0 to 50 years, and no negative counts.")
+        if self.scrap_diameter_mm >= self.new_diameter_mm:
+            raise UsageError("The scrap diameter must be below the new one.")
+
+    @property
+    def days(self) -> int:
+        return max(1, round(self.years * 365.25))
+
+    @property
+    def end(self) -> date:
+        return self.start + timedelta(self.days - 1)

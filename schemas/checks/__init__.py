@@ -1,0 +1,1 @@
+"""The checks that decide which rows become records. `judge` is where they meet."""

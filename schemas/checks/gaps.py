@@ -1,0 +1,48 @@
+"""Finding the intervals that hide a turning.
+
+When a turning is quarantined or was never filed, the metal that it cut would show up as natural wear
+of the next interval, and the distance would span two intervals. Such an interval gives no figures.
+"""
+
+import polars as pl
+
+from schemas.checks.row import AFTER, BEFORE, IS_TURNING
+
+MARGIN_MM = 1.0  # wheels cut to one diameter agree within this
+
+
+def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: pl.DataFrame) -> pl.Series:
+    """The `row_id` of each turning whose interval hides one.
+
+    `records` are in order. `rejected` are turnings that did not become records, any of whose values may
+    be the wrong one: so its date, its odometer or its diameters each suffice to place it.
+    `thin_visits` are visits at which a bogie's wheel may have been turned and not listed.
+    """
+    suspect = pl.col("wheel_number").is_in(rejected["wheel_number"].implode())
+    suspect |= pl.col("bogie_key").is_in(thin_visits["bogie_key"].implode())
+    earlier = pl.col("date", "odometer_km", "diameter_after_mm").shift().over("wheel_number")
+    intervals = (
+        records.lazy()
+        .filter(suspect & (pl.col("event") != "inspection"))
+        .with_columns(earlier.name.prefix("earlier_"))
+        .filter(IS_TURNING)
+    )
+    hidden = pl.col("date", "odometer_km", "diameter_after_mm").name.prefix("hidden_")
+    by_date = _between("date")
+    by_metal = pl.col("hidden_diameter_after_mm").is_between(
+        BEFORE - MARGIN_MM, pl.col("earlier_diameter_after_mm") - MARGIN_MM
+    )
+    # A rejected row on the day of a record is usually another account of that same turning.
+    same_day = (pl.col("hidden_date") == pl.col("earlier_date")) & by_metal
+    own = intervals.join(rejected.lazy().select("wheel_number", "misplaced", hidden), on="wheel_number").filter(
+        by_date | same_day | (pl.col("misplaced") & (_between("odometer_km") | by_metal))
+    )
+    # An unlisted wheel that is still larger than the visit's cut was simply not turned.
+    unlisted = intervals.join(
+        thin_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER), on="bogie_key"
+    ).filter(by_date & by_metal.fill_null(True))
+    return pl.concat([own.select("row_id"), unlisted.select("row_id")]).collect().to_series()
+
+
+def _between(name: str) -> pl.Expr:
+    return pl.col(f"hidden_{name}").is_between(pl.col(f"earlier_{name}"), pl.col(name), closed="none")

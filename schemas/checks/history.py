@@ -1,0 +1,211 @@
+"""Checks of a wheel's records against one another.
+
+When two records disagree, either may be the wrong one. The check looks for the cheapest story that
+explains the whole history, where dropping a record, an unrecorded renewal and a stepped odometer
+each have a price. So one bad row is dropped alone, and a lasting change condemns nothing after it.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import polars as pl
+
+from schemas.checks.findings import FINDING_SCHEMA
+from schemas.columns import date_text
+from schemas.identity import fleet_setting
+from schemas.settings import Settings
+
+Link = dict[str, Any]
+
+DROP_PRICE = 1.0
+# Each is below two drops, so that two records which agree outvote the past. An odometer step or a
+# growth is dearer than one drop; a renewal or a large loss is so only with another against it.
+PRICES = {
+    "odometer_backwards": 1.5,
+    "odometer_too_fast": 1.5,
+    "diameter_grew": 1.5,
+    "unrecorded_renewal": 0.6,
+    "large_loss": 0.6,
+    "impossible_loss": 1.2,
+}
+LARGE_LOSS_SHARE = 0.025  # of the diameter, worn between two records: 31 mm of 1250, where 5 is usual
+IMPOSSIBLE_LOSS_SHARE = 0.2
+GRACE_DAYS = 3  # an odometer is often read a few days from the turning
+LONGEST_BAD_RUN = 3  # records dropped in a row
+
+_ODOMETER_FAULTS = ("odometer_backwards", "odometer_too_fast")
+_FIRST = pl.coalesce("diameter_before_mm", "diameter_after_mm")
+_LAST = pl.coalesce("diameter_after_mm", "diameter_before_mm")
+
+
+@dataclass(frozen=True)
+class History:
+    findings: pl.DataFrame
+    odometer_doubts: list[int]  # rows whose odometer does not follow from the record before
+
+
+def in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """Rows by wheel and time. On one day a wheel is installed, then inspected, then turned."""
+    step = pl.col("event").replace_strict({"installation": 0, "inspection": 1}, default=2)
+    reading = pl.when("month_only").then("odometer_km")
+    return rows.sort("wheel_number", "date", reading, step, -_FIRST, -_LAST)
+
+
+def odometer_owner(settings: Settings) -> pl.Expr:
+    """Whose total the odometer shows. Readings of different owners cannot be compared."""
+    of_vehicle = fleet_setting(settings, "odometer", pl.String) == "vehicle"
+    return pl.when(of_vehicle).then(pl.coalesce("vehicle", "bogie_key")).otherwise("bogie_key")
+
+
+def renewed(settings: Settings) -> pl.Expr:
+    """On ordered rows: the diameter jumps back towards new, with no installation since the last one."""
+    last = pl.when(pl.col("event") == "installation").then(_LAST.fill_null(float("inf"))).otherwise(_LAST)
+    starts = pl.col("wheel_number").ne_missing(pl.col("wheel_number").shift())
+    previous = pl.when(starts).then(float("inf")).otherwise(last.shift()).forward_fill()
+    grown = _FIRST - previous > fleet_setting(settings, "renewal_jump_mm")
+    return (grown & (pl.col("event") != "installation")).fill_null(False)
+
+
+def check_history(rows: pl.DataFrame, settings: Settings) -> History:
+    """Check rows that are `in_order`. Only wheels with a fault between neighbours are searched."""
+    events = rows.select(
+        "row_id",
+        "wheel_number",
+        "date",
+        "month_only",
+        "odometer_km",
+        installed=pl.col("event") == "installation",
+        owner=odometer_owner(settings),
+        first=_FIRST,
+        last=_LAST,
+        tolerance=fleet_setting(settings, "gauge_tolerance_mm"),
+        jump=fleet_setting(settings, "renewal_jump_mm"),
+        pace=fleet_setting(settings, "max_km_per_day"),
+    )
+    found: list[tuple[int, str, str]] = []
+    doubts: list[int] = []
+    # Diameters and odometers are followed apart, as a record may lack either.
+    measured = events.filter(pl.col("first").is_not_null() | pl.col("installed"))
+    for wheel in _stories(measured, _diameter_fault()):
+        found += wheel.findings()
+    dropped = [row for row, rule, _ in found if settings.severity(rule) == "error"]
+    read = events.filter(pl.col("odometer_km").is_not_null() & ~pl.col("row_id").is_in(dropped))
+    for wheel in _stories(read, _odometer_fault()):
+        of_odometer = wheel.findings()
+        found += of_odometer
+        doubts += [row for row, _, _ in of_odometer]
+    return History(pl.DataFrame(found, FINDING_SCHEMA, orient="row"), doubts)
+
+
+def _diameter_fault() -> pl.Expr:
+    growth = (pl.col("first") - pl.col("earlier_last")).round(6)
+    return (
+        pl.when("installed")
+        .then(None)
+        .when(growth > pl.col("jump"))
+        .then(pl.lit("unrecorded_renewal"))
+        .when(growth > pl.col("tolerance"))
+        .then(pl.lit("diameter_grew"))
+        .when(-growth > IMPOSSIBLE_LOSS_SHARE * pl.col("earlier_last"))
+        .then(pl.lit("impossible_loss"))
+        .when(-growth > LARGE_LOSS_SHARE * pl.col("earlier_last"))
+        .then(pl.lit("large_loss"))
+    )
+
+
+def _odometer_fault() -> pl.Expr:
+    run = pl.col("odometer_km") - pl.col("earlier_odometer_km")
+    days = (pl.col("date") - pl.col("earlier_date")).dt.total_days() + pl.col("month_only") * 30
+    # A new wheel may bring a new count, so nothing is held against an installation.
+    return (
+        pl.when(pl.col("installed") | (pl.col("owner") != pl.col("earlier_owner")))
+        .then(None)
+        .when(run < 0)
+        .then(pl.lit("odometer_backwards"))
+        .when(run > pl.col("pace") * (days + GRACE_DAYS))
+        .then(pl.lit("odometer_too_fast"))
+    )
+
+
+def _faults(events: pl.DataFrame, fault: pl.Expr, back: int) -> pl.Series:
+    """The fault between each event and the one `back` places earlier on the same wheel."""
+    earlier = pl.col("wheel_number", "date", "odometer_km", "owner", "last").shift(back)
+    same_wheel = pl.col("wheel_number") == pl.col("earlier_wheel_number")
+    linked = events.lazy().with_columns(earlier.name.prefix("earlier_"))
+    return linked.select(pl.when(same_wheel).then(fault)).collect().to_series()
+
+
+def _stories(events: pl.DataFrame, fault: pl.Expr) -> list["_Story"]:
+    suspects = events["wheel_number"].filter(_faults(events, fault, 1).is_not_null())
+    events = events.filter(pl.col("wheel_number").is_in(suspects.unique().implode()))
+    if events.is_empty():
+        return []
+    faults = {str(back): _faults(events, fault, back) for back in range(1, LONGEST_BAD_RUN + 2)}
+    links = events.with_columns(day=date_text(), **faults)
+    wheels = links.group_by("wheel_number").agg(pl.struct(pl.all()).alias("links"))
+    return [_Story(links) for links in wheels["links"].to_list()]
+
+
+@dataclass(frozen=True)
+class _Story:
+    """One wheel's events, each with its faults against the few before it."""
+
+    links: list[Link]
+
+    def findings(self) -> list[tuple[int, str, str]]:
+        kept = self._cheapest()
+        found = [self._why_dropped(at, kept) for at in range(len(self.links)) if at not in kept]
+        for earlier, later in pairwise(kept):
+            fault = self._fault(earlier, later)
+            if fault and fault != "large_loss":  # a large loss alone is real wear, for the alerts to weigh
+                rule = "odometer_step" if fault in _ODOMETER_FAULTS else _rule(fault)
+                found.append((self.links[later]["row_id"], rule, _message(fault, self.links[later], self.links[earlier], rule)))
+        return found
+
+    def _fault(self, earlier: int, later: int) -> str | None:
+        return self.links[later].get(str(later - earlier))
+
+    def _cheapest(self) -> list[int]:
+        """The events to keep. Between equal stories, the one that doubts the newer record wins."""
+        count = len(self.links)
+        drop = [DROP_PRICE * (1 + (count - at) * 1e-6) for at in range(count)]
+        best: list[tuple[float, list[int]]] = []
+        for at in range(count):
+            stories = [(sum(drop[:at]), [at])]
+            for earlier in range(max(0, at - LONGEST_BAD_RUN - 1), at):
+                price, kept = best[earlier]
+                price += sum(drop[earlier + 1 : at]) + PRICES.get(self._fault(earlier, at) or "", 0)
+                stories.append((price, [*kept, at]))
+            best.append(min(stories))
+        return min((price + sum(drop[kept[-1] + 1 :]), kept) for price, kept in best)[1]
+
+    def _why_dropped(self, at: int, kept: list[int]) -> tuple[int, str, str]:
+        nearest = sorted(range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other))
+        faults = ((other, self._fault(min(at, other), max(at, other))) for other in nearest if other != at)
+        other, fault = next((other, fault) for other, fault in faults if fault)
+        rule = "diameter_out_of_line" if fault == "unrecorded_renewal" else _rule(fault)
+        return self.links[at]["row_id"], rule, _message(fault, self.links[at], self.links[other], rule, other > at)
+
+
+def _rule(fault: str) -> str:
+    return "diameter_out_of_line" if fault.endswith("_loss") else fault
+
+
+_ADVICE = {
+    "odometer_backwards": "The odometer cannot run backwards: check the reading and the date.",
+    "odometer_too_fast": "No train runs so far in that time: check the reading and the date.",
+    "odometer_step": "Later readings go on from here, so only this one distance is left out.",
+    "diameter_grew": "A wheel cannot grow: check both measurements.",
+    "diameter_out_of_line": "That does not fit the wheel's history: check the diameters and the wheel.",
+    "unrecorded_renewal": "It is taken for a new wheel. If it is one, record its installation.",
+}
+
+
+def _message(fault: str, link: Link, other: Link, rule: str, other_is_later: bool = False) -> str:
+    if fault in _ODOMETER_FAULTS:
+        seen = f"the odometer reads {link['odometer_km']:,.0f} km, against {other['odometer_km']:,.0f} km"
+    else:
+        own, theirs = (link["last"], other["first"]) if other_is_later else (link["first"], other["last"])
+        seen = f"the diameter is {own:g} mm, against {theirs:g} mm"
+    return f"{seen} on {other['day']}. {_ADVICE[rule]}"

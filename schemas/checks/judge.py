@@ -1,0 +1,195 @@
+"""The verdict on a set of rows: which become records, and why the others do not.
+
+The verdict on a wheel depends only on that wheel's rows, the settings and the fleet-wide findings,
+so wheels can be judged in any order and in any batches.
+"""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from schemas.checks.clashes import Settlement, first_copies, settle
+from schemas.checks.findings import gather, graded
+from schemas.checks.gaps import rows_after_gaps
+from schemas.checks.halves import HALF, pair_halves
+from schemas.checks.history import check_history, in_order, odometer_owner, renewed
+from schemas.checks.row import AFTER, BEFORE, IS_TURNING, cell_checks, check_rows, turning_checks
+from schemas.identity import with_fleet
+from schemas.settings import Settings
+
+_LINK = pl.Schema({"row_id": pl.Int64(), "other_id": pl.Int64()})
+_MISDATED = ["missing_value", "future_date", "implausible_date", "odometer_backwards", "odometer_too_fast"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    records: pl.DataFrame  # the accepted events, with fleet, life, step, after_gap and odometer_follows
+    findings: pl.DataFrame  # row_id, rule, severity, message
+    set_aside: pl.DataFrame  # row_id, status, other_id of every row that is not itself a record
+
+
+def judge(rows: pl.DataFrame, settings: Settings, visit_findings: pl.DataFrame) -> Verdict:
+    """Judge all the stored rows of some wheels.
+
+    `rows` also carry `row_id`, `file_id`, `source_file`, `received_on`, `waived` (a user accepted the
+    row) and `replaced_by` (a later row names it as the one that it corrects).
+    """
+    rows = with_fleet(rows, settings).with_columns(
+        wheel_number=pl.col("wheel").cast(pl.Categorical(pl.Categories.random())).to_physical(), half=HALF
+    )
+    hearing = _Hearing(rows, settings)
+    standing = hearing.without_repeats(rows)
+    standing = hearing.passing(standing, check_rows(standing, cell_checks(settings)))
+    standing = hearing.joined(standing)
+    standing = hearing.passing(standing, check_rows(standing, turning_checks(settings)))
+    standing = hearing.settled(standing)
+    standing = in_order(hearing.passing(standing, _of_visits(standing, visit_findings)))
+    history = check_history(standing, settings)
+    records = hearing.passing(standing, history.findings)
+
+    set_aside, findings = hearing.outcome(records)
+    thin_visits = visit_findings.select("date", AFTER, bogie_key="unlisted_bogie_key").drop_nulls("bogie_key")
+    gaps = rows_after_gaps(records, _rejected_turnings(rows, set_aside, findings), thin_visits)
+    return Verdict(_with_lives(records, settings, gaps, history.odometer_doubts), findings, set_aside)
+
+
+class _Hearing:
+    """Keeps account of every row that drops out on the way to being a record."""
+
+    def __init__(self, rows: pl.DataFrame, settings: Settings) -> None:
+        self.rows = rows
+        self.settings = settings
+        self.waived = rows.filter("waived").select("row_id")
+        self.findings = graded(gather([]), settings, self.waived)
+        self.repeats = self.merged = self.replaced = pl.DataFrame(schema=_LINK)
+
+    def passing(self, rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+        findings = graded(findings, self.settings, self.waived)
+        self.findings = pl.concat([self.findings, findings])
+        return _without(rows, findings.filter(severity="error"))
+
+    def without_repeats(self, rows: pl.DataFrame) -> pl.DataFrame:
+        self.repeats = first_copies(rows).rename({"first_id": "other_id"})
+        rows = _without(rows, self.repeats)
+        self.replaced = rows.select("row_id", other_id="replaced_by").drop_nulls()
+        return _without(rows, self.replaced)
+
+    def settled(self, rows: pl.DataFrame) -> pl.DataFrame:
+        settlement = Settlement()
+        rows = settle(rows, settlement)
+        self.repeats = _extended(self.repeats, [(row, None) for row in settlement.repeats])
+        self.merged = _extended(self.merged, settlement.merged)
+        self.replaced = _extended(self.replaced, settlement.replaced)
+        return self.passing(rows, settlement.findings())
+
+    def joined(self, rows: pl.DataFrame) -> pl.DataFrame:
+        is_half = pl.col("half").is_not_null()
+        if not rows.select(is_half.any()).item():
+            return rows
+        rows = pl.concat([rows.filter(~is_half), self.settled(rows.filter(is_half))])
+        rows, pairs, findings = pair_halves(rows, self.settings)
+        self.merged = pl.concat([self.merged, pairs.rename({"record_id": "other_id"})])
+        return self.passing(rows, findings)
+
+    def outcome(self, records: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The status of each row that is not a record, and the findings that still stand."""
+        quarantined = self.findings.filter(severity="error").select("row_id").unique()
+        mended = _mended(self.rows.join(quarantined, on="row_id", how="semi"), records)
+        replaced = pl.concat([self.replaced, mended])
+        statuses = pl.concat(
+            [
+                self.repeats.with_columns(status=pl.lit("repeat")),
+                replaced.with_columns(status=pl.lit("replaced")),
+                quarantined.with_columns(other_id=pl.lit(None, pl.Int64), status=pl.lit("quarantined")),
+            ]
+        ).unique("row_id", keep="first")
+        # A row that was merged into another shares that one's fate.
+        parts = _without(self.merged, statuses).join(
+            statuses.select("status", other_id="row_id"), on="other_id", how="left"
+        )
+        parts = parts.with_columns(pl.col("status").fill_null("merged"))
+        shared = parts.filter(status="quarantined").join(
+            self.findings.filter(severity="error"), left_on="other_id", right_on="row_id"
+        )
+        findings = pl.concat([self.findings, shared.select(self.findings.columns), self._mendings(mended)])
+        set_aside = pl.concat([statuses, parts])
+        return set_aside, _without(findings, set_aside.filter(pl.col("status").is_in(["repeat", "replaced"])))
+
+    def _mendings(self, mended: pl.DataFrame) -> pl.DataFrame:
+        """A warning on each record that replaces a quarantined row."""
+        named = self.rows.select("row_id", other_id="replaced_by").drop_nulls()
+        old = pl.concat([mended, named]).join(self.rows.select("row_id", "source_file", "source_row"), on="row_id")
+        findings = old.select(
+            row_id="other_id",
+            rule=pl.lit("corrected"),
+            message=pl.format("replaces {} row {}.", "source_file", "source_row"),
+        )
+        here = findings.join(self.rows.select("row_id"), on="row_id", how="semi")
+        told = self.findings.filter(rule="corrected")
+        return graded(_without(here, told), self.settings, self.waived).filter(severity="warning")
+
+
+def _extended(links: pl.DataFrame, more: list) -> pl.DataFrame:
+    return pl.concat([links, pl.DataFrame(more, _LINK, orient="row")])
+
+
+def _without(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    return rows if others.is_empty() else rows.filter(~pl.col("row_id").is_in(others["row_id"].implode()))
+
+
+def _mended(quarantined: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
+    """Quarantined rows for which a later file has a record: on the same day, or with the same diameters."""
+    later = records.filter(pl.col("wheel_number").is_in(quarantined["wheel_number"].implode()))
+    pairs = quarantined.join(later, on=["wheel_number", "event"]).filter(pl.col("file_id_right") > pl.col("file_id"))
+
+    def same(name: str) -> pl.Expr:
+        return pl.col(name) == pl.col(f"{name}_right")
+
+    one_diameter = same("diameter_before_mm") | same("diameter_after_mm")
+    both_diameters = same("diameter_before_mm") & same("diameter_after_mm")
+    same_reading = pl.col("odometer_km").eq_missing(pl.col("odometer_km_right"))
+    same_day = same("date") & (~pl.col("month_only") | same_reading)
+    completed = pl.col("half").is_not_null() & one_diameter
+    return (
+        pairs.filter(same_day | both_diameters | completed)
+        .group_by("row_id")
+        .agg(other_id=pl.col("row_id_right").min())
+    )
+
+
+def _of_visits(rows: pl.DataFrame, visit_findings: pl.DataFrame) -> pl.DataFrame:
+    """The fleet-wide findings, on each row of the visit that they are about."""
+    place = ["bogie_key", "vehicle", "bogie_position", "date"]
+    about = visit_findings.select(*place, "rule", "message", "only_below_mm")
+    smallest = pl.min_horizontal(BEFORE, AFTER)
+    return (
+        rows.filter(pl.col("bogie_key").is_in(about["bogie_key"].implode()))
+        .join(about, on=place, nulls_equal=True)
+        .filter(pl.col("only_below_mm").is_null() | (smallest < pl.col("only_below_mm")))
+        .select("row_id", "rule", "message")
+    )
+
+
+def _rejected_turnings(rows: pl.DataFrame, set_aside: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+    quarantined = set_aside.filter(status="quarantined")["row_id"].implode()
+    misdated = findings.filter(pl.col("rule").is_in(_MISDATED))["row_id"].implode()
+    return rows.filter(pl.col("row_id").is_in(quarantined) & IS_TURNING.fill_null(True)).with_columns(
+        misplaced=pl.col("row_id").is_in(misdated) | pl.col("month_only")
+    )
+
+
+def _with_lives(records: pl.DataFrame, settings: Settings, gaps: pl.Series, doubts: list[int]) -> pl.DataFrame:
+    """Number each wheel's lives and records, and mark the intervals that give no distance."""
+    first = pl.col("wheel_number").ne_missing(pl.col("wheel_number").shift())
+    starts = (first | (pl.col("event") == "installation") | renewed(settings)).cum_sum()
+    # An inspection lies inside an interval, so a doubt about its odometer passes to the next turning.
+    owner = odometer_owner(settings)
+    breaks = (pl.col("row_id").is_in(doubts) | owner.ne_missing(owner.shift())).cum_sum()
+    at_last_turning = pl.when(pl.col("event") != "inspection").then(breaks).shift().forward_fill()
+    place = pl.int_range(pl.len())
+    return records.with_columns(
+        life=(starts - pl.when(first).then(starts).forward_fill() + 1).cast(pl.Int32),
+        step=(place - pl.when(first).then(place).forward_fill() + 1).cast(pl.Int32),
+        after_gap=pl.col("row_id").is_in(gaps.implode()),
+        odometer_follows=(breaks == at_last_turning).fill_null(False),
+    )

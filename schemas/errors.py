@@ -1,0 +1,25 @@
+"""Errors meant for the user. Each is one line that names its cause."""
+
+
+class WheelwatchError(Exception):
+    """A step could not be done."""
+
+    exit_status = 1
+
+
+class FileRefused(WheelwatchError):
+    """A file cannot be read with certainty, so nothing of it is stored."""
+
+
+class UsageError(WheelwatchError):
+    """A command or function was asked for something that does not exist."""
+
+    exit_status = 2
+
+
+class SettingsError(UsageError):
+    """A setting is wrong."""
+
+
+class UnfitData(WheelwatchError):
+    """A model cannot give a sound answer on these data."""

@@ -1,0 +1,64 @@
+"""Settings that describe one fleet: its wheels, its odometers and its limits."""
+
+from typing import Literal, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from schemas.settings.section import Section
+
+SMALLEST_WHEEL_MM = 250.0  # under the 330 mm at which the tables of TSI LOC&PAS end
+LARGEST_WHEEL_MM = 2400.0  # over the driving wheels of express steam locomotives
+
+
+class LimitSettings(Section):
+    """In-service limits. A wheel beyond one is a valid record, and raises `limit_breach`."""
+
+    flange_thickness_min_mm: NonNegativeFloat | None = Field(None, examples=[22])
+    """Unset: 22 above 840 mm diameter, 25 above 760 mm, else 27.5 (TSI LOC&PAS, Table 2)."""
+    flange_thickness_max_mm: PositiveFloat = 33
+    """From TSI LOC&PAS, Table 2."""
+    flange_height_min_mm: NonNegativeFloat | None = Field(None, examples=[27.5])
+    """Unset: 27.5 above 760 mm diameter, 29.5 above 630 mm, else 31.5 (TSI LOC&PAS, Table 2)."""
+    flange_height_max_mm: PositiveFloat = 36
+    """From TSI LOC&PAS, Table 2."""
+    qr_min_mm: NonNegativeFloat = 6.5
+    """From TSI LOC&PAS, Table 2."""
+    axle_difference_mm: PositiveFloat = 2
+    """Largest difference in diameter on one axle. 49 CFR 229.73 allows about 2 mm when turned."""
+    bogie_difference_mm: PositiveFloat = 19
+    """Largest difference in diameter in one bogie. 49 CFR 229.73 allows about 19 mm."""
+    vehicle_difference_mm: PositiveFloat | None = Field(None, examples=[13])
+    """Largest difference in diameter across a vehicle. Unset: not checked, as operators differ widely."""
+
+
+class FleetSettings(Section):
+    """One table per fleet. `default` takes every vehicle that no other fleet claims."""
+
+    vehicles: list[str] = Field([], examples=[["1*", "IORE-??"]])
+    """Patterns that choose this fleet's vehicles: * is any text, ? any one character."""
+    new_diameter_mm: float | None = Field(None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1250])
+    """Diameter of a new wheel. Unset: what is plausible comes from the data."""
+    scrap_diameter_mm: float | None = Field(None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1150])
+    """Diameter at which a wheel is scrapped. Forecasts of scrapping need it."""
+    odometer: Literal["bogie", "vehicle"] = "bogie"
+    """Whose running total the odometer column holds."""
+    max_cut_mm: PositiveFloat | None = Field(None, examples=[100])
+    """A deeper cut is a recording error. Unset: new less scrap diameter, else a tenth of the diameter."""
+    gauge_tolerance_mm: NonNegativeFloat = 1
+    """How far two measurements of one diameter may differ."""
+    renewal_jump_mm: PositiveFloat = 15
+    """A diameter that grows by more than this between records is taken for a new wheel."""
+    max_km_per_day: PositiveFloat = 2000
+    """An odometer that averages more is misread. The busiest high-speed trains come near 2,000."""
+    pairing_days: int = Field(14, ge=0)
+    """How many days may lie between the before and the after half of one turning."""
+    reasons: list[str] = Field([], examples=[["flat", "shelling"]])
+    """The depot's own reasons for turning, known besides the 15 standard codes."""
+    limits: LimitSettings = LimitSettings()
+
+    @model_validator(mode="after")
+    def _scrap_is_below_new(self) -> Self:
+        new, scrap = self.new_diameter_mm, self.scrap_diameter_mm
+        if new is not None and scrap is not None and scrap >= new:
+            raise ValueError(f"scrap_diameter_mm ({scrap:g}) must be below new_diameter_mm ({new:g})")
+        return self

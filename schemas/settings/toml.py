@@ -1,0 +1,41 @@
+"""Reading a TOML file of settings, with errors that name the key."""
+
+import tomllib
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from schemas.errors import SettingsError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_toml(path: Path, model: type[Model]) -> Model:
+    """The settings in `path`, checked against `model`."""
+    try:
+        return model.model_validate(tomllib.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise SettingsError(f"{path}: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise SettingsError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        raise SettingsError(f"{path}: {explain(error)}.") from None
+
+
+def explain(error: ValidationError) -> str:
+    """What is wrong, on one line. Values are left out, as one may be a secret."""
+    return "; ".join(_explain(problem) for problem in error.errors())
+
+
+def _explain(problem: ErrorDetails) -> str:
+    key = ".".join(str(part) for part in problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        return f"{key} is not a setting (see docs/settings.md)"
+    if problem["type"] == "missing":
+        return f"{key} is missing"
+    words = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    return f"{key}: {words}" if key else words

@@ -1,0 +1,1 @@
+"""DuckDB: migrations, transactions and the published snapshot."""

@@ -1,0 +1,118 @@
+"""The one place that opens DuckDB."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from schemas.errors import WheelwatchError
+from warehouse.migrate import migrate, refuse_newer
+from warehouse.workspace import Workspace
+
+_CONFIG: dict[str, Any] = {
+    # Extensions are downloaded at run time, and nothing may leave the machine.
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    # Pinned, so that a newer DuckDB does not write files that an older one cannot open.
+    "storage_compatibility_version": "v1.4.0",
+    "memory_limit": "1500MB",  # beyond this DuckDB spills to disk
+    "preserve_insertion_order": False,
+}
+
+Parameters = Mapping[str, Any] | None
+
+
+class Database:
+    """An open warehouse. Values go in as `$name` parameters or as named frames, never as SQL text."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self._connection = connection
+
+    def execute(self, sql: str, parameters: Parameters = None, **frames: pl.DataFrame) -> None:
+        with self._seeing(frames):
+            self._connection.execute(sql, parameters).complete()
+
+    def query(self, sql: str, parameters: Parameters = None, **frames: pl.DataFrame) -> pl.DataFrame:
+        with self._seeing(frames):
+            return self._connection.sql(sql, params=parameters).pl()
+
+    def value(self, sql: str, parameters: Parameters = None) -> Any:
+        """The first value of the first row, or None."""
+        rows = self._connection.execute(sql, parameters).fetchall()
+        return rows[0][0] if rows else None
+
+    def append(self, table: str, rows: pl.DataFrame) -> None:
+        """Insert those columns of `rows` that `table` has."""
+        if rows.is_empty():
+            return
+        known = self._connection.sql(f"from {table}").columns
+        filled = [name for name in rows.columns if name in known and rows[name].null_count() < rows.height]
+        self.execute(f"insert into {table} by name from incoming", incoming=rows.select(filled))
+
+    def insert(self, table: str, **values: Any) -> None:
+        """Insert one row."""
+        names, places = ", ".join(values), ", ".join(f"${name}" for name in values)
+        self.execute(f"insert into {table} ({names}) values ({places})", values)
+
+    def state(self, key: str) -> str | None:
+        return self.value("select value from store.state where key = $key", {"key": key})
+
+    def set_state(self, key: str, value: str) -> None:
+        if self.state(key) != value:
+            self.execute("insert or replace into store.state values ($key, $value)", {"key": key, "value": value})
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self._connection.begin()
+        try:
+            yield
+        except BaseException:
+            with suppress(duckdb.Error):  # after a fatal error there is nothing left to roll back
+                self._connection.rollback()
+            raise
+        self._connection.commit()
+
+    @contextmanager
+    def _seeing(self, frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
+        for name, frame in frames.items():
+            self._connection.register(name, frame.to_arrow(compat_level=pl.CompatLevel.newest()))
+        try:
+            yield
+        finally:
+            with suppress(duckdb.Error):  # a failed transaction refuses this too, and drops the view itself
+                for name in frames:
+                    self._connection.unregister(name)
+
+
+@contextmanager
+def open_warehouse(workspace: Workspace) -> Iterator[Database]:
+    """Open the warehouse, creating or migrating it. It admits one process, so hold it briefly."""
+    refuse_newer(workspace)
+    workspace.create()
+    with workspace.lock("warehouse", "another wheelwatch command to finish with the warehouse"):
+        try:
+            migrate(workspace, _connect)
+            with _connect(workspace.database) as connection:
+                yield Database(connection)
+        except (duckdb.OperationalError, duckdb.FatalException) as error:
+            raise WheelwatchError(_explain(workspace.database, error)) from error
+
+
+def _connect(path: Path) -> duckdb.DuckDBPyConnection:
+    connection = duckdb.connect(path, config=_CONFIG)
+    connection.execute("set enable_progress_bar = false").complete()
+    return connection
+
+
+def _explain(path: Path, error: duckdb.Error) -> str:
+    cause = str(error).splitlines()[0]
+    if "No space left" in cause or "File too large" in cause:
+        return f"The disk that holds {path.parent} is full. Nothing is lost: free some space and run again."
+    if "lock" in cause.lower().split():
+        return f"Another program has {path} open. Close it, and use `wheelwatch export` to read tables."
+    if any(sign in cause for sign in ("not a valid DuckDB", "orrupt", "Could not read enough")):
+        return f"{path} is damaged. Run `wheelwatch restore` with a backup, or `wheelwatch rebuild`."
+    return f"{path}: {cause}"

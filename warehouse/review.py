@@ -1,0 +1,128 @@
+"""Judging the wheels whose rows have changed, and storing the verdicts."""
+
+import hashlib
+import math
+from pathlib import Path
+
+import polars as pl
+
+from schemas.checks.rules import RULES
+from schemas.identity import with_fleet
+from schemas.settings import Settings
+from warehouse.database import Database
+from warehouse.progress import report
+
+BATCH_ROWS = 1_000_000  # judged at a time, which bounds memory
+JUDGEMENT = 1  # raise it when a check or a KPI changes, and every workspace is judged again
+_SQL = Path(__file__).parent / "sql"
+_MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
+
+
+def review(db: Database, settings: Settings) -> pl.DataFrame:
+    """Bring records and findings up to date, and return the wheels that were judged. Run in a transaction."""
+    stamp = _stamp(settings)
+    if db.state("judged_with") != stamp:
+        db.execute("insert into store.stale_wheels select distinct wheel from store.rows")
+        db.set_state("judged_with", stamp)
+    judged = wheels = db.query("select distinct wheel from store.stale_wheels")
+    if wheels.is_empty():
+        return judged
+    for _ in range(_MOST_ROUNDS):
+        superseded = _superseded(db)
+        _judge(db, wheels, settings)
+        if wheels is not judged and superseded == _superseded(db):
+            break
+        wheels = _look_across_fleet(db, wheels, settings)
+        if wheels.is_empty():
+            break
+        judged = pl.concat([judged, wheels]).unique()
+    revision = int(db.state("revision") or 0) + 1
+    db.set_state("revision", str(revision))
+    _forget(db, "store.wheel_revisions", judged)
+    db.append("store.wheel_revisions", judged.with_columns(revision=revision))
+    db.execute("delete from store.stale_wheels")
+    return judged
+
+
+def _stamp(settings: Settings) -> str:
+    """Changes whenever the same rows could be judged otherwise."""
+    fleets = [(name, fleet.model_dump(exclude={"limits"})) for name, fleet in settings.fleets.items()]
+    return hashlib.sha256(repr([JUDGEMENT, fleets, [settings.severity(rule) for rule in RULES]]).encode()).hexdigest()
+
+
+def _superseded(db: Database) -> int:
+    return db.value("select count(*) from store.set_aside where status in ('repeat', 'replaced')")
+
+
+def _forget(db: Database, table: str, wheels: pl.DataFrame) -> None:
+    db.execute(f"delete from {table} where wheel in (from wheels)", wheels=wheels)
+
+
+def _judge(db: Database, wheels: pl.DataFrame, settings: Settings) -> None:
+    from schemas.checks.judge import judge  # pandera takes a second to import, and most runs load nothing
+
+    for table in ("records", "findings", "store.set_aside"):
+        _forget(db, table, wheels)
+    visit_findings = db.query("from store.visit_findings")
+    count = db.value("select count(*) from store.rows")
+    if count > BATCH_ROWS:
+        count = db.query("select count(*) from store.rows semi join wheels using (wheel)", wheels=wheels).item()
+    batches = max(1, math.ceil(count / BATCH_ROWS - 0.1))
+    for number in range(batches):
+        report("Checking records", number, batches)
+        rows = _rows_of(db, wheels.gather_every(batches, number))
+        verdict = judge(rows, settings, visit_findings)
+        db.append("records", verdict.records)
+        db.append("findings", _located(verdict.findings, rows, settings))
+        db.append("store.set_aside", verdict.set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id"))
+
+
+def _rows_of(db: Database, wheels: pl.DataFrame) -> pl.DataFrame:
+    rows = db.query((_SQL / "rows_to_judge.sql").read_text(encoding="utf-8"), batch=wheels)
+    files = db.query("select file_id, source_file, received_on from store.files where withdrawn_at is null")
+    waived = db.query("select row_id from store.waivers")["row_id"]
+    replaced = db.query(
+        """select row_id, max(by_row_id) as by_row_id from store.replacements
+        where by_file_id in (select file_id from store.files where withdrawn_at is null) group by row_id"""
+    )
+
+    def looked_up(key: str, table: pl.DataFrame, name: str) -> pl.Expr:
+        return pl.col(key).replace_strict(table[key], table[name], default=None, return_dtype=table[name].dtype)
+
+    return rows.with_columns(
+        source_file=looked_up("file_id", files, "source_file"),
+        received_on=looked_up("file_id", files, "received_on"),
+        replaced_by=looked_up("row_id", replaced, "by_row_id"),
+        waived=pl.col("row_id").is_in(waived.implode()),
+    )
+
+
+def _located(findings: pl.DataFrame, rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Findings with their rows' columns, and with messages that start by saying where."""
+    where = pl.concat_str("source_file", pl.format(" sheet {}", "source_sheet"), ignore_nulls=True)
+    located = with_fleet(rows.filter(pl.col("row_id").is_in(findings["row_id"].implode())), settings)
+    return findings.join(located, on="row_id").with_columns(
+        message=pl.format("{} row {}: {}", where, "source_row", "message")
+    )
+
+
+def _look_across_fleet(db: Database, wheels: pl.DataFrame, settings: Settings) -> pl.DataFrame:
+    """Run the fleet-wide checks, and return the wheels about which they have changed their mind."""
+    from schemas.checks.fleet import check_fleet
+
+    touched = db.query("select distinct bogie_key from store.rows semi join wheels using (wheel)", wheels=wheels)
+    db.execute("delete from store.sightings where bogie_key in (from touched)", touched=touched)
+    db.execute(f"insert into store.sightings by name {(_SQL / 'sightings.sql').read_text(encoding='utf-8')}", touched=touched)
+    found = check_fleet(db.query("from store.sightings"), settings)
+    changed = db.query(
+        """with changed as (
+            (from found except from store.visit_findings) union all (from store.visit_findings except from found)
+        )
+        select bogie_key from changed union select unlisted_bogie_key from changed""",
+        found=found,
+    )
+    if changed.is_empty():
+        return wheels.clear()
+    db.execute("delete from store.visit_findings")
+    db.append("store.visit_findings", found)
+    return db.query("select distinct wheel from store.rows semi join changed using (bogie_key)", changed=changed)
