@@ -55,7 +55,9 @@ class LoadResult:
         return sum(getattr(file, count) for file in self.files)
 
 
-def load(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None, *, then_publish: bool = True) -> LoadResult:
+def load(
+    workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None, *, then_publish: bool = True
+) -> LoadResult:
     """Load the files named, or else the inbox. A refused file holds up no other."""
     settings = workspace.settings()
     files, still_copying = (named_files(paths), []) if paths else inbox_files(workspace.inbox)
@@ -72,7 +74,10 @@ def load(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = 
 
 
 def check(
-    workspace: Workspace, paths: Sequence[Path], as_of: date | None = None, on_read: Callable[[Reading], None] = lambda _: None
+    workspace: Workspace,
+    paths: Sequence[Path],
+    as_of: date | None = None,
+    on_read: Callable[[Reading], None] = lambda _: None,
 ) -> LoadResult:
     """What `load` would do, tried on a copy of the warehouse so that the wheels' history counts."""
     settings, files = workspace.settings(), named_files(paths)
@@ -119,7 +124,9 @@ def _take(
 ) -> list[Arrival]:
     intake = Intake(db, workspace, settings)
     intake.catch_up()
-    today = max(date.today(), as_of or date.min)  # looking back does not make stored history lie in the future
+    today = max(
+        date.today(), as_of or date.min
+    )  # looking back does not make stored history lie in the future
     arrivals = []
     for done, path in enumerate(files):
         report("Reading files", done, len(files))
@@ -140,7 +147,9 @@ def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
             arrival.path.unlink()
 
 
-def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False) -> LoadResult:
+def _result(
+    db: Database, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False
+) -> LoadResult:
     """With `in_full`, a file that was loaded before is reported as it stands, not as all repeats."""
     counts = {row["file_id"]: row for row in db.query("from files").iter_rows(named=True)} if arrivals else {}
     files = []
@@ -150,7 +159,14 @@ def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_
             continue
         row = counts[arrival.file_id]
         if not (arrival.is_new or in_full):
-            row = {**row, "accepted": 0, "replaced": 0, "quarantined": 0, "waiting": 0, "repeats": row["rows"]}
+            row = {
+                **row,
+                "accepted": 0,
+                "replaced": 0,
+                "quarantined": 0,
+                "waiting": 0,
+                "repeats": row["rows"],
+            }
         files.append(
             FileResult(
                 arrival.path.name,

@@ -42,14 +42,19 @@ def update_ledger(db: Database, wheels: pl.DataFrame) -> None:
     _replace(db, "wear", sql("wear"), wheels)
     _replace(db, "store.stints", sql("stints"), wheels)
     owners = pl.concat([owners_before, _owners(db, wheels)])
-    touched = {"wheel": wheels, **{name: owners.select(name).drop_nulls().unique() for name in owners.columns}}
+    touched = {
+        "wheel": wheels,
+        **{name: owners.select(name).drop_nulls().unique() for name in owners.columns},
+    }
     _replace(db, "visits", sql("visits"), touched["bogie_key"])
     for table, blanks in _ROLLUPS.items():
         _replace(db, table, sql("rollup").format(**blanks), touched[blanks["touched_by"]])
 
 
 def _owners(db: Database, wheels: pl.DataFrame) -> pl.DataFrame:
-    return db.query("select distinct bogie_key, vehicle from store.stints semi join wheels using (wheel)", wheels=wheels)
+    return db.query(
+        "select distinct bogie_key, vehicle from store.stints semi join wheels using (wheel)", wheels=wheels
+    )
 
 
 def _replace(db: Database, table: str, query: str, touched: pl.DataFrame) -> None:

@@ -95,7 +95,9 @@ class Intake:
         finally:
             self._archive.discard()
 
-    def _store(self, receipt: Receipt, reading: Reading, before_commit: Callable[[Receipt], None] | None = None) -> None:
+    def _store(
+        self, receipt: Receipt, reading: Reading, before_commit: Callable[[Receipt], None] | None = None
+    ) -> None:
         db, first_id = self._db, receipt.file_id << ROW_BITS
         count, simulated = 0, False
         with db.transaction():
@@ -122,7 +124,13 @@ class Intake:
                 withdrawn_note=receipt.withdrawn and receipt.withdrawn.note,
             )
             for place, action in receipt.accepted.items():
-                db.insert("store.waivers", row_id=first_id + place, accepted_by=action.by, accepted_at=action.at, note=action.note)
+                db.insert(
+                    "store.waivers",
+                    row_id=first_id + place,
+                    accepted_by=action.by,
+                    accepted_at=action.at,
+                    note=action.note,
+                )
             if before_commit:
                 before_commit(receipt)
 
@@ -133,7 +141,9 @@ class Intake:
         wheel it was about is replaced by a later one that does, with the same day and diameters.
         """
         if rows["replaces"].null_count() < rows.height:
-            differs = " or ".join(f"old.{name} is distinct from new.{name}" for name in [*RECORD_COLUMNS, "unreadable"])
+            differs = " or ".join(
+                f"old.{name} is distinct from new.{name}" for name in [*RECORD_COLUMNS, "unreadable"]
+            )
             self._link(
                 rows.drop_nulls("replaces"),
                 f"""store.rows as old join store.files using (file_id)
@@ -151,7 +161,8 @@ class Intake:
 
     def _link(self, rows: pl.DataFrame, pairs: str) -> None:
         links = self._db.query(
-            f"select old.row_id, old.wheel, new.row_id as by_row_id, new.file_id as by_file_id from {pairs}", new=rows
+            f"select old.row_id, old.wheel, new.row_id as by_row_id, new.file_id as by_file_id from {pairs}",
+            new=rows,
         )
         self._db.append("store.replacements", links)
         self._db.append("store.stale_wheels", links)

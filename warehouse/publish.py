@@ -40,7 +40,9 @@ def publish(db: Database, workspace: Workspace) -> None:
     base = previous if previous and _can_be_patched(previous, db, folder) else None
     changed = _CHANGED.format(since=base.base_revision) if base else ""
     tables = {}
-    names = db.query("select table_name from information_schema.tables where table_schema = 'main' and table_catalog != 'temp'")
+    names = db.query(
+        "select table_name from information_schema.tables where table_schema = 'main' and table_catalog != 'temp'"
+    )
     for name in sorted(names["table_name"]):
         if base and name in PATCHED:
             patch = write(f"{name}-patch", f"from main.{name} where wheel in ({changed})")

@@ -57,6 +57,10 @@ class Workspace:
     def prefect_home(self) -> Path:
         return self.root / "prefect"
 
+    @property
+    def log_file(self) -> Path:
+        return self.root / "wheelwatch.log"
+
     def settings(self) -> Settings:
         return read_toml(self.settings_file, Settings) if self.settings_file.exists() else Settings()
 

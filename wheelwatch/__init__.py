@@ -1,1 +1,26 @@
-"""x"""
+"""Data-quality checks, KPIs and alerts for railway wheel re-profiling.
+
+The names below are the public API; docs/python-api.md describes them. Each is imported on first use, so
+that `import wheelwatch` and `wheelwatch --help` stay quick.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "wheelwatch.api": ["Workspace"],
+    "schemas.errors": ["WheelwatchError", "FileRefused", "UsageError", "SettingsError", "UnfitData"],
+    "models.simulation": ["simulate", "Scenario", "HazardShift"],
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'wheelwatch' has no attribute '{name}'")
+    return getattr(import_module(_HOME_OF[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -54,9 +54,12 @@ class FrailtyFit:
     def problems(self) -> list[str]:
         """Why the fit cannot be trusted; empty if it is sound."""
         checks = {
-            f"the chains disagree (R-hat {self.r_hat:.3f}, above {LARGEST_R_HAT})": self.r_hat <= LARGEST_R_HAT,
-            f"only {self.ess:.0f} effective draws, under {FEWEST_EFFECTIVE_DRAWS}": self.ess >= FEWEST_EFFECTIVE_DRAWS,
-            f"{self.divergences} draws diverged": self.divergences <= LARGEST_DIVERGENT_SHARE * len(self.draws),
+            f"the chains disagree (R-hat {self.r_hat:.3f}, above {LARGEST_R_HAT})": self.r_hat
+            <= LARGEST_R_HAT,
+            f"only {self.ess:.0f} effective draws, under {FEWEST_EFFECTIVE_DRAWS}": self.ess
+            >= FEWEST_EFFECTIVE_DRAWS,
+            f"{self.divergences} draws diverged": self.divergences
+            <= LARGEST_DIVERGENT_SHARE * len(self.draws),
         }
         return [problem for problem, passed in checks.items() if not passed]
 
@@ -87,7 +90,13 @@ class FrailtyFit:
         }
         arrays = {name: values for name, values in vars(self.draws).items() if values is not None}
         buffer = io.BytesIO()
-        np.savez(buffer, about=json.dumps(about), sampled=self.sampled_log_likelihood, weights=self.weights, **arrays)
+        np.savez(
+            buffer,
+            about=json.dumps(about),
+            sampled=self.sampled_log_likelihood,
+            weights=self.weights,
+            **arrays,
+        )
         return buffer.getvalue()
 
     @classmethod
@@ -118,21 +127,33 @@ class Refit:
     why: str
 
 
-def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None) -> FrailtyFit:
+def fit_frailty(
+    data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None
+) -> FrailtyFit:
     """Sample the posterior. If the checks fail it tries once more, longer and with smaller steps."""
     data.require_information()
     from models.frailty.sampler import sample
 
     design, sampling = design or Design(), sampling or Sampling()
     for longer, target_accept in ((1, 0.85), (3, 0.98)):
-        result = sample(data, design.settled_for(data), sampling.draws * longer, sampling.chains, sampling.seed, target_accept)
+        result = sample(
+            data,
+            design.settled_for(data),
+            sampling.draws * longer,
+            sampling.chains,
+            sampling.seed,
+            target_accept,
+        )
         draws = result.draws
         fit = FrailtyFit(
             design=design,
             sampling=sampling,
             covariates=data.covariates,
             draws=draws,
-            health={name: chain_health(values.reshape(result.chains, -1)) for name, values in _named(draws, data.covariates).items()},
+            health={
+                name: chain_health(values.reshape(result.chains, -1))
+                for name, values in _named(draws, data.covariates).items()
+            },
             divergences=result.divergences,
             sampled_log_likelihood=log_likelihood(draws, data),
             fingerprint=data.fingerprint(),
@@ -143,7 +164,12 @@ def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Samplin
     return fit
 
 
-def refit(previous: FrailtyFit | None, data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None) -> Refit:
+def refit(
+    previous: FrailtyFit | None,
+    data: Lifetimes,
+    design: Design | None = None,
+    sampling: Sampling | None = None,
+) -> Refit:
     """The cheapest way to a posterior for `data`: keep the fit, reweight its draws, or sample anew.
 
     Each draw's weight is its likelihood on today's lifetimes over that on the lifetimes that the sampler
@@ -160,14 +186,18 @@ def refit(previous: FrailtyFit | None, data: Lifetimes, design: Design | None = 
         why = "the earlier fit was not sound"
     else:
         data.require_information()
-        weights, k_hat = smoothed_weights(log_likelihood(previous.draws, data) - previous.sampled_log_likelihood)
+        weights, k_hat = smoothed_weights(
+            log_likelihood(previous.draws, data) - previous.sampled_log_likelihood
+        )
         updated = replace(previous, weights=weights, k_hat=k_hat, fingerprint=data.fingerprint())
         if k_hat > LARGEST_K_HAT:
             why = f"the weights were too uneven (k̂ {k_hat:.2f})"
         elif updated.ess < FEWEST_AFTER_UPDATE:
             why = f"reweighting left only {updated.ess:.0f} effective draws"
         else:
-            return Refit(updated, "update", "the lifetimes changed little enough to reweight the stored draws")
+            return Refit(
+                updated, "update", "the lifetimes changed little enough to reweight the stored draws"
+            )
     return Refit(fit_frailty(data, design, sampling), "full", why)
 
 
@@ -177,7 +207,13 @@ def _named(draws: Draws, covariates: list[str]) -> dict[str, np.ndarray]:
         levels = draws.log_rate.T - np.log(draws.time_unit)
         baseline = {f"log_hazard[{number}]": values for number, values in enumerate(levels, 1)}
     else:
-        baseline = {"shape": draws.shape, "scale": draws.time_unit * np.exp(np.minimum(-draws.log_rate / draws.shape, 200))}
+        baseline = {
+            "shape": draws.shape,
+            "scale": draws.time_unit * np.exp(np.minimum(-draws.log_rate / draws.shape, 200)),
+        }
     baseline["frailty_variance"] = draws.frailty_variance
     # A covariate that happens to be called "shape" must not hide the model's own.
-    return baseline | {f"beta[{name}]" if name in baseline else name: beta for name, beta in zip(covariates, draws.beta.T, strict=True)}
+    return baseline | {
+        f"beta[{name}]" if name in baseline else name: beta
+        for name, beta in zip(covariates, draws.beta.T, strict=True)
+    }

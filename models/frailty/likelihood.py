@@ -26,7 +26,9 @@ class Draws:
 
     frailty_variance: np.ndarray
     beta: np.ndarray  # draws by covariates
-    log_rate: np.ndarray  # Weibull: log H₀ at `time_unit`. Piecewise: draws by intervals, log h₀ per `time_unit`
+    log_rate: (
+        np.ndarray
+    )  # Weibull: log H₀ at `time_unit`. Piecewise: draws by intervals, log h₀ per `time_unit`
     shape: np.ndarray | None
     cuts: np.ndarray
     time_unit: float  # times are divided by this, so that millions of km cannot overflow
@@ -37,7 +39,15 @@ class Draws:
 
     def take(self, index: np.ndarray | slice) -> "Draws":
         shape = None if self.shape is None else self.shape[index]
-        return Draws(self.frailty_variance[index], self.beta[index], self.log_rate[index], shape, self.cuts, self.time_unit, self.x_centre)
+        return Draws(
+            self.frailty_variance[index],
+            self.beta[index],
+            self.log_rate[index],
+            shape,
+            self.cuts,
+            self.time_unit,
+            self.x_centre,
+        )
 
     def log_hazard(self, time: np.ndarray) -> np.ndarray:
         """log h₀, draws by times."""
@@ -108,10 +118,18 @@ def pointwise_log_likelihood(draws: Draws, data: Lifetimes, rows: np.ndarray) ->
 
 def _log_hazard_at_events(draws: Draws, data: Lifetimes) -> np.ndarray:
     time = data.time[data.event]
-    total = draws.beta @ (data.x[data.event] - draws.x_centre).sum(axis=0) - time.size * np.log(draws.time_unit)
+    total = draws.beta @ (data.x[data.event] - draws.x_centre).sum(axis=0) - time.size * np.log(
+        draws.time_unit
+    )
     if draws.shape is None:
-        return total + draws.log_rate @ np.bincount(np.searchsorted(draws.cuts, time), minlength=draws.cuts.size + 1)
-    return total + time.size * (draws.log_rate + np.log(draws.shape)) + (draws.shape - 1) * np.log(time / draws.time_unit).sum()
+        return total + draws.log_rate @ np.bincount(
+            np.searchsorted(draws.cuts, time), minlength=draws.cuts.size + 1
+        )
+    return (
+        total
+        + time.size * (draws.log_rate + np.log(draws.shape))
+        + (draws.shape - 1) * np.log(time / draws.time_unit).sum()
+    )
 
 
 def cells_of(data: Lifetimes) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
@@ -120,7 +138,9 @@ def cells_of(data: Lifetimes) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]
         keys, cell = np.unique(np.column_stack([data.group, data.x]), axis=0, return_inverse=True)
     else:
         keys, cell = np.arange(len(data.groups))[:, None], data.group
-    summing = sparse.csr_array((np.ones(len(data)), (cell.ravel(), np.arange(len(data)))), (len(keys), len(data)))
+    summing = sparse.csr_array(
+        (np.ones(len(data)), (cell.ravel(), np.arange(len(data)))), (len(keys), len(data))
+    )
     return summing, keys[:, 0].astype(np.int64), keys[:, 1:]
 
 
@@ -144,7 +164,9 @@ def _group_hazards(draws: Draws, data: Lifetimes) -> Iterator[tuple[slice, np.nd
         yield block, hazard
 
 
-def _weibull_sums(shape: np.ndarray, data: Lifetimes, unit: float, summing: sparse.csr_array) -> tuple[np.ndarray, np.ndarray]:
+def _weibull_sums(
+    shape: np.ndarray, data: Lifetimes, unit: float, summing: sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray]:
     """Two matrices whose product is log Σ (tᵅ − entryᵅ), draws by cells.
 
     That is smooth in log α, so a polynomial through a few shapes gives it for thousands of draws to

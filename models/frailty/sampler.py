@@ -6,6 +6,7 @@ Compiling costs far more than sampling, so each structure is compiled once and i
 import logging
 import threading
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,19 +48,63 @@ class Sample:
     divergences: int
 
 
-def sample(data: Lifetimes, design: Design, draws: int, chains: int, seed: int, target_accept: float) -> Sample:
+class _Packed:
+    """The model's arrays in two tables, as nutpie's compile time grows steeply with their number."""
+
+    _PER_ROW = ("log_time", "sign", "group", "x", "exposure")
+    _PER_GROUP = ("group_events", "beyond", "m")  # padding these with zeros adds nothing to the likelihood
+
+    def __init__(self, arrays: Arrays) -> None:
+        per_row = {name: arrays[name] for name in self._PER_ROW if name in arrays}
+        fixed = {
+            name: values for name, values in arrays.items() if name not in (*self._PER_ROW, *self._PER_GROUP)
+        }
+        self.layout = (
+            {name: values.shape[1:] for name, values in per_row.items()},
+            {name: values.shape for name, values in fixed.items()},
+        )
+        lines = [
+            *(arrays[name] for name in self._PER_GROUP),
+            np.concatenate([v.ravel() for v in fixed.values()]),
+        ]
+        width = max(line.size for line in lines)
+        self.tables = {
+            "rows": np.ascontiguousarray(np.column_stack(list(per_row.values())).T, float),
+            "lines": np.stack([np.pad(line * 1.0, (0, width - line.size)) for line in lines]),
+        }
+
+    def as_variables(self) -> dict[str, Any]:
+        """The arrays again, inside a model. Matrices with a line per row come transposed."""
+        rows, lines = (pm.Data(name, table) for name, table in self.tables.items())
+        data = {name: lines[at] for at, name in enumerate(self._PER_GROUP)}
+        at = 0
+        for name, shape in self.layout[0].items():
+            data[name] = rows[at : at + shape[0]] if shape else rows[at]
+            at += int(np.prod(shape))
+        at = 0
+        for name, shape in self.layout[1].items():
+            size = int(np.prod(shape))
+            data[name] = lines[-1, at : at + size].reshape(shape) if shape else lines[-1, at]
+            at += size
+        return data
+
+
+def sample(
+    data: Lifetimes, design: Design, draws: int, chains: int, seed: int, target_accept: float
+) -> Sample:
     unit = float(data.time[data.event].mean())
     centre, spread = data.x.mean(axis=0), data.x.std(axis=0)
     arrays = _arrays(data, design, unit, centre, spread)
-    structure = (design.model_copy(update={"cuts": ()}), arrays.get("basis", np.empty(0)).shape, len(data.covariates))
+    packed = _Packed(arrays)
+    structure = (design.model_copy(update={"cuts": ()}), repr(packed.layout))
     with _one_at_a_time, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the diagnostics say what matters, in the user's words
         if structure not in _compiled:
             # Without this PyTensor spends seconds compiling C for constants that it evaluates once.
             with pytensor.config.change_flags(cxx=""):
-                _compiled[structure] = nutpie.compile_pymc_model(_model(arrays, design), backend="numba")
+                _compiled[structure] = nutpie.compile_pymc_model(_model(packed, design), backend="numba")
         trace = nutpie.sample(
-            _compiled[structure].with_data(**arrays),
+            _compiled[structure].with_data(**packed.tables),
             draws=draws,
             tune=TUNING_DRAWS,
             chains=chains,
@@ -73,11 +118,17 @@ def sample(data: Lifetimes, design: Design, draws: int, chains: int, seed: int, 
         values = np.asarray(trace.posterior[name].values)
         return values.reshape(-1, *values.shape[2:])
 
+    def log_rates() -> np.ndarray:
+        precision = _step_precision(
+            design, flat("frailty_variance")[:, None], lambda: flat("step_sd")[:, None]
+        )
+        return _scaled(arrays, precision, flat("coordinates"))[0] @ arrays["basis"].T
+
     weibull = design.baseline == "weibull"
     parameters = Draws(
         frailty_variance=flat("frailty_variance"),
         beta=flat("beta") / spread if data.covariates else np.empty((draws * chains, 0)),
-        log_rate=flat("log_rate") if weibull else flat("log_rate")[:, : len(design.cuts) + 1],
+        log_rate=flat("log_rate") if weibull else log_rates()[:, : len(design.cuts) + 1],
         shape=flat("shape") if weibull else None,
         cuts=np.array(design.cuts, float),
         time_unit=unit,
@@ -89,17 +140,23 @@ def sample(data: Lifetimes, design: Design, draws: int, chains: int, seed: int, 
 def _arrays(data: Lifetimes, design: Design, unit: float, centre: np.ndarray, spread: np.ndarray) -> Arrays:
     """The data as the model takes them: rescaled, and summed wherever a sum is sufficient."""
     beyond = groups_beyond(data.events_per_group)
-    arrays = _weibull_arrays(data, unit) if design.baseline == "weibull" else _piecewise_arrays(data, design, unit)
-    arrays |= {"group_events": data.events_per_group * 1.0, "beyond": beyond, "m": np.arange(beyond.size) * 1.0}
+    arrays = (
+        _weibull_arrays(data, unit) if design.baseline == "weibull" else _piecewise_arrays(data, design, unit)
+    )
+    arrays |= {
+        "group_events": data.events_per_group * 1.0,
+        "beyond": beyond,
+        "m": np.arange(beyond.size) * 1.0,
+    }
     x = arrays.pop("x")
     if data.covariates:
         arrays["x"] = (x - centre) / spread
         arrays["event_x"] = ((data.x[data.event] - centre) / spread).sum(axis=0)
     if not design.standardise:
-        arrays["log_unit"] = np.array([np.log(unit)])
+        arrays["log_unit"] = np.log(unit)
         if data.covariates:
-            arrays["x_units"] = np.stack([centre, spread])
-    return {name: np.ascontiguousarray(values) for name, values in arrays.items()}
+            arrays |= {"centre": centre, "spread": spread}
+    return arrays
 
 
 def _weibull_arrays(data: Lifetimes, unit: float) -> Arrays:
@@ -109,7 +166,8 @@ def _weibull_arrays(data: Lifetimes, unit: float) -> Arrays:
     return {
         "log_time": np.log(np.concatenate([data.time, data.entry[late]]) / unit),
         "sign": np.repeat([1.0, -1.0], [len(data), late.size]),
-        "event_sums": np.array([data.event.sum(), np.log(data.time[data.event] / unit).sum()]),
+        "events": data.event.sum(),
+        "event_log_times": np.log(data.time[data.event] / unit).sum(),
         "group": data.group[rows],
         "x": data.x[rows],
     }
@@ -143,35 +201,35 @@ def _piecewise_arrays(data: Lifetimes, design: Design, unit: float) -> Arrays:
     }
 
 
-def _model(arrays: Arrays, design: Design) -> Any:
+def _model(packed: _Packed, design: Design) -> Any:
     priors = design.priors
     with pm.Model() as model:
-        data = {name: pm.Data(name, values) for name, values in arrays.items()}
+        data, sizes = packed.as_variables(), packed.layout[1]
         kappa = _variable("frailty_variance", priors.frailty_variance)
         risk, log_density, shift = 0, 0, 0
         if "x" in data:
-            beta = pm.Flat("beta", shape=arrays["x"].shape[1])
-            risk, log_density = (data["x"] * beta).sum(axis=1), (data["event_x"] * beta).sum()
+            beta = pm.Flat("beta", shape=sizes["event_x"])
+            risk, log_density = (data["x"] * beta[:, None]).sum(axis=0), (data["event_x"] * beta).sum()
             if not design.standardise:
-                centre, spread = data["x_units"][0], data["x_units"][1]
-                beta = beta / spread
-                shift = (beta * centre).sum()
+                beta = beta / data["spread"]
+                shift = (beta * data["centre"]).sum()
             log_density += _normal(priors.coefficient, beta).sum()
 
         if design.baseline == "weibull":
             level, shape = pm.Flat("log_rate"), _variable("shape", priors.shape)
             hazard = data["sign"] * pt.exp(level + risk + shape * data["log_time"])
-            events, log_times = data["event_sums"][0], data["event_sums"][1]
-            log_density += events * (level + pt.log(shape)) + (shape - 1) * log_times
+            log_density += data["events"] * (level + pt.log(shape)) + (shape - 1) * data["event_log_times"]
         else:
-            log_rate, smoothness = _log_rates(data, design, kappa, arrays["basis"].shape[0])
-            hazard = (data["exposure"] * pt.exp(log_rate)).sum(axis=1) * pt.exp(risk)
+            log_rate, smoothness = _log_rates(data, design, kappa, sizes["basis"][0])
+            hazard = (data["exposure"] * pt.exp(log_rate)[:, None]).sum(axis=0) * pt.exp(risk)
             log_density += (data["interval_events"] * log_rate).sum() + smoothness
             level, shape = log_rate[0], 1
         if not design.standardise:
-            level = level - shift - shape * data["log_unit"][0]
+            level = level - shift - shape * data["log_unit"]
 
-        of_group = pt.inc_subtensor(pt.zeros_like(data["group_events"])[data["group"]], hazard)
+        of_group = pt.inc_subtensor(
+            pt.zeros_like(data["group_events"])[data["group"].astype("int64")], hazard
+        )
         pm.Potential(
             "log_density",
             log_density
@@ -184,20 +242,26 @@ def _model(arrays: Arrays, design: Design) -> Any:
 
 def _log_rates(data: dict[str, Any], design: Design, kappa: Any, intervals: int) -> tuple[Any, Any]:
     """The log hazard of each interval, and the log prior density of the steps between them."""
-    if design.smoothing == "martingale":
-        precision = design.priors.martingale_shape
-    elif design.walk_precision_is_frailty_variance:
-        precision = kappa
-    else:
-        precision = _variable("step_sd", design.priors.step_sd) ** -2
-    variance = 1 / (1 + data["roughness"] * precision)
-    coordinates = variance * data["crude"] + pt.sqrt(variance) * pm.Flat("coordinates", shape=intervals)
-    log_rate = pm.Deterministic("log_rate", (data["basis"] * coordinates).sum(axis=1))
+    precision = _step_precision(design, kappa, lambda: _variable("step_sd", design.priors.step_sd))
+    coordinates, variance = _scaled(data, precision, pm.Flat("coordinates", shape=intervals))
+    log_rate = (data["basis"] * coordinates).sum(axis=1)
     steps = log_rate[1:] - log_rate[:-1]
     if design.smoothing == "martingale":  # λₖ/λₖ₋₁ ~ Gamma(α, α), on the log scale
         return log_rate, precision * (steps - pt.exp(steps)).sum()
     walk = (intervals - 1) * pt.log(precision) - precision * (steps**2).sum()
     return log_rate, 0.5 * (walk + pt.log(variance).sum())  # the last term is the Jacobian
+
+
+def _step_precision(design: Design, kappa: Any, step_sd: Callable[[], Any]) -> Any:
+    if design.smoothing == "martingale":
+        return design.priors.martingale_shape
+    return kappa if design.walk_precision_is_frailty_variance else step_sd() ** -2
+
+
+def _scaled(data: dict[str, Any], precision: Any, standard: Any) -> tuple[Any, Any]:
+    """Coordinates from standardised ones, and their approximate variances. Takes arrays or tensors."""
+    variance = 1 / (1 + data["roughness"] * precision)
+    return variance * data["crude"] + variance**0.5 * standard, variance
 
 
 def _variable(name: str, prior: str) -> Any:

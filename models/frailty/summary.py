@@ -57,7 +57,9 @@ def curves(fit: FrailtyFit, time: np.ndarray, x: np.ndarray | None = None) -> pl
     }
     columns = {"time": time}
     for name, values in quantities.items():
-        columns[f"{name}_low"], columns[name], columns[f"{name}_high"] = np.quantile(values, [_TAILS[0], 0.5, _TAILS[1]], axis=0)
+        columns[f"{name}_low"], columns[name], columns[f"{name}_high"] = np.quantile(
+            values, [_TAILS[0], 0.5, _TAILS[1]], axis=0
+        )
     return pl.DataFrame(columns)
 
 
@@ -91,5 +93,7 @@ def compare(weibull: FrailtyFit, piecewise: FrailtyFit, data: Lifetimes) -> Comp
 def _left_out(fit: FrailtyFit, data: Lifetimes, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     pointwise = pointwise_log_likelihood(fit.typical_draws(1000), data, rows).T
     smoothed = [smoothed_weights(-values) for values in pointwise]
-    densities = [logsumexp(values, b=weights) for values, (weights, _) in zip(pointwise, smoothed, strict=True)]
+    densities = [
+        logsumexp(values, b=weights) for values, (weights, _) in zip(pointwise, smoothed, strict=True)
+    ]
     return np.array(densities), np.array([k_hat for _, k_hat in smoothed])

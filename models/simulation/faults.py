@@ -9,7 +9,10 @@ _BEFORE, _AFTER = pl.col("diameter_before_mm"), pl.col("diameter_after_mm")
 
 # Each fault: the rule that should catch it, and what it does to a row.
 FAULTS: dict[str, tuple[str, dict[str, pl.Expr]]] = {
-    "diameters swapped": ("after_larger_than_before", {"diameter_before_mm": _AFTER, "diameter_after_mm": _BEFORE}),
+    "diameters swapped": (
+        "after_larger_than_before",
+        {"diameter_before_mm": _AFTER, "diameter_after_mm": _BEFORE},
+    ),
     "decimal point slipped": ("implausible_diameter", {"diameter_after_mm": (_AFTER / 10).round(3)}),
     "307 mm cut": ("impossible_cut", {"diameter_after_mm": (_BEFORE - 307).round(2)}),
     "digit added to the odometer": ("odometer_too_fast", {"odometer_km": pl.col("odometer_km") + 3_000_000}),
@@ -18,7 +21,9 @@ FAULTS: dict[str, tuple[str, dict[str, pl.Expr]]] = {
 }
 
 
-def plant_faults(records: pl.DataFrame, scenario: Scenario, rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
+def plant_faults(
+    records: pl.DataFrame, scenario: Scenario, rng: np.random.Generator
+) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with faults planted, and the list of all that was planted, deep cuts included."""
     records = records.with_row_index("source_row", offset=2)
     where = ["source_row", "date", "vehicle", "bogie", "axle", "side"]
@@ -26,13 +31,19 @@ def plant_faults(records: pl.DataFrame, scenario: Scenario, rng: np.random.Gener
     listed = [cuts.select(*where, fault=pl.lit("deep cut"), rule=pl.lit("abnormal_cut"))]
     if scenario.faults:
         # A first record has nothing to be checked against.
-        later = (pl.col("date").rank("dense").over("bogie") > 2) & (pl.col("event") == "reprofiling") & ~pl.col("deep")
+        later = (
+            (pl.col("date").rank("dense").over("bogie") > 2)
+            & (pl.col("event") == "reprofiling")
+            & ~pl.col("deep")
+        )
         candidates = records.filter(later)["source_row"].to_numpy()
         chosen = rng.choice(candidates, min(scenario.faults, candidates.size), replace=False)
         for number, (fault, (rule, changes)) in enumerate(FAULTS.items()):
             hit = pl.col("source_row").is_in(chosen[number :: len(FAULTS)].tolist())
             listed.append(records.filter(hit).select(*where, fault=pl.lit(fault), rule=pl.lit(rule)))
-            records = records.with_columns(**{name: pl.when(hit).then(new).otherwise(name) for name, new in changes.items()})
+            records = records.with_columns(
+                **{name: pl.when(hit).then(new).otherwise(name) for name, new in changes.items()}
+            )
     planted = pl.concat(listed).sort("source_row")
     if shift := scenario.shift:
         row = {"date": shift.start, "fault": f"hazard times {shift.factor:g}", "rule": "hazard_change"}

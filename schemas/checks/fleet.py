@@ -46,7 +46,9 @@ def check_fleet(sightings: pl.DataFrame, settings: Settings) -> pl.DataFrame:
         if settings.severity(rule) != "off"
     ]
     kept = pl.selectors.by_name(VISIT_FINDING_SCHEMA.names(), require_all=False)
-    everything = pl.concat([pl.LazyFrame(schema=VISIT_FINDING_SCHEMA), *(f.select(kept) for f in found)], how="diagonal")
+    everything = pl.concat(
+        [pl.LazyFrame(schema=VISIT_FINDING_SCHEMA), *(f.select(kept) for f in found)], how="diagonal"
+    )
     key = ["bogie_key", *_PLACE, "date", "rule"]
     return everything.collect().sort("message", "diameter_after_mm").unique(key, keep="first")
 
@@ -63,11 +65,16 @@ def _radius_for_diameter(sightings: pl.LazyFrame, settings: Settings) -> pl.Lazy
     )
     unset = fleet_setting(settings, "new_diameter_mm").is_null()
     return (
-        sightings.with_columns(usual=pl.when(pl.col("vehicle").is_null()).then(size.max().over("bogie_key")).otherwise(usual))
+        sightings.with_columns(
+            usual=pl.when(pl.col("vehicle").is_null()).then(size.max().over("bogie_key")).otherwise(usual)
+        )
         .filter(unset & (pl.col("smallest_mm") / pl.col("usual")).is_between(*RADIUS_SHARE))
         .with_columns(
             only_below_mm=(pl.col("usual") * RADIUS_SHARE[1]).round_sig_figs(2),
-            message=pl.format("the diameter is about half the usual {} mm. Is it the radius?", figure(pl.col("usual").round_sig_figs(2))),
+            message=pl.format(
+                "the diameter is about half the usual {} mm. Is it the radius?",
+                figure(pl.col("usual").round_sig_figs(2)),
+            ),
         )
     )
 
@@ -77,7 +84,9 @@ def _bogie_in_two_places(sightings: pl.LazyFrame, settings: Settings) -> pl.Lazy
     day = ["bogie", "date", pl.when("month_only").then("odometer_km").alias("reading")]
     crowded = placed.filter(pl.len().over(day) > 1)
     positions = pl.col("bogie_position").drop_nulls().n_unique().over(day)
-    place = pl.concat_str(pl.lit("vehicle "), "vehicle", pl.format(" position {}", "bogie_position"), ignore_nulls=True)
+    place = pl.concat_str(
+        pl.lit("vehicle "), "vehicle", pl.format(" position {}", "bogie_position"), ignore_nulls=True
+    )
     return crowded.filter((pl.col("vehicle").n_unique().over(day) > 1) | (positions > 1)).with_columns(
         message=pl.format(
             "bogie {} is on {} on {}. Check the vehicle and bogie numbers.",
@@ -95,7 +104,11 @@ def _placed(sightings: pl.LazyFrame) -> pl.LazyFrame:
 def _two_bogies_in_one_place(sightings: pl.LazyFrame, settings: Settings) -> pl.LazyFrame:
     # Within a month, or on the day of an installation, one bogie may rightly follow another.
     day = [*_PLACE, "date"]
-    crowded = _placed(sightings).filter(~pl.col("month_only") & (pl.col("turned") > 0)).filter(pl.len().over(day) > 1)
+    crowded = (
+        _placed(sightings)
+        .filter(~pl.col("month_only") & (pl.col("turned") > 0))
+        .filter(pl.len().over(day) > 1)
+    )
     return crowded.filter(pl.col("bogie").n_unique().over(day) > 1).with_columns(
         message=pl.format(
             "bogies {} are both in position {} of vehicle {} on {}. Check the bogie numbers and positions.",
@@ -134,7 +147,11 @@ def _missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> pl.LazyFrame
         usual = listed.quantile(0.5, "higher").over(group)
         return pl.when(listed.quantile(1 - USUAL_SHARE, "higher").over(group) >= usual).then(usual)
 
-    usual = pl.when(pl.col("visit").max().over("bogie_key") >= 4).then(habit("bogie_key")).otherwise(habit("fleet"))
+    usual = (
+        pl.when(pl.col("visit").max().over("bogie_key") >= 4)
+        .then(habit("bogie_key"))
+        .otherwise(habit("fleet"))
+    )
     return (
         visits.with_columns(usual=usual.cast(pl.Int64))
         .filter(listed < pl.col("usual"))
@@ -156,12 +173,16 @@ def _copied_measurements(sightings: pl.LazyFrame, settings: Settings) -> pl.Lazy
     twins = sightings.filter((pl.col("turned") >= FEWEST_COPIED_WHEELS) & pl.col("fingerprint").is_not_null())
     twins = twins.filter(pl.col("fingerprint").is_duplicated())
     firsts = twins.group_by("fingerprint", maintain_order=True).head(2)
-    originals = firsts.select("fingerprint", of_key="bogie_key", of_name=bogie_name(), of_date="date", of_day=date_text())
+    originals = firsts.select(
+        "fingerprint", of_key="bogie_key", of_name=bogie_name(), of_date="date", of_day=date_text()
+    )
     return (
         twins.join(originals, on="fingerprint")
         .filter((pl.col("bogie_key") != pl.col("of_key")) & (pl.col("date") >= pl.col("of_date")))
         .with_columns(
-            message=pl.format("every diameter is the same as for {} on {}. Was the sheet copied?", "of_name", "of_day")
+            message=pl.format(
+                "every diameter is the same as for {} on {}. Was the sheet copied?", "of_name", "of_day"
+            )
         )
     )
 
@@ -199,7 +220,9 @@ def _typos(sightings: pl.LazyFrame, name: str, context: list[str]) -> pl.LazyFra
             "date",
             "diameter_after_mm",
             unlisted_bogie_key=pl.when(pl.col("known_key") != pl.col("bogie_key")).then("known_key"),
-            message=pl.format(f"{name} {{}} appears only here, where {{}} would fit. Is it a typo?", name, "known"),
+            message=pl.format(
+                f"{name} {{}} appears only here, where {{}} would fit. Is it a typo?", name, "known"
+            ),
         )
     )
 

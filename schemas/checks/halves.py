@@ -43,7 +43,11 @@ def pair_halves(rows: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, p
         findings_of(
             wrong_way,
             "after_dated_first",
-            pl.format("measured after turning on {}, but before turning on {}. Check both dates.", "date", "date_first"),
+            pl.format(
+                "measured after turning on {}, but before turning on {}. Check both dates.",
+                "date",
+                "date_first",
+            ),
         ),
         findings_of(_without(halves, pairs), "half_record", _waiting_message()),
     ]

@@ -160,7 +160,13 @@ class _Story:
             fault = self._fault(earlier, later)
             if fault and fault != "large_loss":  # a large loss alone is real wear, for the alerts to weigh
                 rule = "odometer_step" if fault in _ODOMETER_FAULTS else _rule(fault)
-                found.append((self.links[later]["row_id"], rule, _message(fault, self.links[later], self.links[earlier], rule)))
+                found.append(
+                    (
+                        self.links[later]["row_id"],
+                        rule,
+                        _message(fault, self.links[later], self.links[earlier], rule),
+                    )
+                )
         return found
 
     def _fault(self, earlier: int, later: int) -> str | None:
@@ -181,11 +187,17 @@ class _Story:
         return min((price + sum(drop[kept[-1] + 1 :]), kept) for price, kept in best)[1]
 
     def _why_dropped(self, at: int, kept: list[int]) -> tuple[int, str, str]:
-        nearest = sorted(range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other))
+        nearest = sorted(
+            range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other)
+        )
         faults = ((other, self._fault(min(at, other), max(at, other))) for other in nearest if other != at)
         other, fault = next((other, fault) for other, fault in faults if fault)
         rule = "diameter_out_of_line" if fault == "unrecorded_renewal" else _rule(fault)
-        return self.links[at]["row_id"], rule, _message(fault, self.links[at], self.links[other], rule, other > at)
+        return (
+            self.links[at]["row_id"],
+            rule,
+            _message(fault, self.links[at], self.links[other], rule, other > at),
+        )
 
 
 def _rule(fault: str) -> str:

@@ -33,6 +33,7 @@ DEEPEST_CUT_SHARE = 0.1  # of the diameter; a 1250 mm wheel has 8% to lose in it
 BEFORE, AFTER = pl.col("diameter_before_mm"), pl.col("diameter_after_mm")
 IS_TURNING = pl.col("event") == "reprofiling"
 
+_SLIPS = (0.01, 0.1, 10, 100, 1000)
 _EXPECTED = {
     "date": "a date",
     "side": "left or right",
@@ -82,12 +83,7 @@ def cell_checks(settings: Settings) -> list[RowCheck]:
 
 def turning_checks(settings: Settings) -> list[RowCheck]:
     """Checks that compare the before and the after of a turning."""
-    cut = (BEFORE - AFTER).round(6)
-    deepest = pl.coalesce(
-        fleet_setting(settings, "max_cut_mm"),
-        fleet_setting(settings, "new_diameter_mm") - fleet_setting(settings, "scrap_diameter_mm"),
-        BEFORE * DEEPEST_CUT_SHARE,
-    )
+    cut, deepest = (BEFORE - AFTER).round(6), _deepest_cut(settings)
     swapped = "diameter after turning ({} mm) is larger than before ({} mm). Are the two swapped?"
     too_deep = "a cut of {} mm (from {} to {} mm) is more than the {} mm possible. Check both diameters."
     return [
@@ -102,6 +98,11 @@ def turning_checks(settings: Settings) -> list[RowCheck]:
             pl.format(too_deep, figure(cut), figure(BEFORE), figure(AFTER), figure(deepest)),
         ),
     ]
+
+
+def _deepest_cut(settings: Settings) -> pl.Expr:
+    metal = fleet_setting(settings, "new_diameter_mm") - fleet_setting(settings, "scrap_diameter_mm")
+    return pl.coalesce(fleet_setting(settings, "max_cut_mm"), metal, BEFORE * DEEPEST_CUT_SHARE)
 
 
 def _required() -> Iterator[RowCheck]:
@@ -161,7 +162,7 @@ def _diameters(settings: Settings) -> Iterator[RowCheck]:
         return pl.any_horizontal((value * factor).is_between(low, high) for factor in factors)
 
     hint = (
-        pl.when(fits(0.01, 0.1, 10, 100, 1000))
+        pl.when(fits(*_SLIPS))
         .then(pl.lit("Has the decimal point slipped?"))
         .when(fits(2))
         .then(pl.lit("Is it the radius?"))
@@ -169,9 +170,11 @@ def _diameters(settings: Settings) -> Iterator[RowCheck]:
         .then(pl.lit("Is it in inches?"))
         .otherwise(pl.lit("Check it against the lathe report."))
     )
+    # With no likelier cause, "a cut of 307 mm" says more, and `impossible_cut` will say it.
+    too_deep = IS_TURNING & (_deepest_cut(settings) < BEFORE - AFTER) & ~fits(*_SLIPS, 2, 25.4)
     yield RowCheck(
         "implausible_diameter",
-        before_is_out | ~AFTER.is_between(low, high),
+        before_is_out | (~AFTER.is_between(low, high) & ~too_deep.fill_null(False)),
         pl.format(
             "diameter {} ({} mm) is outside the plausible {} to {} mm. {}",
             pl.when(before_is_out).then(pl.lit("before")).otherwise(pl.lit("after")),
@@ -193,7 +196,9 @@ def _ranges() -> Iterator[RowCheck]:
     outside = {name: ~pl.col(name).is_between(low, high) for name, (_, low, high, _) in ranges.items()}
     parts = [
         pl.when(outside[name]).then(
-            pl.format(f"{words} ({{}} {unit}) is outside the plausible {low} to {high:,} {unit}", figure(name))
+            pl.format(
+                f"{words} ({{}} {unit}) is outside the plausible {low} to {high:,} {unit}", figure(name)
+            )
         )
         for name, (words, low, high, unit) in ranges.items()
     ]
@@ -207,9 +212,15 @@ def _ranges() -> Iterator[RowCheck]:
 
 def _reasons(settings: Settings) -> Iterator[RowCheck]:
     reason = pl.col("reason")
-    own = [(pl.col("fleet") == name) & reason.is_in(f.reasons) for name, f in settings.fleets.items() if f.reasons]
+    own = [
+        (pl.col("fleet") == name) & reason.is_in(f.reasons)
+        for name, f in settings.fleets.items()
+        if f.reasons
+    ]
     yield RowCheck(
         "unknown_reason",
         ~pl.any_horizontal(reason.is_in(list(REASONS)), *own),
-        pl.format('the reason "{}" is not a known one. If it is right, list it in the fleet\'s reasons.', reason),
+        pl.format(
+            'the reason "{}" is not a known one. If it is right, list it in the fleet\'s reasons.', reason
+        ),
     )

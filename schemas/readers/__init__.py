@@ -38,8 +38,15 @@ def read_file(path: Path, settings: Settings, name: str | None = None) -> Readin
     if not {"vehicle", "bogie"} & set(header):
         raise FileRefused(f"{name}: there is no vehicle or bogie column.")
     cells = pl.DataFrame(
-        [{"source_row": at, **dict(zip(header, line, strict=False))} for at, line in enumerate(lines, 2) if any(line)],
-        {"source_row": pl.Int32, **{key: pl.String for key in [*(c.name for c in COLUMNS), "simulated", "replaces"]}},
+        [
+            {"source_row": at, **dict(zip(header, line, strict=False))}
+            for at, line in enumerate(lines, 2)
+            if any(line)
+        ],
+        {
+            "source_row": pl.Int32,
+            **dict.fromkeys([*(c.name for c in COLUMNS), "simulated", "replaces"], pl.String),
+        },
     ).with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
     rows = _typed(cells)
     return Reading(lambda: iter([rows]))
@@ -50,7 +57,11 @@ def _typed(cells: pl.DataFrame) -> pl.DataFrame:
     day = pl.when(month_only).then(pl.col("date") + "-01").otherwise("date")
     event = pl.col("event").fill_null(EVENTS[0])
     parsed = {column.name: pl.col(column.name).cast(column.dtype, strict=False) for column in COLUMNS}
-    parsed |= {column.name: pl.when(parsed[column.name].is_finite()).then(parsed[column.name]) for column in COLUMNS if column.kind == "number"}
+    parsed |= {
+        column.name: pl.when(parsed[column.name].is_finite()).then(parsed[column.name])
+        for column in COLUMNS
+        if column.kind == "number"
+    }
     parsed["date"] = day.str.to_date("%Y-%m-%d", strict=False)
     parsed["side"] = pl.when(pl.col("side").is_in(SIDES)).then("side")
     parsed["event"] = pl.when(event.is_in(EVENTS)).then(event)
@@ -61,5 +72,7 @@ def _typed(cells: pl.DataFrame) -> pl.DataFrame:
         source_sheet=pl.lit(None, pl.String),
         month_only=month_only,
         simulated=pl.col("simulated").is_in(["yes", "true"]).fill_null(False),
-        unreadable=pl.Series([json.dumps(row, ensure_ascii=False) if row else None for row in unreadable], dtype=pl.String),
+        unreadable=pl.Series(
+            [json.dumps(row, ensure_ascii=False) if row else None for row in unreadable], dtype=pl.String
+        ),
     ).select(ROW_SCHEMA.names())

@@ -8,7 +8,7 @@ from schemas.checks.rules import RULES
 from schemas.settings.alerts import AlertSettings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
-from schemas.settings.notify import RouteSettings
+from schemas.settings.notify import RouteSettings, ServeSettings
 from schemas.settings.section import Section
 
 DEFAULT_FLEET = "default"
@@ -23,6 +23,7 @@ class Settings(Section):
     models: ModelSettings = ModelSettings()
     alerts: AlertSettings = AlertSettings()
     routes: dict[str, RouteSettings] = {}
+    serve: ServeSettings = ServeSettings()
 
     @field_validator("fleets")
     @classmethod

@@ -1,5 +1,7 @@
 """Settings for the lifetime models."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from schemas.settings.section import Section
@@ -8,6 +10,8 @@ from schemas.settings.section import Section
 class ModelSettings(Section):
     """How the lifetime models are fitted."""
 
+    group_by: Literal["bogie", "vehicle"] = "bogie"
+    """What shares a frailty, that is, a lasting tendency to need turning sooner or later than others."""
     draws: int = Field(1000, ge=100)
     """Posterior draws per chain."""
     chains: int = Field(4, ge=2)
@@ -15,4 +19,6 @@ class ModelSettings(Section):
     seed: int = Field(1, ge=0)
     """The same records and seed give the same fit."""
     min_events: int = Field(10, ge=2)
-    """With fewer completed intervals than this, no model is fitted."""
+    """With fewer turnings or renewals than this, their model is not fitted."""
+    dask_scheduler: str | None = Field(None, examples=["tcp://127.0.0.1:8786"])
+    """Fit the fleets on this Dask cluster. Needs the `dask` extra, here and on every worker."""

@@ -196,3 +196,40 @@ create table store.stints (
     paired_cut_mm double,
     first_cut_mm double
 );
+
+-- One row per fleet: the figures that its bogies are set against.
+create view fleets as
+with reach as (
+    select fleet, max(date) as last_date, count(*) as records, bool_or(simulated) as simulated
+    from records
+    group by fleet
+),
+sums as (
+    select
+        fleet,
+        count(distinct bogie_key) as bogies,
+        sum(turnings)::bigint as turnings,
+        round(sum(cut_mm) / sum(turnings), 4) as mean_cut_mm,
+        round(sum(delta_sd_mm) / sum(flange_turnings), 4) as mean_delta_sd_mm,
+        round(1000 * sum(rated_cut_mm) / sum(rated_km), 6) as cut_rate_mm_per_1000km,
+        round(1000 * sum(rated_natural_mm) / sum(rated_km), 6) as natural_rate_mm_per_1000km,
+        round(1000 * sum(rated_cut_mm + rated_natural_mm) / sum(rated_km), 6) as total_rate_mm_per_1000km,
+        round(sum(wheel_km) / sum(intervals), 1) as mean_km_between_turnings
+    from store.stints
+    group by fleet
+)
+select * from reach left join sums using (fleet);
+
+-- One row per fleet and reason, axle, or quarter of the year: the metal lost.
+create view metal_lost as
+select
+    fleet,
+    case when grouping(reason) = 0 then 'reason' when grouping(axle) = 0 then 'axle' else 'season' end as split,
+    coalesce(reason, axle, ['Dec–Feb', 'Mar–May', 'Jun–Aug', 'Sep–Nov'][season]) as category,
+    count(*) as turnings,
+    round(sum(cut_mm), 2) as cut_mm,
+    round(sum(natural_wear_mm), 2) as natural_wear_mm,
+    round(avg(cut_mm), 2) as mean_cut_mm,
+    round(avg(natural_wear_mm), 2) as mean_natural_wear_mm
+from (select fleet, reason, axle, month(date) % 12 // 3 + 1 as season, cut_mm, natural_wear_mm from wear)
+group by grouping sets ((fleet, reason), (fleet, axle), (fleet, season));

@@ -1,0 +1,43 @@
+"""Running the flow once, now."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from flows.load import refuse_if_none_is_readable
+from flows.server import prefect_api
+from flows.steps import RunResult
+from warehouse.inbox import named_files
+from warehouse.migrate import refuse_newer
+from warehouse.workspace import Workspace
+
+
+def run(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None) -> RunResult:
+    """A wrong setting, a missing file, or files of which none can be read, stop it before anything changes."""
+    refuse_newer(workspace)
+    settings, files = workspace.settings(), named_files(paths)
+    if files:
+        refuse_if_none_is_readable(files, settings)
+    workspace.create()
+    with connected(workspace):
+        from flows.monitor import RunFailed, monitor
+
+        try:
+            return monitor(str(workspace.root), [str(path.absolute()) for path in paths], as_of)
+        except RunFailed as failure:
+            return failure.result
+
+
+@contextmanager
+def connected(workspace: Workspace) -> Iterator[None]:
+    """Inside this, flows report to a Prefect server."""
+    with prefect_api(workspace) as (url, _):
+        from prefect.events.worker import EventsWorker
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        with temporary_settings({PREFECT_API_URL: url}):
+            try:
+                yield
+            finally:
+                EventsWorker.drain_all(timeout=10)  # or it would go on knocking at a server that is gone

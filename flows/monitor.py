@@ -1,0 +1,106 @@
+"""The Prefect flow. Each task calls one plain function; a step that fails stops no other."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+
+from alerts.delivery import send_due, send_heartbeat
+from flows import steps
+from flows.load import load
+from flows.runners import task_runner
+from flows.steps import FitJob, RunResult
+from kpi.fleet_models import FleetModels
+from schemas.errors import WheelwatchError
+from warehouse.progress import logging_to, report, report_failure
+from warehouse.workspace import Workspace
+
+_task = task(cache_policy=NO_CACHE, persist_result=False)
+load_files = _task(load)
+fit_jobs = _task(steps.fit_jobs)
+store_fits = _task(steps.store_fits)
+raise_alerts = _task(steps.raise_alerts)
+publish_snapshot = _task(steps.publish_snapshot)
+
+
+@_task
+def fit_fleet(job: FitJob) -> FleetModels:
+    return job.run()
+
+
+@_task
+def send_alerts(workspace: Workspace) -> list:
+    return send_due(workspace, workspace.settings())
+
+
+class RunFailed(WheelwatchError):
+    """Marks the flow run as failed in Prefect, after every step that could run has run."""
+
+    def __init__(self, result: RunResult) -> None:
+        super().__init__(" ".join(f"{step}: {cause}" for step, cause in result.failed.items()))
+        self.result = result
+
+
+@flow(name="wheelwatch", persist_result=False)
+def monitor(workspace: str, files: list[str] | None = None, as_of: date | None = None) -> RunResult:
+    """Load, check, compute KPIs, fit, alert, notify and publish. Prefect stores these parameters: no secrets."""
+    place = Workspace.at(workspace)
+    settings = place.settings()
+    # Prefect's concurrency slots can be orphaned by a kill; the system frees this lock.
+    with place.lock("run", "another run to finish"), logging_to(place.log_file):
+        result = RunResult(as_of or date.today())
+        with _step(result, "load"):
+            result.loaded = load_files(place, [Path(file) for file in files or []], as_of)
+        with _step(result, "fit"):
+            _fit(place, result)
+        with _step(result, "alert"):
+            result.raised, broken = raise_alerts(place, result.as_of, dict(result.failed))
+            result.failed |= broken
+        with _step(result, "send"):
+            result.deliveries = send_alerts(place)
+        with _step(result, "publish"):
+            publish_snapshot(place, result, looked_back=as_of is not None)
+        if not result.failed and (problem := send_heartbeat(settings)):
+            result.notes.append(problem)
+    if result.failed:
+        raise RunFailed(result)
+    return result
+
+
+def _fit(place: Workspace, result: RunResult) -> None:
+    stamp, jobs = fit_jobs(place, result.as_of)
+    if not jobs:
+        return
+    fitted, failed = [], []
+    with task_runner(place.settings().models) as runner:
+        for job, future in [(job, runner.submit(fit_fleet, {"job": job})) for job in jobs]:
+            try:
+                fitted.append(future.result())
+            except Exception as error:
+                failed.append(job.service.fleet)
+                result.failed[f"fit {job.service.fleet}"] = report_failure("fit", error)
+    store_fits(place, fitted, failed, stamp)
+
+
+_DOING = {
+    "load": "Loading",
+    "fit": "Updating the models",
+    "alert": "Looking for alerts",
+    "send": "Sending alerts",
+    "publish": "Publishing",
+}
+
+
+@contextmanager
+def _step(result: RunResult, name: str) -> Iterator[None]:
+    report(_DOING[name])
+    started = time.perf_counter()
+    try:
+        yield
+    except Exception as error:
+        result.failed[name] = report_failure(name, error)
+    result.seconds[name] = round(time.perf_counter() - started, 2)

@@ -1,0 +1,1 @@
+"""What several tests share: records to load, the installed command, and real servers on loopback."""

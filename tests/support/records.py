@@ -1,0 +1,77 @@
+"""Small sets of records, and ways to load and compare them."""
+
+import csv
+from datetime import date, timedelta
+from pathlib import Path
+
+import polars as pl
+from polars.testing import assert_frame_equal
+
+from wheelwatch.demo import REAL_RECORDS
+
+DATA = Path(__file__).parents[1] / "data"
+LAYOUTS = DATA / "layouts"
+MALMBANAN = REAL_RECORDS
+WHEELS_1250 = "[fleets.default]\nnew_diameter_mm = 1250\nscrap_diameter_mm = 1150\n"
+LEDGER = ["records", "wear", "visits", "lives", "bogies", "vehicles"]
+
+
+def turning(number=0, **changes):
+    """The `number`th turning of one wheel: 150 days and 50,000 km apart, with 5 mm of wear and a 10 mm cut."""
+    row = {
+        "date": date(2020, 1, 15) + timedelta(150 * number),
+        "vehicle": "101",
+        "bogie": "B1",
+        "bogie_position": 1,
+        "axle": 1,
+        "side": "left",
+        "odometer_km": 100_000 + 50_000 * number,
+        "diameter_before_mm": 1245.0 - 15 * number,
+        "diameter_after_mm": 1235.0 - 15 * number,
+    }
+    return row | changes
+
+
+def history(count=5, **changes):
+    return [turning(number, **changes) for number in range(count)]
+
+
+def visit(number=0, **changes):
+    """The same for the six wheels of a bogie, each a little different."""
+    rows = []
+    for axle in (1, 2, 3):
+        for side in ("left", "right"):
+            row = turning(number, axle=axle, side=side)
+            row["diameter_before_mm"] += len(rows) / 10
+            rows.append(row | changes)
+    return rows
+
+
+def write_rows(path, rows):
+    rows = rows.to_dicts() if isinstance(rows, pl.DataFrame) else rows
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
+        writer.writeheader()
+        writer.writerows(rows)
+    return path
+
+
+def load_rows(workspace, rows, name="depot.csv"):
+    return workspace.load(write_rows(workspace.folder.root.parent / name, rows))
+
+
+def add_settings(workspace, text):
+    with workspace.folder.settings_file.open("a", encoding="utf-8") as file:
+        file.write(text + "\n")
+
+
+def found(workspace):
+    """Each finding as (row, rule)."""
+    return workspace.table("findings").select("source_row", "rule").rows()
+
+
+def assert_same_tables(one, other, tables=LEDGER):
+    """Equal but for where each row came from."""
+    for name in tables:
+        left, right = (w.table(name).drop("^source_.*$") for w in (one, other))
+        assert_frame_equal(left, right, check_exact=False, abs_tol=1e-9, rel_tol=0)

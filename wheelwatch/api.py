@@ -1,0 +1,163 @@
+"""A workspace, from Python. The command line and the page are built on this."""
+
+import getpass
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from schemas.errors import UsageError
+from schemas.settings import Settings
+from warehouse.archive import Action
+from warehouse.migrate import refuse_newer
+from warehouse.snapshot import NoSnapshot, Snapshot
+from warehouse.workspace import Workspace as Folder
+from wheelwatch.tables import tidy
+
+if TYPE_CHECKING:
+    from flows.load import LoadResult
+    from flows.steps import RunResult
+    from kpi.service import Service
+    from schemas.readers import Reading
+    from warehouse.database import Database
+
+PathLike = str | os.PathLike[str]
+
+
+class Workspace:
+    """One folder with its settings, inbox, archive, warehouse and snapshot. It is created on first use."""
+
+    def __init__(self, folder: PathLike | None = None) -> None:
+        self.folder = Folder.at(folder)
+        refuse_newer(self.folder)
+
+    @property
+    def settings(self) -> Settings:
+        return self.folder.settings()
+
+    def check(
+        self, *files: PathLike, as_of: date | None = None, on_read: "Callable[[Reading], None] | None" = None
+    ) -> "LoadResult":
+        """What loading these files or folders would do. Stores nothing."""
+        from flows.load import check
+
+        return check(self.folder, _paths(files), as_of, on_read or (lambda _: None))
+
+    def load(self, *files: PathLike, as_of: date | None = None) -> "LoadResult":
+        """Check and store the files, or else the inbox, and update the KPIs."""
+        from flows.load import load
+
+        return load(self.folder, _paths(files), as_of)
+
+    def run(self, *files: PathLike, as_of: date | None = None) -> "RunResult":
+        """The whole job, as a Prefect flow: load, KPIs, models, alerts, notifications, snapshot."""
+        from flows.launch import run
+
+        return run(self.folder, _paths(files), as_of)
+
+    def table(self, name: str) -> pl.DataFrame:
+        """A table of the snapshot, such as records, findings, wear, bogies, alerts or forecasts."""
+        return tidy(name, self.snapshot().table(name))
+
+    def snapshot(self) -> Snapshot:
+        try:
+            return Snapshot(self.folder)
+        except NoSnapshot:
+            if not self.folder.settings_file.exists():  # most likely a mistyped folder
+                raise
+        with self._changing():
+            pass
+        return Snapshot(self.folder)
+
+    def accept(
+        self, file: str, row: int, note: str, *, sheet: str | None = None, by: str | None = None
+    ) -> None:
+        """Let a quarantined row count, because it is right after all."""
+        from warehouse.corrections import accept_row
+
+        with self._changing() as db:
+            accept_row(db, self.folder, file, row, sheet, _action(by, note))
+
+    def withdraw(self, file: str, note: str = "", *, by: str | None = None) -> int:
+        """Take a wrongly loaded file, by name or number, out of every figure. Returns how many rows it had."""
+        from warehouse.corrections import withdraw_file
+
+        with self._changing() as db:
+            return withdraw_file(db, self.folder, file, _action(by, note))
+
+    def acknowledge(self, alert: str, note: str | None = None, *, by: str | None = None) -> None:
+        """Say that someone has seen the alert and is dealing with it."""
+        self._act(alert, "acknowledged", by, note)
+
+    def silence(self, alert: str, until: date, note: str | None = None, *, by: str | None = None) -> None:
+        """Hide the alert until a date. If its cause is still there then, it opens again."""
+        if until <= date.today():
+            raise UsageError(f"A silence must end in the future, not on {until}.")
+        self._act(alert, "silenced", by, note, until)
+
+    def resolve(self, alert: str, note: str | None = None, *, by: str | None = None) -> None:
+        """Close the alert. It is not raised again unless its cause goes away and comes back."""
+        self._act(alert, "resolved", by, note)
+
+    def service(self, fleet: str | None = None, as_of: date | None = None) -> "Service":
+        """One fleet's history, as the analyses take it. The fleet need not be named if there is only one."""
+        from kpi.service import read_service
+
+        with self.warehouse() as db:
+            found = {service.fleet: service for service in read_service(db, self.settings, as_of or date.max)}
+        if not found:
+            raise UsageError(f"{self.folder.root} has no records yet. Start with `wheelwatch load FILE`.")
+        if fleet is None and len(found) == 1:
+            return next(iter(found.values()))
+        if fleet not in found:
+            raise UsageError(f"Choose a fleet with --fleet: {', '.join(found)}.")
+        return found[fleet]
+
+    @contextmanager
+    def warehouse(self) -> Iterator["Database"]:
+        from warehouse.database import open_warehouse
+
+        if not self.folder.settings_file.exists() and not self.folder.database.exists():
+            raise NoSnapshot(
+                f"There is no workspace in {self.folder.root}. Start with `wheelwatch run FILE`."
+            )
+        with open_warehouse(self.folder) as db:
+            yield db
+
+    def _act(
+        self, alert: str, state: str, by: str | None, note: str | None, until: date | None = None
+    ) -> None:
+        from alerts.lifecycle import act
+
+        with self._changing() as db:
+            act(db, alert, state, by or _user(), note, until)
+
+    @contextmanager
+    def _changing(self) -> Iterator["Database"]:
+        from flows.load import refresh
+        from warehouse.publish import publish
+
+        settings = self.settings
+        with self.warehouse() as db:
+            yield db
+            refresh(db, settings)
+            publish(db, self.folder)
+
+
+def _paths(files: Iterable[PathLike]) -> list[Path]:
+    return [Path(file) for file in files]
+
+
+def _action(by: str | None, note: str) -> Action:
+    return Action(by=by or _user(), at=datetime.now().replace(microsecond=0), note=note)
+
+
+def _user() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"

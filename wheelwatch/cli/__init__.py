@@ -1,0 +1,60 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from schemas.errors import WheelwatchError
+from wheelwatch.cli import alerts, data, job
+from wheelwatch.cli.options import WORKSPACE_VARIABLE, WorkspaceOption
+from wheelwatch.cli.terminal import complain
+
+app = typer.Typer(
+    name="wheelwatch",
+    help="Data-quality checks, KPIs and alerts for railway wheel re-profiling. Start with `wheelwatch demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for group in (job, data):
+    app.add_typer(group.app)
+app.add_typer(alerts.app, name="alerts")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"wheelwatch {version('wheelwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    workspace: WorkspaceOption = None,
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    if workspace:
+        os.environ[WORKSPACE_VARIABLE] = str(workspace)
+
+
+def main() -> None:
+    """Errors end as one line on standard error. WHEELWATCH_DEBUG=1 shows the traceback instead."""
+    try:
+        app(prog_name="wheelwatch")
+    except Exception as error:
+        if os.environ.get("WHEELWATCH_DEBUG"):
+            raise
+        complain(_explain(error))
+        sys.exit(error.exit_status if isinstance(error, WheelwatchError) else 1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, WheelwatchError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
+    cause = next(iter(str(error).splitlines()), "")
+    return f"Unexpected {type(error).__name__}: {cause} (WHEELWATCH_DEBUG=1 shows where.)"

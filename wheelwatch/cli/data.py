@@ -1,0 +1,139 @@
+"""Commands that take data out, put it right, or make it up: export, report, accept, withdraw, simulate."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from schemas.errors import UsageError
+from wheelwatch.cli.options import (
+    ByOption,
+    FleetOption,
+    WorkspaceOption,
+    command_group,
+    iso_date,
+    open_workspace,
+)
+from wheelwatch.cli.terminal import progress, say
+
+app = command_group()
+
+LoadedFile = Annotated[str, typer.Argument(help="A loaded file's name, or its number in `export files`.")]
+
+
+@app.command()
+def export(
+    table: Annotated[
+        str,
+        typer.Argument(
+            help="records, findings, quarantine, wear, lives, bogies, vehicles, alerts, forecasts, fits, …"
+        ),
+    ],
+    form: Annotated[
+        Literal["csv", "json", "parquet", "xlsx"] | None,
+        typer.Option("--format", help="Default: by the ending of --output, else csv."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+    ] = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write a table."""
+    from wheelwatch.tables import format_of, to_bytes
+
+    form = form or format_of(output)
+    if output is None and form in ("parquet", "xlsx") and sys.stdout.isatty():
+        raise UsageError(f"{form} cannot be shown in a terminal. Name a file with --output.")
+    content = to_bytes(open_workspace(workspace).table(table), form)
+    if output:
+        output.write_bytes(content)
+    else:
+        sys.stdout.buffer.write(content)
+
+
+@app.command()
+def report(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("wheelwatch-report.html"),
+    fleet: FleetOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write the fleet summary as one self-contained HTML file, to mail or print."""
+    from wheelwatch.report import html_report
+
+    output.write_text(html_report(open_workspace(workspace), fleet), encoding="utf-8")
+    say(f"Wrote {output}.")
+
+
+@app.command()
+def accept(
+    file: LoadedFile,
+    row: Annotated[int, typer.Argument(help="The row, as its finding numbers it.")],
+    note: Annotated[str, typer.Option(help="Why the row is right after all.")],
+    sheet: Annotated[str | None, typer.Option(help="The sheet, if several have such a row.")] = None,
+    by: ByOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Let a quarantined row count."""
+    with progress():
+        open_workspace(workspace).accept(Path(file).name, row, note, sheet=sheet, by=by)
+    say(f"{file} row {row} is accepted, and its findings are now warnings.")
+
+
+@app.command()
+def withdraw(
+    file: LoadedFile,
+    note: Annotated[str, typer.Option(help="Why, for the record.")] = "",
+    by: ByOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Take a wrongly loaded file out of every figure."""
+    with progress():
+        rows = open_workspace(workspace).withdraw(Path(file).name, note, by=by)
+    say(
+        f"{file} is withdrawn with its {rows:,} rows. It stays in the archive; loading it again brings it back."
+    )
+
+
+@app.command()
+def simulate(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file.")
+    ] = Path("simulated_fleet.csv"),
+    seed: int = 1,
+    vehicles: Annotated[int, typer.Option(help="Each has two bogies of three axles.")] = 26,
+    years: float = 6,
+    start: Annotated[
+        date | None, typer.Option(parser=iso_date, metavar="DATE", help="Default: 2020-01-01.")
+    ] = None,
+    faults: Annotated[int, typer.Option(help="Recording errors to plant.")] = 0,
+    deep_cuts: Annotated[
+        float, typer.Option(min=0, max=1, help="Share of visits to cut 3.5 times as deep.")
+    ] = 0,
+    hazard_shift: Annotated[
+        date | None, typer.Option(parser=iso_date, metavar="DATE", help="Double the hazard from this day.")
+    ] = None,
+    workspace: Annotated[
+        Path | None,
+        typer.Option("--workspace", "-w", metavar="DIR", help="Accepted, and not used.", hidden=True),
+    ] = None,
+) -> None:
+    """Write a seeded, simulated fleet, with its planted faults listed beside it."""
+    from models.simulation import HazardShift, Scenario
+    from wheelwatch.demo import write_simulation
+
+    scenario = Scenario(
+        seed=seed,
+        vehicles=vehicles,
+        years=years,
+        start=start or Scenario.start,
+        faults=faults,
+        deep_cut_share=deep_cuts,
+        shift=HazardShift(hazard_shift) if hazard_shift else None,
+    )
+    with progress():
+        rows, planted = write_simulation(scenario, output)
+    say(
+        f"Wrote {rows:,} simulated records, {scenario.start} to {scenario.end}, to {output}. What was planted is in {planted}."
+    )

@@ -1,0 +1,139 @@
+"""The commands that do the job: demo, init, check, load, run, serve and status."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wheelwatch.cli.options import AsOfOption, WorkspaceOption, command_group, open_workspace
+from wheelwatch.cli.terminal import complain, progress, say
+
+app = command_group()
+
+Files = Annotated[
+    list[Path] | None, typer.Argument(metavar="[FILE]...", help="Files or folders. Default: the inbox.")
+]
+PortOption = Annotated[
+    int | None, typer.Option(min=1, max=65535, help="The page's port. Default: serve.port, 8501.")
+]
+HostOption = Annotated[str | None, typer.Option(help="The page's address. Default: serve.host, loopback.")]
+
+
+@app.command()
+def demo(
+    workspace: Annotated[
+        Path, typer.Option("--workspace", "-w", metavar="DIR", help="Where to put it.")
+    ] = Path("wheelwatch-demo"),
+) -> None:
+    """Run the whole job on real Malmbanan records and on a simulated fleet."""
+    from wheelwatch.cli.summary import say_run
+    from wheelwatch.demo import SCENARIO, prepare_demo
+
+    place = open_workspace(workspace)
+    with progress():
+        result = place.run(*prepare_demo(place.folder), as_of=SCENARIO.end)
+    say(
+        f"Real Iron Ore Line records (Lin & Asplund 2014; Lin 2014) and a simulated fleet, as of {SCENARIO.end}.\n"
+    )
+    say_run(place, result, most_findings=2)
+    raise typer.Exit(not result.ok)
+
+
+@app.command()
+def init(workspace: WorkspaceOption = None) -> None:
+    """Make a workspace with a commented settings file and a blank record template."""
+    from warehouse.workspace import TEMPLATE_FILE
+    from wheelwatch.cli.summary import command
+
+    place = open_workspace(workspace)
+    folder = place.folder
+    existed = folder.settings_file.exists()
+    folder.settings()
+    folder.create()
+    say(f"{folder.root} {'is a workspace already; its settings are kept' if existed else 'is ready'}.")
+    say(f"  1. Set your new and scrap diameters in {folder.settings_file.name}.")
+    say(f"  2. Put lathe exports in inbox/ as they are, or fill in a copy of {TEMPLATE_FILE}.")
+    say(f"  3. Run: {command(place, 'run')}")
+
+
+@app.command()
+def check(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files or folders.")],
+    workspace: WorkspaceOption = None,
+    as_of: AsOfOption = None,
+    most: Annotated[int, typer.Option(min=0, help="How many findings to list.")] = 100,
+) -> None:
+    """Show how files would be read and what is wrong in them. Stores nothing."""
+    from schemas.readers import Reading
+    from wheelwatch.cli.summary import say_loaded
+
+    readings: list[Reading] = []
+    with progress():
+        result = open_workspace(workspace).check(*files, as_of=as_of, on_read=readings.append)
+    say_loaded(result, most, "raise --most to see them")
+    raise typer.Exit(bool(result.refusals or result.total("quarantined")))
+
+
+@app.command()
+def load(files: Files = None, workspace: WorkspaceOption = None, as_of: AsOfOption = None) -> None:
+    """Check and store records, and update the KPIs. No models, no alerts."""
+    with progress():
+        result = open_workspace(workspace).load(*files or [], as_of=as_of)
+    from wheelwatch.cli.summary import say_loaded
+
+    say_loaded(result)
+    raise typer.Exit(bool(result.refusals))
+
+
+@app.command()
+def run(files: Files = None, workspace: WorkspaceOption = None, as_of: AsOfOption = None) -> None:
+    """Run the whole job once: load, KPIs, models, alerts, notifications, snapshot."""
+    from wheelwatch.cli.summary import say_run
+
+    place = open_workspace(workspace)
+    with progress():
+        result = place.run(*files or [], as_of=as_of)
+    say_run(place, result)
+    raise typer.Exit(not result.ok)
+
+
+@app.command()
+def serve(
+    workspace: WorkspaceOption = None,
+    port: PortOption = None,
+    host: HostOption = None,
+    page: Annotated[bool, typer.Option(help="Also start the status page.")] = True,
+) -> None:
+    """Run the job on the schedule in the settings, with the status page, until stopped."""
+    from contextlib import ExitStack
+
+    from flows.children import stopping_on_signals, wait_for_any
+    from flows.schedule import describe, scheduled
+    from wheelwatch.page.server import status_page
+
+    place = open_workspace(workspace)
+    settings = place.settings
+    place.folder.create()
+    with stopping_on_signals(), ExitStack() as stack:
+        with progress():
+            children = {}
+            if page:
+                url, children["The status page"] = stack.enter_context(
+                    status_page(place.folder, host, port, complain)
+                )
+            children |= stack.enter_context(scheduled(place.folder))
+        say(f"Watching {place.folder.inbox}, {describe(settings.serve)}.")
+        say(f"The status page is at {url}. Stop with Ctrl+C." if page else "Stop with Ctrl+C.")
+        wait_for_any(children, place.folder.root)
+
+
+@app.command()
+def status(workspace: WorkspaceOption = None, port: PortOption = None, host: HostOption = None) -> None:
+    """Serve the status page until stopped."""
+    from flows.children import stopping_on_signals, wait_for_any
+    from wheelwatch.page.server import status_page
+
+    folder = open_workspace(workspace).folder
+    with stopping_on_signals(), status_page(folder, host, port, complain) as (url, process):
+        say(f"The status page is at {url}. Stop with Ctrl+C.")
+        wait_for_any({"The status page": process}, folder.root)

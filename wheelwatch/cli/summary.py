@@ -1,0 +1,122 @@
+"""What `check`, `load` and `run` print when they are done."""
+
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from alerts.signal import counted
+from flows.load import FileResult, LoadResult
+from schemas.settings import Settings
+from warehouse.snapshot import Snapshot
+from warehouse.workspace import Workspace as Folder
+from wheelwatch.api import Workspace
+from wheelwatch.cli.terminal import complain, say, say_table
+from wheelwatch.overview import Overview, fleet_names, overview
+
+if TYPE_CHECKING:
+    from flows.steps import RunResult
+
+MOST_FILES, MOST_FINDINGS, MOST_BOGIES, MOST_ALERTS = 10, 5, 3, 5
+
+
+def say_loaded(
+    result: LoadResult,
+    most_findings: int = MOST_FINDINGS,
+    rest: str = "`wheelwatch export findings` lists all",
+) -> None:
+    read = [file for file in result.files if not file.refusal]
+    if not result.files:
+        say("No new files in the inbox.")
+    if len(read) <= MOST_FILES:
+        for file in read:
+            say(f"{file.name}{' (simulated)' if file.simulated else ''}: {_counts(file)}")
+    if len(read) > 1:
+        totals = {
+            name: result.total(name) for name in ("rows", "accepted", "quarantined", "repeats", "waiting")
+        }
+        say(f"{len(read):,} files: {_counts(FileResult('', **totals))}")  # type: ignore[arg-type]
+    for note in list(dict.fromkeys(note for file in read for note in file.notes))[:MOST_FILES]:
+        say(f"  note: {note}")
+    for rule, severity, message in (
+        result.findings.select("rule", "severity", "message").head(most_findings).rows()
+    ):
+        say(f"  {severity} {rule}: {message}")
+    if (more := result.findings.height - most_findings) > 0:
+        say(f"  and {more:,} more; {rest}.")
+    for name in result.still_copying:
+        say(f"{name} is still being copied, and is left for the next run.")
+    for refusal in result.refusals:
+        complain(refusal)
+
+
+def _counts(file: FileResult) -> str:
+    if file.already_loaded and file.repeats == file.rows:
+        return f"already loaded, so nothing changed ({counted(file.rows, 'row')} in, all repeats)."
+    waiting = f" ({file.waiting:,} waiting for their other half)" if file.waiting else ""
+    repeats = f", {counted(file.repeats, 'repeat')}" if file.repeats else ""
+    return f"{counted(file.rows, 'row')} in, {file.accepted:,} accepted, {file.quarantined:,} quarantined{waiting}{repeats}."
+
+
+def say_run(workspace: Workspace, result: "RunResult", most_findings: int = MOST_FINDINGS) -> None:
+    if "load" not in result.failed:
+        say_loaded(result.loaded, most_findings)
+    if "publish" not in result.failed:
+        snapshot = workspace.snapshot()
+        for fleet in fleet_names(snapshot):
+            _say_fleet(overview(snapshot, fleet), snapshot, workspace.settings, result.raised)
+    say()
+    for delivery in result.deliveries:
+        if delivery.sent:
+            say(f"Sent {counted(delivery.sent, 'alert')} on route {delivery.route}.")
+        if delivery.error:
+            complain(f"{delivery.error} {counted(delivery.waiting, 'alert')} will be tried again.")
+    for note in result.notes:
+        complain(note)
+    for step, cause in result.failed.items():
+        complain(f"The step '{step}' failed: {cause}")
+    say(f"Open the status page with: {command(workspace, 'status')}")
+
+
+def _say_fleet(view: Overview, snapshot: Snapshot, settings: Settings, raised: list[str]) -> None:
+    name, (column, measure, unit) = view.fleet["fleet"], view.measure
+    say(
+        f"\nFleet {name}{' (simulated data)' if view.fleet['simulated'] else ''}, records up to {view.fleet['last_date']}"
+    )
+    worst = view.bogies.drop_nulls("times_fleet").head(MOST_BOGIES)
+    say_table(
+        ["Worst bogies", f"{measure}, {unit}", "Against the fleet"],
+        [
+            (bogie, f"{value:.2f}", f"{times:.1f}×")
+            for bogie, value, times in worst.select("name", column, "times_fleet").rows()
+        ],
+    )
+    models = snapshot.table("models").filter(fleet=name).sort("model")
+    if sound := models.filter(state="current").height:
+        say(f"  Models: {sound} sound.")
+    for model, note in models.filter(pl.col("state") != "current").select("model", "note").rows():
+        say(f"  Model {model}: {note}")
+    if not settings.fleets[name].scrap_diameter_mm:
+        say(f"  Forecasts of scrapping need scrap_diameter_mm under [fleets.{name}] in wheelwatch.toml.")
+    new = view.alerts.filter(pl.col("id").is_in(raised))
+    say(f"  Alerts: {view.alerts.height:,} open, {new.height:,} of them new.")
+    for rule, message in new.select("rule", "message").head(MOST_ALERTS).rows():
+        say(f"    {rule}: {message}")
+    if new.height > MOST_ALERTS:
+        say(f"    and {new.height - MOST_ALERTS:,} more; `wheelwatch alerts list` shows all.")
+
+
+def command(workspace: Workspace, words: str) -> str:
+    """A command that the user can paste, with the program named as they would have to name it."""
+    program = Path(sys.argv[0]).absolute()
+    on_path = program.name != "wheelwatch" or shutil.which("wheelwatch") == str(program)
+    root = workspace.folder.root
+    where = "" if root == Folder.at().root else f" --workspace {shlex.quote(_near(root))}"
+    return f"{'wheelwatch' if on_path else shlex.quote(_near(program))} {words}{where}"
+
+
+def _near(path: Path) -> str:
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

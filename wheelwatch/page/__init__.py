@@ -1,0 +1,1 @@
+"""The Streamlit status page. It reads the snapshot, and holds no logic of its own."""

@@ -1,0 +1,5 @@
+"""The script that Streamlit runs."""
+
+from wheelwatch.page.frame import show
+
+show()

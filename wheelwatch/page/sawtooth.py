@@ -1,0 +1,133 @@
+"""The saw-tooth: a wheel's size before and after each turning."""
+
+from typing import Any
+
+import altair as alt
+import polars as pl
+
+from wheelwatch.labels import BLUE, GREEN, GREY, ORANGE, RED
+
+_MARKS = {
+    "Renewal": (GREEN, "triangle-up"),
+    "Moved to another vehicle": (GREY, "square"),
+    "Alert": (RED, "diamond"),
+}
+
+
+def sawtooth(
+    records: pl.DataFrame,
+    dimension: str,
+    title: str,
+    along: str,
+    limit: tuple[str, float] | None,
+    layers: list[Any],
+) -> Any:
+    """`along` is `date` or `odometer_km`. The line breaks at a renewal and where a turning is missing."""
+    stretch = ((pl.col("life") != pl.col("life").shift()) | pl.col("after_gap")).fill_null(False).cum_sum()
+    points = (
+        records.with_columns(stretch=stretch)
+        .rename({f"{dimension}_before_mm": "before", f"{dimension}_after_mm": "after"})
+        .unpivot(
+            ["before", "after"],
+            index=["date", "odometer_km", "step", "stretch", "event"],
+            variable_name="stage",
+            value_name="mm",
+        )
+        .drop_nulls(["mm", along])
+        .with_columns(order=2 * pl.col("step") + (pl.col("stage") == "after"))
+    )
+    line = (
+        alt.Chart(points)
+        .mark_line(color=BLUE, point=alt.OverlayMarkDef(color=BLUE, size=30))
+        .encode(
+            axis_along(along),
+            alt.Y("mm:Q", title=f"{title} (mm)").scale(zero=False, padding=12),
+            detail="stretch:N",
+            order="order:Q",
+            tooltip=[
+                "date:T",
+                "event:N",
+                "stage:N",
+                "mm:Q",
+                alt.Tooltip("odometer_km:Q", title="km", format=",.0f"),
+            ],
+        )
+    )
+    if limit:
+        level = alt.Chart(pl.DataFrame({"mm": [limit[1]], "words": [f"{limit[0]} {limit[1]:g} mm"]})).encode(
+            y="mm:Q"
+        )
+        layers = [
+            *layers,
+            level.mark_rule(color=RED, strokeDash=[6, 4]),
+            level.mark_text(color=RED, align="left", x=4, dy=-7).encode(text="words:N"),
+        ]
+    return alt.layer(line, *layers)
+
+
+def axis_along(along: str) -> alt.X:
+    if along == "date":
+        return alt.X("date:T", title="Date").scale(padding=15, type="utc").axis(format="%Y-%m")
+    return alt.X("odometer_km:Q", title="Odometer (km)").scale(zero=False, padding=15)
+
+
+def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> Any:
+    """Renewals, moves and alerts, each in its own shape and colour, on the wheel's line."""
+    at = records.select(
+        "date",
+        "odometer_km",
+        "life",
+        "vehicle",
+        mm=pl.coalesce("diameter_before_mm", "diameter_after_mm").backward_fill().forward_fill(),
+    )
+
+    def changed(name: str) -> pl.Expr:
+        return pl.col(name) != pl.col(name).shift()
+
+    marks = pl.concat(
+        [
+            at.filter(changed("life")).with_columns(kind=pl.lit("Renewal"), words=pl.lit("New wheel")),
+            at.filter(changed("vehicle")).with_columns(
+                kind=pl.lit("Moved to another vehicle"), words=pl.format("To vehicle {}", "vehicle")
+            ),
+            at.join(alerts.select(date="event_date", kind=pl.lit("Alert"), words="message"), on="date"),
+        ]
+    ).drop_nulls(along)
+    colours, shapes = zip(*_MARKS.values(), strict=True)
+    return (
+        alt.Chart(marks)
+        .mark_point(filled=True, size=130, opacity=0.9)
+        .encode(
+            axis_along(along),
+            alt.YOffset("lift:Q").scale(None),
+            y="mm:Q",
+            color=alt.Color("kind:N").scale(domain=list(_MARKS), range=colours),
+            shape=alt.Shape("kind:N").scale(domain=list(_MARKS), range=shapes),
+            tooltip=["date:T", alt.Tooltip("words:N", title="What")],
+        )
+        .transform_calculate(lift="datum.kind == 'Renewal' ? 0 : datum.kind == 'Alert' ? -14 : -28")
+    )
+
+
+def forecast_band(forecast: dict[str, Any], scrap_mm: float, along: str) -> list[Any]:
+    """A wedge from the last record to the range in which the wheel will be scrap, nine times in ten."""
+    start = forecast["last_date" if along == "date" else "last_odometer_km"]
+    early, likely, late = (forecast[f"scrap_{along}_{share}"] for share in ("p05", "p50", "p95"))
+    if None in (start, early, likely, late, forecast["diameter_mm"]):
+        return []
+    corners = pl.DataFrame(
+        {
+            "mm": [forecast["diameter_mm"], scrap_mm],
+            "early": [start, early],
+            along: [start, likely],
+            "late": [start, late],
+        }
+    )
+    base = alt.Chart(corners).encode(y="mm:Q")
+    kind = "T" if along == "date" else "Q"
+    return [
+        base.mark_area(color=ORANGE, opacity=0.3, orient="horizontal").encode(
+            x=f"early:{kind}", x2=f"late:{kind}"
+        ),
+        base.mark_line(color=ORANGE, strokeDash=[3, 3]).encode(axis_along(along)),
+    ]

@@ -1,0 +1,116 @@
+"""Starting the status page, with Streamlit's outward-facing defaults turned off."""
+
+import ipaddress
+import os
+import socket
+import subprocess
+import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from flows.children import child, wait_until_up
+from schemas.errors import UsageError, WheelwatchError
+from schemas.settings.notify import ServeSettings
+from warehouse.workspace import Workspace
+
+WORKSPACE_VARIABLE, ACCESS_VARIABLE = "WHEELWATCH_WORKSPACE", "WHEELWATCH_PAGE_ACCESS"
+_LOOPBACK_NAMES = ["localhost", "127.0.0.1", "::1"]
+_OPTIONS = {
+    "server.headless": "true",
+    "server.fileWatcherType": "none",
+    "browser.gatherUsageStats": "false",
+    "client.showErrorDetails": "none",
+    "client.showErrorLinks": "false",
+    "client.toolbarMode": "viewer",
+    "client.disableDataExport": "true",  # our own downloads guard against spreadsheet formulas
+    "logger.hideWelcomeMessage": "true",  # which would look up the machine's public address
+    "runner.magicEnabled": "false",
+    "theme.light.primaryColor": "#0072B2",
+    "theme.dark.primaryColor": "#56B4E9",
+}
+
+
+def access_for(host: str, settings: ServeSettings, has_sign_in: bool) -> str:
+    """Who may act on alerts: `anyone` at this machine, the `editors` who sign in, or `nobody`."""
+    if settings.editors and has_sign_in:
+        return "editors"
+    # A proxy can bring the whole network to a loopback address.
+    return (
+        "anyone"
+        if _is_loopback(host) and _is_loopback(urlsplit(settings.page_url or "//localhost").hostname or "")
+        else "nobody"
+    )
+
+
+@contextmanager
+def status_page(
+    workspace: Workspace, host: str | None, port: int | None, warn: Callable[[str], None]
+) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+    """The page's address and its process, once it answers."""
+    settings = workspace.settings().serve
+    host, port = host or settings.host, port or settings.port
+    _require_free(host, port)
+    workspace.create()
+    access = access_for(host, settings, _has_sign_in(workspace))
+    if access == "nobody":
+        warn(
+            "Warning: the page is open to all who can reach it, so it is read-only. To let people act, set up sign-in and serve.editors."
+        )
+    public = urlsplit(settings.page_url or "").hostname
+    names = [*_LOOPBACK_NAMES, host, *filter(None, [public])]
+    if not _is_loopback(host):
+        names += [socket.gethostname(), *([] if public else ["*"])]
+    arguments = [
+        *(
+            "run",
+            str(Path(__file__).with_name("app.py")),
+            f"--server.address={host}",
+            f"--server.port={port}",
+        ),
+        *(f"--{name}={value}" for name, value in _OPTIONS.items()),
+        *(f"--server.allowedHosts={name}" for name in names),
+        *([f"--server.corsAllowedOrigins={settings.page_url}"] if settings.page_url else []),
+    ]
+    reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    url = f"http://{f'[{reachable}]' if ':' in reachable else reachable}:{port}"
+    environment = {WORKSPACE_VARIABLE: str(workspace.root), ACCESS_VARIABLE: access}
+    log = workspace.root / "page.log"
+    with log.open("wb") as output, child(__name__, arguments, workspace.root, output, environment) as process:
+        if not wait_until_up(process, f"{url}/_stcore/health", 120):
+            raise WheelwatchError(f"The status page did not start; see {log}.")
+        yield url, process
+
+
+def _is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ipaddress.ip_address(host).is_loopback
+    return host == "localhost"
+
+
+def _has_sign_in(workspace: Workspace) -> bool:
+    with suppress(OSError, tomllib.TOMLDecodeError):
+        return "auth" in tomllib.loads(
+            (workspace.root / ".streamlit" / "secrets.toml").read_text(encoding="utf-8")
+        )
+    return False
+
+
+def _require_free(host: str, port: int) -> None:
+    try:
+        socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
+    except OSError as error:
+        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown address"
+        raise UsageError(
+            f"The page cannot listen on {host} port {port} ({cause}). Choose another with --port or --host."
+        ) from None
+
+
+if __name__ == "__main__":
+    from streamlit import net_util
+    from streamlit.web.cli import main
+
+    # Streamlit also asks a public service for this machine's address when it meets an unknown Origin.
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    main(prog_name="streamlit")

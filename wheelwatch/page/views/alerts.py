@@ -1,0 +1,140 @@
+"""Alerts: filter them, see the evidence and whether they were delivered, acknowledge or silence them."""
+
+import json
+from datetime import date, timedelta
+
+import polars as pl
+import streamlit as st
+
+from alerts.signal import Row, counted
+from schemas.settings.notify import SEVERITIES
+from wheelwatch.labels import RULES, heading
+from wheelwatch.overview import gravest_first, of_fleet
+from wheelwatch.page import widgets
+from wheelwatch.page.session import Session, actor
+
+STATES = ["open", "acknowledged", "silenced", "resolved"]
+PER_PAGE = 15
+_EVIDENCE = {
+    "z": "Standard deviations above normal",
+    "low": "At least (times)",
+    "mean": "Likeliest (times)",
+    "high": "At most (times)",
+}
+
+
+def show(session: Session) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        states = st.pills("State", STATES, selection_mode="multi", default=["open"])
+        severities = st.pills(
+            "Severity", SEVERITIES[::-1], selection_mode="multi", default=["critical", "warning"]
+        )
+        rules = st.multiselect(
+            "Kind", list(RULES), format_func=RULES.__getitem__, placeholder="All", width=260
+        )
+        text = st.text_input("Search", placeholder="Bogie, vehicle, file or id", width=220).strip().lower()
+    alerts = gravest_first(
+        of_fleet(session.snapshot.scan("alerts"), session.fleet)
+        .filter(
+            pl.col("state").is_in(states or STATES),
+            pl.col("severity").is_in(severities or SEVERITIES),
+            pl.col("rule").is_in(rules or list(RULES)),
+            pl.concat_str("id", "vehicle", "message", separator=" ", ignore_nulls=True)
+            .str.to_lowercase()
+            .str.contains(text, literal=True),
+        )
+        .collect()
+    )
+    st.caption(
+        counted(alerts.height, "alert")
+        + ("." if actor(session.workspace) else ". This page is read-only for you.")
+    )
+    if alerts.is_empty() and session.snapshot.table("runs").is_empty():
+        st.info("Alerts have not been looked for yet. Run `wheelwatch run`.")
+    pages = -(-alerts.height // PER_PAGE)
+    page = st.number_input(f"Page, of {pages}", 1, pages, width=160) if pages > 1 else 1
+    for alert in alerts.slice((page - 1) * PER_PAGE, PER_PAGE).to_dicts():
+        alert_card(session, alert)
+    with st.expander("As a table"):
+        columns = [
+            "id",
+            "state",
+            "severity",
+            "rule",
+            "event_date",
+            "month_only",
+            "vehicle",
+            "bogie",
+            "message",
+            "changed_by",
+            "note",
+        ]
+        widgets.table(alerts.select(columns), "alerts")
+
+
+def alert_card(session: Session, alert: Row, link: bool = True) -> None:
+    with st.container(border=True, gap="xsmall"):
+        kind, words = st.columns([1, 8], gap="xsmall")
+        with kind:
+            widgets.alert_badge(alert)
+        words.text(alert["message"])
+        deliveries = session.snapshot.scan("deliveries").filter(id=alert["id"]).sort("queued_at").collect()
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.text(
+                f"{alert['id']} · {alert['severity']} · {_state(alert)} · {_delivery(deliveries)}",
+                width="stretch",
+            )
+            if link and alert["bogie_key"]:
+                widgets.bogie_link(session, alert["bogie_key"])
+            with st.popover("Evidence"):
+                st.text("\n".join(_evidence(alert, deliveries)))
+            if (by := actor(session.workspace)) and alert["state"] != "resolved":
+                _actions(session, alert, by)
+
+
+def _actions(session: Session, alert: Row, by: str) -> None:
+    key = alert["id"]
+    with st.popover("Act"):
+        note = st.text_input("Note", key=f"note {key}") or None
+        until = st.date_input(
+            "Silence until", date.today() + timedelta(30), date.today() + timedelta(1), key=f"until {key}"
+        )
+        with st.container(horizontal=True):
+            if st.button(
+                "Acknowledge", key=f"ack {key}", type="primary", disabled=alert["state"] == "acknowledged"
+            ):
+                session.workspace.acknowledge(key, note, by=by)
+                st.rerun()
+            if st.button("Silence", key=f"silence {key}"):
+                session.workspace.silence(key, until, note, by=by)
+                st.rerun()
+
+
+def _state(alert: Row) -> str:
+    if alert["state"] == "open":
+        return f"open since {alert['raised_at']:%Y-%m-%d}"
+    until = f" until {alert['silenced_until']}" if alert["silenced_until"] else ""
+    note = f": {alert['note']}" if alert["note"] else ""
+    return f"{alert['state']}{until} by {alert['changed_by']}, {alert['changed_at']:%Y-%m-%d %H:%M}{note}"
+
+
+def _delivery(deliveries: pl.DataFrame) -> str:
+    waiting = deliveries.filter(pl.col("sent_at").is_null())
+    if waiting.height:
+        return f"{'delivery failing' if waiting['attempts'].sum() else 'waiting to be sent'}: {', '.join(waiting['route'].unique().sort())}"
+    return (
+        f"sent: {', '.join(deliveries['route'].unique().sort())}"
+        if deliveries.height
+        else "not sent: no route takes it"
+    )
+
+
+def _evidence(alert: Row, deliveries: pl.DataFrame) -> list[str]:
+    lines = [
+        f"{_EVIDENCE.get(name) or heading(name)}: {'; '.join(value) if isinstance(value, list) else value}"
+        for name, value in json.loads(alert["evidence"]).items()
+    ]
+    for row in deliveries.to_dicts():
+        outcome = f"sent {row['sent_at']:%Y-%m-%d %H:%M}" if row["sent_at"] else row["last_error"] or "queued"
+        lines.append(f"Route {row['route']}, {row['kind']}: {outcome}")
+    return lines or ["The message says all there is."]

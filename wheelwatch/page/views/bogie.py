@@ -1,0 +1,202 @@
+"""Bogie: one bogie's wheels, past and forecast. Notifications link here as /bogie?id=…."""
+
+import altair as alt
+import polars as pl
+import streamlit as st
+
+from schemas.identity import wheel_name
+from schemas.reasons import reason_words
+from wheelwatch.labels import BLUE, ORANGE
+from wheelwatch.overview import gravest_first, short_name
+from wheelwatch.page import widgets
+from wheelwatch.page.sawtooth import event_marks, forecast_band, sawtooth
+from wheelwatch.page.session import Session
+from wheelwatch.page.views.alerts import alert_card
+
+MOST_ALERTS = 5
+
+
+def show(session: Session) -> None:
+    names = dict(session.overview.bogies.sort("name").select("bogie_key", "name").rows())
+    linked = st.query_params.get("id")
+    if (
+        linked and linked not in names
+    ):  # a bogie that has been fitted with wheels and not yet turned, or a bad link
+        known = session.rows("records", bogie_key=linked).select(short_name())
+        if known.height:
+            names[linked] = known.item(-1, 0)
+        elif linked != st.session_state.get("bogie shown"):
+            st.warning(
+                "The bogie in this link has no accepted record. Its rows may be in quarantine, under Data quality."
+            )
+    if not names:
+        st.info("No bogie has been turned yet. Load records of turnings to see one here.")
+        return
+    keys = list(names)
+    start = linked if linked in names else session.overview.bogies["bogie_key"][0]
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        key = st.selectbox("Bogie", keys, keys.index(start), format_func=names.__getitem__, width=260)
+        st.query_params["id"] = st.session_state["linked"] = st.session_state["bogie shown"] = key
+        records = session.snapshot.scan("records").filter(bogie_key=key).sort("wheel", "step").collect()
+        wheels = dict(
+            records.sort("axle", "side", "date")
+            .select("wheel", name=wheel_name() + pl.format(" ({})", "wheelset").fill_null(""))
+            .rows()
+        )
+        wheel = st.selectbox("Wheel", list(wheels), format_func=wheels.__getitem__, width=220)
+        has_odometer = records["odometer_km"].is_not_null().any()
+        by_distance = (
+            st.radio(
+                "Along",
+                ["Distance", "Date"],
+                int(not has_odometer),
+                horizontal=True,
+                disabled=not has_odometer,
+            )
+            == "Distance"
+        )
+    newest = records.sort("date").row(-1, named=True)
+    st.text(
+        f"Bogie {names[key]}"
+        + (f", last recorded on vehicle {newest['vehicle']}" if newest["vehicle"] and newest["bogie"] else "")
+        if newest["bogie"]
+        else names[key].capitalize()
+    )
+    alerts = session.snapshot.scan("alerts").filter(bogie_key=key).collect()
+    forecasts = session.rows("forecasts", bogie_key=key)
+    _charts(
+        session,
+        records.filter(wheel=wheel),
+        alerts,
+        forecasts.filter(wheel=wheel),
+        "odometer_km" if by_distance else "date",
+    )
+    current = gravest_first(alerts.filter(pl.col("state") != "resolved"))
+    if current.height:
+        st.markdown("##### Alerts")
+        for alert in current.head(MOST_ALERTS).to_dicts():
+            alert_card(session, alert, link=False)
+    _plan(session, records, forecasts)
+    st.markdown("##### Records")
+    shown = [
+        "date",
+        "month_only",
+        "vehicle",
+        "axle",
+        "side",
+        "event",
+        "odometer_km",
+        "reason",
+        "diameter_before_mm",
+        "diameter_after_mm",
+    ]
+    shown += [
+        "flange_thickness_before_mm",
+        "flange_thickness_after_mm",
+        "source_file",
+        "source_sheet",
+        "source_row",
+    ]
+    listed = records.sort("date", "axle", "side", descending=[True, False, False])
+    widgets.table(
+        listed.with_columns(reason=pl.when(pl.col("reason").is_not_null()).then(reason_words())).select(
+            shown
+        ),
+        "records",
+    )
+
+
+def _charts(
+    session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forecast: pl.DataFrame, along: str
+) -> None:
+    scrap = session.fleet_settings.scrap_diameter_mm
+    band = forecast_band(forecast.row(0, named=True), scrap, along) if forecast.height and scrap else []
+    layers = [*band, event_marks(records, alerts, along)]
+    widgets.chart(
+        sawtooth(records, "diameter", "Diameter", along, ("Scrap", scrap) if scrap else None, layers), 340
+    )
+    if band:
+        row = forecast.row(0, named=True)
+        st.caption(
+            f"Each drop is a turning. The shaded wedge is a forecast: scrap around {row['scrap_date_p50']}, and nine times in ten "
+            f"between {row['scrap_date_p05']} and {row['scrap_date_p95']}."
+        )
+    elif not scrap:
+        st.caption(
+            "Each drop is a turning. Set scrap_diameter_mm in wheelwatch.toml to see the scrap line and a forecast."
+        )
+    else:
+        st.caption(
+            "Each drop is a turning. There is no forecast: the wheel is no longer in the records, or Reliability says why."
+        )
+    flange, wear = st.columns(2)
+    with flange:
+        st.markdown("##### Flange thickness")
+        if records.select(pl.any_horizontal(pl.col("^flange_thickness.*$").is_not_null()).any()).item():
+            thinnest = session.fleet_settings.limits.flange_thickness_min_mm
+            widgets.chart(
+                sawtooth(
+                    records, "flange_thickness", "Sd", along, ("Limit", thinnest) if thinnest else None, []
+                ),
+                300,
+            )
+        else:
+            st.info("The records have no flange thickness. Add it to the exports to see it here.")
+    with wear:
+        st.markdown("##### Cut against natural wear")
+        turnings = session.snapshot.scan("wear").filter(wheel=records["wheel"][0]).sort("step").collect()
+        day = pl.col("date").cast(pl.String).str.head(pl.when("month_only").then(7).otherwise(10))
+        parts = (
+            turnings.select(day=day, **{"Cut": "cut_mm", "Natural wear": "natural_wear_mm"})
+            .unpivot(index="day")
+            .drop_nulls()
+        )
+        bars = (
+            alt.Chart(parts)
+            .mark_bar()
+            .encode(
+                alt.X("day:O", title="Turning").axis(labelAngle=-45),
+                alt.Y("value:Q", title="Diameter lost (mm)"),
+                widgets.encoded({"Cut": BLUE, "Natural wear": ORANGE}, "variable"),
+                alt.Order("variable:N"),
+                tooltip=[alt.Tooltip("variable", title="Kind"), alt.Tooltip("value", title="mm")],
+            )
+        )
+        widgets.chart(bars, 300)
+
+
+def _plan(session: Session, records: pl.DataFrame, forecasts: pl.DataFrame) -> None:
+    """The bogie from above: a column per axle, with its left wheel over its right."""
+    st.markdown("##### Wheels")
+    latest = (
+        records.sort("date", "step")
+        .unique(["axle", "side"], keep="last")
+        .join(forecasts.select("wheel", "scrap_date_p50"), on="wheel", how="left")
+    )
+    scrap, soon = (
+        session.fleet_settings.scrap_diameter_mm,
+        session.workspace.settings.alerts.scrap_notice_days,
+    )
+    axles = latest["axle"].unique().sort().to_list()[:8]
+    for place, axle in zip(st.columns(max(len(axles), 3)), axles, strict=False):
+        for wheel in latest.filter(axle=axle).sort("side").to_dicts():
+            diameter, due = wheel["diameter_after_mm"] or wheel["diameter_before_mm"], wheel["scrap_date_p50"]
+            with place.container(border=True, gap="xsmall"):
+                lines = [
+                    f"Axle {axle}, {wheel['side']}: "
+                    + (f"{diameter:.1f} mm" if diameter else "new, not measured")
+                ]
+                lines += (
+                    [f"{diameter - scrap:.1f} mm above scrap"]
+                    if diameter and scrap and diameter >= scrap
+                    else []
+                )
+                st.text(", ".join(lines))
+                if diameter and scrap and diameter < scrap:
+                    st.badge("■ Below the scrap diameter", color="red")
+                elif due:
+                    is_soon = (due - session.overview.as_of).days <= soon
+                    st.badge(
+                        f"{'▲' if is_soon else '✓'} Scrap around {due:%Y-%m}",
+                        color="orange" if is_soon else "gray",
+                    )

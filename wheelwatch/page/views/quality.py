@@ -1,0 +1,83 @@
+"""Data quality: the score over time, findings by rule and by file, the quarantine, and recent runs."""
+
+import altair as alt
+import polars as pl
+import streamlit as st
+
+from schemas.checks.rules import RULES
+from wheelwatch.labels import BLUE
+from wheelwatch.page import widgets
+from wheelwatch.page.session import Session
+from wheelwatch.tables import tidy, to_bytes
+
+
+def show(session: Session) -> None:
+    snapshot = session.snapshot
+    files = snapshot.table("files").sort("file_id", descending=True)
+    st.caption(
+        "For all fleets in the workspace. A file's score is the share of its new rows that broke no rule."
+    )
+    for name, message in snapshot.table("refusals").select("source_file", "message").head(10).rows():
+        st.error("A file in the inbox cannot be read.")
+        st.text(message if name in message else f"{name}: {message}")
+    score, rules = st.columns([2, 3])
+    with score:
+        st.markdown("##### Score over time")
+        scored = files.drop_nulls("score").head(2000).select("loaded_at", "score", "source_file")
+        line = alt.Chart(scored).mark_line(color=BLUE, point=alt.OverlayMarkDef(color=BLUE, size=60))
+        widgets.chart(
+            line.encode(
+                alt.X("loaded_at:T", title="Loaded").scale(padding=20).axis(format="%Y-%m-%d", tickCount=4),
+                alt.Y("score:Q", title="Score (%)").scale(
+                    domain=[min(90, scored["score"].min() or 0), 100], padding=8, nice=False
+                ),  # type: ignore[type-var]
+                tooltip=[alt.Tooltip("source_file", title="File"), "score"],
+            ),
+            260,
+        )
+    with rules:
+        st.markdown("##### Findings by rule")
+        counts = (
+            snapshot.table("quality")
+            .group_by("rule", "severity")
+            .agg(pl.col("rows").sum(), files=pl.len())
+            .sort("rows", "rule", descending=True)
+        )
+        meanings = {name: rule.meaning for name, rule in RULES.items()}
+        widgets.table(counts.with_columns(meaning=pl.col("rule").replace(meanings)), "findings_by_rule")
+
+    st.markdown("##### Quarantine")
+    quarantine = tidy("quarantine", snapshot.table("quarantine"))
+    if quarantine.height:
+        st.write("These rows are in no figure. Download the sheet, mend the cells, and put it in the inbox.")
+        st.download_button(
+            "Download the sheet to mend",
+            lambda: to_bytes(quarantine, "xlsx"),
+            "quarantine.xlsx",
+            type="primary",
+            on_click="ignore",
+        )
+        widgets.table(quarantine.select("rule", "message"), "quarantine", download=quarantine)
+    else:
+        st.write("Nothing is in quarantine.")
+
+    st.markdown("##### Files")
+    counts_of_file = ["rows", "accepted", "quarantined", "repeats", "replaced", "warned", "score"]
+    widgets.table(
+        files.select("source_file", "loaded_at", *counts_of_file, "simulated", "withdrawn_at"), "files"
+    )
+    with st.expander("Every finding"):
+        widgets.table(
+            tidy("findings", snapshot.table("findings")).select("severity", "rule", "message"), "findings"
+        )
+    st.markdown("##### Recent runs")
+    runs = snapshot.table("runs").sort("started_at", descending=True).head(50)
+    if runs.height:
+        widgets.table(
+            runs.select("started_at", "outcome", "seconds", "files", "rows", "alerts_raised", "problems"),
+            "runs",
+        )
+    else:
+        st.write(
+            "The whole job has not run yet. Run `wheelwatch run`, or `wheelwatch serve` to keep it running."
+        )

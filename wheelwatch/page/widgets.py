@@ -1,0 +1,72 @@
+"""Parts that several views use. Depot text goes through `st.text` or a data frame, never Markdown."""
+
+from typing import Any
+
+import altair as alt
+import polars as pl
+import streamlit as st
+
+from alerts.signal import Row
+from wheelwatch.labels import COLUMNS, RULES, SIGNS, heading
+from wheelwatch.page.session import Session
+from wheelwatch.tables import to_bytes, with_dates_as_known
+
+MOST_SHOWN = 20_000  # rows; a download has them all
+_COLOURS: dict[str, Any] = {"critical": "red", "warning": "orange", "info": "blue"}
+
+
+def table(
+    rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.DataFrame | None = None
+) -> int | None:
+    """A sortable table with a download. Returns the place of the row that was picked, if any."""
+    shown = with_dates_as_known(rows.head(MOST_SHOWN))
+    shown = shown.select(column for column in shown if not shown.height or column.null_count() < shown.height)
+    columns: dict[str, Any] = {
+        column: st.column_config.NumberColumn(heading(column), format=COLUMNS.get(column, ("", None))[1])
+        if dtype.is_numeric()
+        else st.column_config.DatetimeColumn(
+            heading(column), format="YYYY-MM-DD" if dtype == pl.Date else "YYYY-MM-DD HH:mm"
+        )
+        if dtype.is_temporal()
+        else heading(column)
+        for column, dtype in shown.schema.items()
+    }
+    options: dict[str, Any] = (
+        {"on_select": "rerun", "selection_mode": "single-row", "key": f"table {name}"} if selectable else {}
+    )
+    picked = st.dataframe(shown, hide_index=True, column_config=columns, placeholder="–", **options)
+    if rows.height > MOST_SHOWN:
+        st.caption(f"The first {MOST_SHOWN:,} of {rows.height:,} rows. The download has them all.")
+    whole = rows if download is None else download
+    st.download_button(
+        "Download as CSV",
+        lambda: to_bytes(whole, "csv"),
+        f"{name}.csv",
+        "text/csv",
+        key=f"download {name}",
+        on_click="ignore",
+        type="tertiary",
+    )
+    chosen = picked.selection.rows if selectable else []
+    return chosen[0] if chosen and chosen[0] < rows.height else None
+
+
+def chart(drawn: Any, height: int = 280) -> None:
+    st.altair_chart(
+        drawn.properties(height=height).configure_legend(orient="top", title=None, labelLimit=300),
+        width="stretch",
+    )
+
+
+def encoded(palette: dict[str, str], field: str) -> alt.Color:
+    return alt.Color(f"{field}:N", scale=alt.Scale(domain=list(palette), range=list(palette.values())))
+
+
+def alert_badge(alert: Row) -> None:
+    st.badge(
+        f"{SIGNS[alert['severity']]} {RULES[alert['rule']]}", color=_COLOURS[alert["severity"]], width=135
+    )
+
+
+def bogie_link(session: Session, bogie_key: str, label: str = "Open bogie") -> None:
+    st.page_link(session.pages["bogie"], label=f":blue[{label}]", query_params={"id": bogie_key})
