@@ -72,9 +72,7 @@ def _entry(row: Row, page: str, room: int) -> str:
 
 def _summary(rows: list[Row], page: str, room: int) -> Message:
     by_rule = (
-        pl.Series("rule", [row["rule"] for row in rows])
-        .value_counts()
-        .sort("count", "rule", descending=[True, False])
+        pl.Series("rule", [row["rule"] for row in rows]).value_counts().sort("count", "rule", descending=[True, False])
     )
     opening = f"{len(rows):,} at once: {', '.join(f'{count:,} {rule}' for rule, count in by_rule.rows())}. All are at {page}/alerts"
     # The gravest of each rule, before the second of any.

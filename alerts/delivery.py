@@ -114,9 +114,7 @@ class _Destination:
         self._name = name
         self._apprise: Any = apprise.Apprise()
         if not self._apprise.add(with_secrets(settings.routes[name].url, f"routes.{name}.url")):
-            raise SettingsError(
-                f"routes.{name}.url is not a URL that Apprise knows, such as mailto://… or json://…."
-            )
+            raise SettingsError(f"routes.{name}.url is not a URL that Apprise knows, such as mailto://… or json://….")
         self.room = int(_ROOM_SHARE * min(service.body_maxlen for service in self._apprise))
 
     def send(self, message: Message) -> None:
@@ -124,6 +122,4 @@ class _Destination:
         if not self._apprise.notify(
             message.body, message.title, _KINDS[message.severity], "text", timeout=SEND_SECONDS
         ):
-            raise ConnectionError(
-                f"The destination of route '{self._name}' did not answer, or refused the message."
-            )
+            raise ConnectionError(f"The destination of route '{self._name}' did not answer, or refused the message.")

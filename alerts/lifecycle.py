@@ -49,10 +49,7 @@ def reconcile(
     now = datetime.now().replace(microsecond=0)
     stored = db.query("from alerts order by occurrence")
     newest = {(row["rule"], row["subject"]): row for row in stored.iter_rows(named=True)}
-    seen = {
-        (signal.rule, signal.subject): signal
-        for signal in sorted(signals, key=lambda s: (s.subject, s.message))
-    }
+    seen = {(signal.rule, signal.subject): signal for signal in sorted(signals, key=lambda s: (s.subject, s.message))}
     corrections = _corrections(db)
     changed: list[Row] = []
     notices: list[tuple[str, str]] = []
@@ -78,14 +75,10 @@ def reconcile(
         correction = corrections.get((old["bogie_key"], old["event_date"]))
         gone = key not in seen or (seen[key].weak and correction and correction[0] >= old["raised_at"])
         # A run that looks back cannot see what came later, and must not resolve it.
-        later = (
-            old["rule"] not in ("data_quality", "pipeline_failure") and (old["event_date"] or as_of) > as_of
-        )
+        later = old["rule"] not in ("data_quality", "pipeline_failure") and (old["event_date"] or as_of) > as_of
         if gone and old["active"] and old["rule"] not in not_run and not later:
             note, worth_telling = (
-                (f"A corrected record resolved it: {correction[1]}", True)
-                if correction
-                else _ENDINGS[old["rule"]]
+                (f"A corrected record resolved it: {correction[1]}", True) if correction else _ENDINGS[old["rule"]]
             )
             ended = {} if old["state"] == "resolved" else _change("resolved", SYSTEM, now, note)
             changed = [row for row in changed if row["id"] != old["id"]] if key in seen else changed
@@ -99,13 +92,9 @@ def reconcile(
     return [row["id"] for row in changed if row["id"] not in known and row["state"] == "open"]
 
 
-def act(
-    db: Database, alert: str, state: str, by: str, note: str | None = None, until: date | None = None
-) -> Row:
+def act(db: Database, alert: str, state: str, by: str, note: str | None = None, until: date | None = None) -> Row:
     """Acknowledge, silence, resolve or reopen an alert, given by its id or the start of it."""
-    found = db.query(
-        "from alerts where starts_with(id, upper($alert)) and $alert != ''", {"alert": alert.strip()}
-    )
+    found = db.query("from alerts where starts_with(id, upper($alert)) and $alert != ''", {"alert": alert.strip()})
     if found.height != 1:
         problem = "No alert has" if found.is_empty() else "Several alerts have"
         raise UsageError(f'{problem} the id "{alert}". `wheelwatch alerts list` shows the ids.')
@@ -153,6 +142,4 @@ def _save(db: Database, changed: pl.DataFrame, stored: pl.DataFrame, always_log:
         return
     db.execute("delete from alerts where id in (select id from changed)", changed=changed.select("id"))
     db.append("alerts", changed)
-    db.append(
-        "alert_history", changed if always_log else changed.join(stored, on=["id", "state"], how="anti")
-    )
+    db.append("alert_history", changed if always_log else changed.join(stored, on=["id", "state"], how="anti"))

@@ -59,11 +59,7 @@ def due(db: Database, name: str, route: RouteSettings, now: datetime) -> pl.Data
         slot -= timedelta(days=1)
         waiting = waiting.filter(pl.col("queued_at") < slot)
     # Within one digest, a later message may have failed after an earlier one went out.
-    return (
-        waiting.filter(pl.col("next_attempt_at").is_not_null())
-        if last_sent and last_sent >= slot
-        else waiting
-    )
+    return waiting.filter(pl.col("next_attempt_at").is_not_null()) if last_sent and last_sent >= slot else waiting
 
 
 def mark_sent(db: Database, notices: list[str], now: datetime) -> None:
@@ -77,10 +73,7 @@ def mark_sent(db: Database, notices: list[str], now: datetime) -> None:
 
 def mark_failed(db: Database, notices: list[str], error: str, now: datetime) -> None:
     failed = pl.DataFrame({"notice": notices})
-    failures = (
-        db.query("select max(attempts) from deliveries where notice in (from failed)", failed=failed).item()
-        or 0
-    )
+    failures = db.query("select max(attempts) from deliveries where notice in (from failed)", failed=failed).item() or 0
     wait = timedelta(minutes=BACK_OFF_MINUTES[min(failures, len(BACK_OFF_MINUTES) - 1)])
     db.execute(
         "update deliveries set attempts = attempts + 1, next_attempt_at = $next, last_error = $error where notice in (from failed)",

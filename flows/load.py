@@ -11,7 +11,7 @@ import polars as pl
 
 from kpi.ledger import update_ledger
 from schemas.errors import FileRefused
-from schemas.readers import Reading, read_file
+from schemas.readers.reading import Reading
 from schemas.settings import Settings
 from warehouse.database import Database, open_warehouse
 from warehouse.inbox import inbox_files, named_files
@@ -106,8 +106,9 @@ def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> Non
     refusals = []
     for path in files:
         try:
+            reading = Reading(path, settings)
             if path.stat().st_size < _TRIED_TWICE_BYTES:
-                read_file(path, settings).rows()
+                reading.rows()
             return
         except FileRefused as refusal:
             refusals.append(str(refusal))
@@ -124,9 +125,7 @@ def _take(
 ) -> list[Arrival]:
     intake = Intake(db, workspace, settings)
     intake.catch_up()
-    today = max(
-        date.today(), as_of or date.min
-    )  # looking back does not make stored history lie in the future
+    today = max(date.today(), as_of or date.min)  # looking back does not make stored history lie in the future
     arrivals = []
     for done, path in enumerate(files):
         report("Reading files", done, len(files))
@@ -147,9 +146,7 @@ def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
             arrival.path.unlink()
 
 
-def _result(
-    db: Database, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False
-) -> LoadResult:
+def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False) -> LoadResult:
     """With `in_full`, a file that was loaded before is reported as it stands, not as all repeats."""
     counts = {row["file_id"]: row for row in db.query("from files").iter_rows(named=True)} if arrivals else {}
     files = []

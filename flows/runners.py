@@ -13,9 +13,7 @@ def task_runner(settings: ModelSettings) -> TaskRunner[Any]:
     if not settings.dask_scheduler:
         return ThreadPoolTaskRunner(max_workers=1)  # the sampler uses every core by itself
     if not find_spec("prefect_dask"):
-        raise SettingsError(
-            "models.dask_scheduler is set, but the dask extra is not installed: pip install '.[dask]'."
-        )
+        raise SettingsError("models.dask_scheduler is set, but the dask extra is not installed: pip install '.[dask]'.")
     from prefect_dask import DaskTaskRunner
 
     return DaskTaskRunner(address=settings.dask_scheduler)

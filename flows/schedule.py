@@ -24,9 +24,7 @@ def scheduled(workspace: Workspace) -> Iterator[dict[str, subprocess.Popen[bytes
         try:
             stack.enter_context(FileLock(workspace.root / "locks" / "serve.lock", timeout=0))
         except Timeout:
-            raise WheelwatchError(
-                f"Another `wheelwatch serve` is already running on {workspace.root}."
-            ) from None
+            raise WheelwatchError(f"Another `wheelwatch serve` is already running on {workspace.root}.") from None
         url, server = stack.enter_context(prefect_api(workspace, scheduling=True))
         log = stack.enter_context((workspace.prefect_home / "schedule.log").open("wb"))
         environment = {
@@ -34,9 +32,7 @@ def scheduled(workspace: Workspace) -> Iterator[dict[str, subprocess.Popen[bytes
             "PREFECT_LOGGING_LEVEL": "WARNING",
             "PREFECT_RUNNER_POLL_FREQUENCY": "5",
         }
-        runner = stack.enter_context(
-            child(__name__, [str(workspace.root)], workspace.prefect_home, log, environment)
-        )
+        runner = stack.enter_context(child(__name__, [str(workspace.root)], workspace.prefect_home, log, environment))
         yield {"The scheduler": runner} | ({"Prefect's server": server} if server else {})
 
 
@@ -59,7 +55,9 @@ def _serve(workspace: Workspace) -> None:
 
     settings = workspace.settings().serve
     # Several workspaces may share one Prefect server.
-    name = f"{''.join(filter(str.isalnum, workspace.root.name))}-{hashlib.sha256(bytes(workspace.root)).hexdigest()[:6]}"
+    name = (
+        f"{''.join(filter(str.isalnum, workspace.root.name))}-{hashlib.sha256(bytes(workspace.root)).hexdigest()[:6]}"
+    )
     deployment = monitor.to_deployment(
         name,
         schedule=Cron(settings.cron, timezone=get_localzone_name())

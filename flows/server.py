@@ -37,9 +37,7 @@ def prepare_prefect(workspace: Workspace) -> None:
 
 
 @contextmanager
-def prefect_api(
-    workspace: Workspace, scheduling: bool = False
-) -> Iterator[tuple[str, subprocess.Popen[bytes] | None]]:
+def prefect_api(workspace: Workspace, scheduling: bool = False) -> Iterator[tuple[str, subprocess.Popen[bytes] | None]]:
     """The URL of a running Prefect API, and its process if we started it. The one that `serve` started is shared with one-off runs."""
     prepare_prefect(workspace)
     if own := os.environ.get("PREFECT_API_URL"):
@@ -48,9 +46,7 @@ def prefect_api(
 
         with temporary_settings({PREFECT_API_URL: own}), get_client(sync_client=True) as client:
             if client.api_healthcheck():
-                raise WheelwatchError(
-                    "The Prefect server in PREFECT_API_URL does not answer. Start it, or unset that."
-                )
+                raise WheelwatchError("The Prefect server in PREFECT_API_URL does not answer. Start it, or unset that.")
         yield own, None
         return
     address = workspace.prefect_home / "api_url"

@@ -66,14 +66,10 @@ def fit_jobs(workspace: Workspace, as_of: date) -> tuple[str, list[FitJob]]:
         services = read_service(db, settings, as_of)
         with db.transaction():
             forget_other_fleets(db, [service.fleet for service in services])
-        return stamp, [
-            FitJob(service, settings.models, stored_posteriors(db, service.fleet)) for service in services
-        ]
+        return stamp, [FitJob(service, settings.models, stored_posteriors(db, service.fleet)) for service in services]
 
 
-def store_fits(
-    workspace: Workspace, results: list[FleetModels], failed_fleets: list[str], stamp: str
-) -> None:
+def store_fits(workspace: Workspace, results: list[FleetModels], failed_fleets: list[str], stamp: str) -> None:
     """The one writer. A fleet whose fitting failed keeps its models, marked as old, and is tried again."""
     with open_warehouse(workspace) as db, db.transaction():
         for result in results:
@@ -86,9 +82,7 @@ def store_fits(
         db.set_state("fitted_with", "" if failed_fleets else stamp)
 
 
-def raise_alerts(
-    workspace: Workspace, as_of: date, failed: dict[str, str]
-) -> tuple[list[str], dict[str, str]]:
+def raise_alerts(workspace: Workspace, as_of: date, failed: dict[str, str]) -> tuple[list[str], dict[str, str]]:
     """The ids of the alerts newly open, and the detectors that failed."""
     settings = workspace.settings()
     with open_warehouse(workspace) as db, db.transaction():
@@ -100,9 +94,7 @@ def raise_alerts(
         return reconcile(db, detection.signals + failures, settings, as_of, detection.failed), broken
 
 
-def publish_snapshot(
-    workspace: Workspace, result: RunResult | None = None, looked_back: bool = False
-) -> None:
+def publish_snapshot(workspace: Workspace, result: RunResult | None = None, looked_back: bool = False) -> None:
     """With `result`, the run is also entered in `runs`."""
     with open_warehouse(workspace) as db:
         if result:

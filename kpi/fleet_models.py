@@ -124,8 +124,6 @@ def _outcome(model: str, result: Refit, data: Lifetimes, seconds: float, has_fal
         distance_km="time",
         **{f"hazard_per_1000km{end}": pl.col(f"hazard{end}") * 1000 for end in ("", "_low", "_high")},
     )
-    parameters = pl.DataFrame(
-        [{"parameter": name, **vars(value)} for name, value in fit.parameters().items()]
-    )
+    parameters = pl.DataFrame([{"parameter": name, **vars(value)} for name, value in fit.parameters().items()])
     tables = {"parameters": parameters, "curves": curves, "frailties": summary.frailties(fit, data)}
     return Outcome(model, "current", note, log, fit.to_bytes(), facts, tables)

@@ -29,9 +29,7 @@ def forecast_fleet(
     if sets.is_empty():
         return pl.DataFrame(), pl.DataFrame()
     days = (pl.col("date") - pl.col("previous_date")).dt.total_days()
-    past = service.visits.select(
-        "distance_km", "cut_mm", "natural_wear_mm", group=frailty_group(group_by), days=days
-    )
+    past = service.visits.select("distance_km", "cut_mm", "natural_wear_mm", group=frailty_group(group_by), days=days)
     forecaster = Forecaster(fit, intervals, past, futures=1000 if sets.height <= 1000 else 300)
     blocks, scrap_days = [], []
     for futures in forecaster.simulate(sets):
@@ -52,14 +50,10 @@ def forecast_fleet(
         for what, title in (("next", "next_turning"), ("scrap", "scrap"))
         for name in _NAMES
         for column in (
-            (pl.col("last_odometer_km") + pl.col(f"{what}_km_{name}"))
-            .round()
-            .alias(f"{title}_odometer_km_{name}"),
+            (pl.col("last_odometer_km") + pl.col(f"{what}_km_{name}")).round().alias(f"{title}_odometer_km_{name}"),
             (
                 pl.lit(service.feed_date)
-                + pl.duration(
-                    days=pl.col(f"{what}_days_{name}").clip(0, _LONGEST_DAYS).round().cast(pl.Int32)
-                )
+                + pl.duration(days=pl.col(f"{what}_days_{name}").clip(0, _LONGEST_DAYS).round().cast(pl.Int32))
             ).alias(f"{title}_date_{name}"),
         )
     )
@@ -77,9 +71,7 @@ def _in_sets(service: Service) -> pl.DataFrame:
     # An installation often has no diameter: the wheel is then taken as new.
     diameter = pl.col("diameter_mm").fill_null(pl.lit(service.new_diameter_mm, pl.Float64))
     band = (diameter - diameter.min().over(together)) // SAME_SET_MM
-    return service.wheels.with_columns(diameter, band=band).with_columns(
-        set=pl.struct(*together, "band").rank("dense")
-    )
+    return service.wheels.with_columns(diameter, band=band).with_columns(set=pl.struct(*together, "band").rank("dense"))
 
 
 def _demand(service: Service, scrap_days: list[np.ndarray], wheelsets: np.ndarray) -> pl.DataFrame:

@@ -14,11 +14,7 @@ _THIS = "fleet = $fleet and model = $model"
 
 
 def stored_posteriors(db: Database, fleet: str) -> dict[str, bytes]:
-    return dict(
-        db.query(
-            "select model, posterior from store.posteriors where fleet = $fleet", {"fleet": fleet}
-        ).rows()
-    )
+    return dict(db.query("select model, posterior from store.posteriors where fleet = $fleet", {"fleet": fleet}).rows())
 
 
 def store_models(db: Database, result: FleetModels) -> None:
@@ -40,9 +36,7 @@ def store_models(db: Database, result: FleetModels) -> None:
 def forget_other_fleets(db: Database, fleets: list[str]) -> None:
     """Drop the models of fleets that were renamed or have no records left."""
     for table in (*_OF_MODEL, "models", "forecasts", "demand"):
-        db.execute(
-            f"delete from {table} where not list_contains($fleets::varchar[], fleet)", {"fleets": fleets}
-        )
+        db.execute(f"delete from {table} where not list_contains($fleets::varchar[], fleet)", {"fleets": fleets})
 
 
 def log_unchanged(db: Database) -> None:

@@ -90,9 +90,7 @@ class Service:
         by_pace = pace * days("last_date", following("first_date"))
         to_next = pl.when(to_next.is_between(0, 3 * by_pace + 90 * pace)).then(to_next).otherwise(by_pace)
         # A renewal that nobody recorded came before the next life's first turning, by that wheel's age.
-        to_renewal = (
-            to_next - pl.when(following("installed")).then(0).otherwise(following("entry_km"))
-        ).clip(0)
+        to_renewal = (to_next - pl.when(following("installed")).then(0).otherwise(following("entry_km"))).clip(0)
         return (
             self.life_ends.sort("wheel", "life")
             .join(self._paces, on="bogie_key", how="left", maintain_order="left")
@@ -146,18 +144,14 @@ class Service:
     def _age_at_first_record(self) -> pl.Expr:
         """For a wheel that was already running: the metal it had lost, at the fleet's rate of loss."""
         rated = self.visits.filter(pl.col("distance_km") > 0).drop_nulls("natural_wear_mm")
-        lost, run = rated.select(
-            (pl.col("cut_mm") + pl.col("natural_wear_mm")).sum(), pl.col("distance_km").sum()
-        ).row(0)
+        lost, run = rated.select((pl.col("cut_mm") + pl.col("natural_wear_mm")).sum(), pl.col("distance_km").sum()).row(
+            0
+        )
         gone = (pl.lit(self.new_diameter_mm, pl.Float64) - pl.col("first_diameter_mm")).clip(0)
         # Before a turning the wheel has run an interval whose cut is still to come.
         pending = pl.when("installed").then(0).otherwise(rated["cut_mm"].mean() or 0)
         age = (gone + pending) * pl.lit(run / lost if lost > 0 else None, pl.Float64)
-        return (
-            pl.when(pl.col("installed") & (gone.fill_null(0) <= NEW_WITHIN_MM))
-            .then(0.0)
-            .otherwise(age.round())
-        )
+        return pl.when(pl.col("installed") & (gone.fill_null(0) <= NEW_WITHIN_MM)).then(0.0).otherwise(age.round())
 
 
 def frailty_group(group_by: str) -> pl.Expr:
@@ -170,9 +164,7 @@ def read_service(db: Database, settings: Settings, as_of: date) -> list[Service]
     until = {"as_of": as_of}
     visits = db.query("from visits where date <= $as_of order by bogie_key, visit", until)
     life_ends = db.query(sql("life_ends"), until)
-    feeds = db.query(
-        "select fleet, max(date) from records where date <= $as_of group by fleet order by fleet", until
-    )
+    feeds = db.query("select fleet, max(date) from records where date <= $as_of group by fleet order by fleet", until)
     return [
         Service(
             fleet,

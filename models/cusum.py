@@ -117,9 +117,7 @@ def watch(spells: Spells, edges: np.ndarray, levels: dict[str, Level]) -> dict[s
     pieces = _Pieces(spells, edges)
     charts = {
         "fleet": Charts(["fleet"], pieces.events_by(np.zeros_like(spells.group), 1), levels["fleet"]),
-        "reason": Charts(
-            spells.reasons, pieces.events_by(spells.reason, len(spells.reasons)), levels["reason"]
-        ),
+        "reason": Charts(spells.reasons, pieces.events_by(spells.reason, len(spells.reasons)), levels["reason"]),
         "bogie": Charts(spells.groups, pieces.events_by(spells.group, len(spells.groups)), levels["bogie"]),
     }
     days = float(np.diff(edges).mean())
@@ -167,9 +165,7 @@ class _Pieces:
         event = self.spells.turned[spell] & (self.period[ends] == self.last[spell])
         present, group = np.unique(self.spells.group[spell], return_inverse=True)
         names = [self.spells.groups[number] for number in present]
-        return Lifetimes(
-            self.km_to[ends], event, self.km_from[starts], group, names, np.empty((spell.size, 0)), []
-        )
+        return Lifetimes(self.km_to[ends], event, self.km_from[starts], group, names, np.empty((spell.size, 0)), [])
 
     def hazard(self, log_rate: float, shape: float, unit: float) -> np.ndarray:
         """The baseline cumulative hazard of each group in each period."""
@@ -204,9 +200,7 @@ def _baseline(pieces: _Pieces, charts: dict[str, Charts], guard: int) -> dict[st
         zip(charts["reason"].observed, charts["reason"].calm(guard) & calm, strict=True)
     ):
         if observed[own_calm].sum() >= FEWEST_REASON_EVENTS:
-            of_reasons[number] = (
-                exposure * season * _seasonal_rate(observed, exposure * season, seasons, own_calm)
-            )
+            of_reasons[number] = exposure * season * _seasonal_rate(observed, exposure * season, seasons, own_calm)
     return {
         "fleet": (exposure * season)[None],
         "reason": of_reasons,
@@ -214,9 +208,7 @@ def _baseline(pieces: _Pieces, charts: dict[str, Charts], guard: int) -> dict[st
     }
 
 
-def _seasonal_rate(
-    observed: np.ndarray, exposure: np.ndarray, seasons: np.ndarray, calm: np.ndarray
-) -> np.ndarray:
+def _seasonal_rate(observed: np.ndarray, exposure: np.ndarray, seasons: np.ndarray, calm: np.ndarray) -> np.ndarray:
     """Observed over expected for every period: a Poisson regression on the season, by Newton's method."""
     design = np.column_stack([np.ones(len(seasons)), seasons])
     x, events, offset = design[calm], observed[calm], exposure[calm]

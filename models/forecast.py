@@ -66,9 +66,7 @@ class Futures:
 
 
 class Forecaster:
-    def __init__(
-        self, fit: FrailtyFit, intervals: Lifetimes, visits: pl.DataFrame, futures: int = 1000
-    ) -> None:
+    def __init__(self, fit: FrailtyFit, intervals: Lifetimes, visits: pl.DataFrame, futures: int = 1000) -> None:
         """`visits` has `group`, `distance_km`, `cut_mm`, `natural_wear_mm` and `days`, for past intervals."""
         self._rng = rng = np.random.default_rng(fit.sampling.seed)
         self._draws: Draws = fit.typical_draws(futures)
@@ -138,9 +136,7 @@ class Forecaster:
             worn_out, length = to_limit <= length, np.minimum(length, to_limit)
             km[running] += length
             days[running] += (length - run) * np.exp(slowness)
-            margin[running] -= (
-                wear * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
-            )
+            margin[running] -= wear * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
             if turning == 0:
                 next_km, next_days, already = km.copy(), days.copy(), np.zeros(margin.size)
             running = running[~worn_out & (margin[running] >= 0)]

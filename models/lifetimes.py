@@ -54,9 +54,7 @@ class Lifetimes:
             )
         failed = _flags(table[flag]) ^ bool(censored) if flag else np.ones(table.height, bool)
         labels = table[group].cast(pl.String) if group else pl.Series(["all"] * table.height, dtype=pl.String)
-        columns = {
-            name: values for covariate in covariates for name, values in _columns(table[covariate]).items()
-        }
+        columns = {name: values for covariate in covariates for name, values in _columns(table[covariate]).items()}
         x = np.column_stack(list(columns.values())) if columns else np.empty((table.height, 0))
         index = labels.rank("dense").to_numpy().astype(np.int64) - 1
         return cls(times, failed, entries, index, labels.unique().sort().to_list(), x, list(columns))
@@ -83,17 +81,11 @@ class Lifetimes:
                 "Is the event flag inverted? 1 must mean that it failed."
             )
         if np.ptp(events) <= 1e-9 * events.max():
-            raise UnfitData(
-                f"Every event is at the same time ({events[0]:g}), so no spread can be estimated."
-            )
+            raise UnfitData(f"Every event is at the same time ({events[0]:g}), so no spread can be estimated.")
         for name, values in zip(self.covariates, self.x.T, strict=True):
             if np.ptp(values) == 0:
-                raise UnfitData(
-                    f'The covariate "{name}" has one value only, so its effect cannot be estimated.'
-                )
-        if self.covariates and np.linalg.matrix_rank((self.x - self.x.mean(0)) / self.x.std(0)) < len(
-            self.covariates
-        ):
+                raise UnfitData(f'The covariate "{name}" has one value only, so its effect cannot be estimated.')
+        if self.covariates and np.linalg.matrix_rank((self.x - self.x.mean(0)) / self.x.std(0)) < len(self.covariates):
             raise UnfitData(
                 f"One of the covariates {', '.join(self.covariates)} follows from the others. Leave it out."
             )
@@ -126,6 +118,4 @@ def _columns(column: pl.Series) -> dict[str, np.ndarray]:
     levels = column.cast(pl.String).unique().sort().to_list()
     if len(levels) == 1:
         return {column.name: np.zeros(len(column))}
-    return {
-        f"{column.name}={level}": (column.cast(pl.String) == level).to_numpy() * 1.0 for level in levels[1:]
-    }
+    return {f"{column.name}={level}": (column.cast(pl.String) == level).to_numpy() * 1.0 for level in levels[1:]}

@@ -10,6 +10,10 @@ class WheelwatchError(Exception):
 class FileRefused(WheelwatchError):
     """A file cannot be read with certainty, so nothing of it is stored."""
 
+    def __init__(self, message: str, setting: str | None = None) -> None:
+        super().__init__(message)
+        self.setting = setting  # the line of a source's settings that would settle it
+
 
 class UsageError(WheelwatchError):
     """A command or function was asked for something that does not exist."""

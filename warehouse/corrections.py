@@ -8,9 +8,7 @@ from warehouse.intake import ROW_BITS
 from warehouse.workspace import Workspace
 
 
-def accept_row(
-    db: Database, workspace: Workspace, file: str, row: int, sheet: str | None, action: Action
-) -> int:
+def accept_row(db: Database, workspace: Workspace, file: str, row: int, sheet: str | None, action: Action) -> int:
     """Let a quarantined row count in spite of its findings, and return how many wheels' records it holds."""
     file_id = _find_file(db, file)
     errors = db.query(
@@ -20,23 +18,17 @@ def accept_row(
         {"file_id": file_id, "row": row, "sheet": sheet},
     )
     if errors.is_empty():
-        raise UsageError(
-            f"{file} row {row} is not in quarantine. `wheelwatch export quarantine` lists what is."
-        )
+        raise UsageError(f"{file} row {row} is not in quarantine. `wheelwatch export quarantine` lists what is.")
     if errors["source_sheet"].n_unique() > 1:
         raise UsageError(f"{file} has a quarantined row {row} on several sheets. Choose one with --sheet.")
     if fixed := [rule for rule in errors["rule"] if RULES[rule].fixed]:
-        raise UsageError(
-            f"{file} row {row} is incomplete ({fixed[0]}), so it cannot be accepted. Load a mended row."
-        )
+        raise UsageError(f"{file} row {row} is incomplete ({fixed[0]}), so it cannot be accepted. Load a mended row.")
     archive = Archive(workspace)
     receipt = archive.receipt(file_id)
     with db.transaction():
         for row_id in errors["row_id"].unique():
             receipt.accepted[row_id - (file_id << ROW_BITS)] = action
-            db.insert(
-                "store.waivers", row_id=row_id, accepted_by=action.by, accepted_at=action.at, note=action.note
-            )
+            db.insert("store.waivers", row_id=row_id, accepted_by=action.by, accepted_at=action.at, note=action.note)
         db.append("store.stale_wheels", errors)
         archive.amend(receipt)
     return errors["row_id"].n_unique()
@@ -71,7 +63,5 @@ def _find_file(db: Database, file: str) -> int:
         raise UsageError(f'No loaded file is called "{file}". `wheelwatch export files` lists them.')
     if found.height > 1:
         choices = ", ".join(f"{file_id} (loaded {at:%Y-%m-%d %H:%M})" for file_id, at in found.tail(5).rows())
-        raise UsageError(
-            f'Several loaded files are called "{file}". Give the number of one instead: {choices}.'
-        )
+        raise UsageError(f'Several loaded files are called "{file}". Give the number of one instead: {choices}.')
     return found["file_id"].item()

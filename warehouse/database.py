@@ -62,9 +62,7 @@ class Database:
 
     def set_state(self, key: str, value: str) -> None:
         if self.state(key) != value:
-            self.execute(
-                "insert or replace into store.state values ($key, $value)", {"key": key, "value": value}
-            )
+            self.execute("insert or replace into store.state values ($key, $value)", {"key": key, "value": value})
 
     @contextmanager
     def transaction(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Storing a file's rows: one transaction per file, and nothing at all if it is refused."""
 
 import hashlib
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -11,7 +12,7 @@ import polars as pl
 from schemas.columns import RECORD_COLUMNS
 from schemas.errors import FileRefused, WheelwatchError
 from schemas.identity import with_keys
-from schemas.readers import Reading, read_file
+from schemas.readers.reading import Reading, require_small_enough
 from schemas.settings import Settings
 from warehouse.archive import Archive, Receipt
 from warehouse.database import Database
@@ -55,7 +56,7 @@ class Intake:
             report("Reading the archive", done, len(behind))
             receipt = self._archive.receipt(file_id)
             try:
-                self._store(receipt, read_file(self._archive.source(receipt), self._settings, receipt.name))
+                self._store(receipt, Reading(self._archive.source(receipt), self._settings, receipt.name))
             except FileRefused as refusal:
                 if not receipt.withdrawn:
                     raise WheelwatchError(f"An archived file can no longer be read. {refusal}") from None
@@ -64,6 +65,7 @@ class Intake:
         """Archive and store one file. One that is already stored changes nothing."""
         name = path.name.encode(errors="replace").decode()
         try:
+            _require_plain_file(path, name)
             copy, sha256 = self._archive.stage(path)
             known = self._db.value(
                 "select file_id from store.files where sha256 = $sha256 and withdrawn_at is null",
@@ -71,10 +73,11 @@ class Intake:
             )
             if known and not on_read:
                 return Arrival(path, known, sha256=sha256)
-            reading = read_file(copy, self._settings, name)
+            reading = Reading(copy, self._settings, name)
             if on_read:
                 on_read(reading)
             if known:
+                deque(reading.batches(), maxlen=0)  # its formats are known only once it has been read
                 return Arrival(path, known, notes=reading.notes, sha256=sha256)
             stored = self._db.value("select max(file_id) from store.files") or 0
             receipt = Receipt(
@@ -141,9 +144,7 @@ class Intake:
         wheel it was about is replaced by a later one that does, with the same day and diameters.
         """
         if rows["replaces"].null_count() < rows.height:
-            differs = " or ".join(
-                f"old.{name} is distinct from new.{name}" for name in [*RECORD_COLUMNS, "unreadable"]
-            )
+            differs = " or ".join(f"old.{name} is distinct from new.{name}" for name in [*RECORD_COLUMNS, "unreadable"])
             self._link(
                 rows.drop_nulls("replaces"),
                 f"""store.rows as old join store.files using (file_id)
@@ -166,3 +167,13 @@ class Intake:
         )
         self._db.append("store.replacements", links)
         self._db.append("store.stale_wheels", links)
+
+
+def _require_plain_file(path: Path, name: str) -> None:
+    """Before the file is copied to the archive, which for a huge one would take minutes."""
+    try:
+        if path.exists() and not path.is_file():
+            raise FileRefused("it is not an ordinary file.")
+        require_small_enough(path)
+    except FileRefused as refusal:
+        raise FileRefused(f"{name}: {refusal}") from None

@@ -47,9 +47,7 @@ def review(db: Database, settings: Settings) -> pl.DataFrame:
 def _stamp(settings: Settings) -> str:
     """Changes whenever the same rows could be judged otherwise."""
     fleets = [(name, fleet.model_dump(exclude={"limits"})) for name, fleet in settings.fleets.items()]
-    return hashlib.sha256(
-        repr([JUDGEMENT, fleets, [settings.severity(rule) for rule in RULES]]).encode()
-    ).hexdigest()
+    return hashlib.sha256(repr([JUDGEMENT, fleets, [settings.severity(rule) for rule in RULES]]).encode()).hexdigest()
 
 
 def _superseded(db: Database) -> int:
@@ -68,9 +66,7 @@ def _judge(db: Database, wheels: pl.DataFrame, settings: Settings) -> None:
     visit_findings = db.query("from store.visit_findings")
     count = db.value("select count(*) from store.rows")
     if count > BATCH_ROWS:
-        count = db.query(
-            "select count(*) from store.rows semi join wheels using (wheel)", wheels=wheels
-        ).item()
+        count = db.query("select count(*) from store.rows semi join wheels using (wheel)", wheels=wheels).item()
     batches = max(1, math.ceil(count / BATCH_ROWS - 0.1))
     for number in range(batches):
         report("Checking records", number, batches)
@@ -78,9 +74,7 @@ def _judge(db: Database, wheels: pl.DataFrame, settings: Settings) -> None:
         verdict = judge(rows, settings, visit_findings)
         db.append("records", verdict.records)
         db.append("findings", _located(verdict.findings, rows, settings))
-        db.append(
-            "store.set_aside", verdict.set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id")
-        )
+        db.append("store.set_aside", verdict.set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id"))
 
 
 def _rows_of(db: Database, wheels: pl.DataFrame) -> pl.DataFrame:
@@ -93,9 +87,7 @@ def _rows_of(db: Database, wheels: pl.DataFrame) -> pl.DataFrame:
     )
 
     def looked_up(key: str, table: pl.DataFrame, name: str) -> pl.Expr:
-        return pl.col(key).replace_strict(
-            table[key], table[name], default=None, return_dtype=table[name].dtype
-        )
+        return pl.col(key).replace_strict(table[key], table[name], default=None, return_dtype=table[name].dtype)
 
     return rows.with_columns(
         source_file=looked_up("file_id", files, "source_file"),
@@ -118,9 +110,7 @@ def _look_across_fleet(db: Database, wheels: pl.DataFrame, settings: Settings) -
     """Run the fleet-wide checks, and return the wheels about which they have changed their mind."""
     from schemas.checks.fleet import check_fleet
 
-    touched = db.query(
-        "select distinct bogie_key from store.rows semi join wheels using (wheel)", wheels=wheels
-    )
+    touched = db.query("select distinct bogie_key from store.rows semi join wheels using (wheel)", wheels=wheels)
     db.execute("delete from store.sightings where bogie_key in (from touched)", touched=touched)
     db.execute(
         f"insert into store.sightings by name {(_SQL / 'sightings.sql').read_text(encoding='utf-8')}",
@@ -138,6 +128,4 @@ def _look_across_fleet(db: Database, wheels: pl.DataFrame, settings: Settings) -
         return wheels.clear()
     db.execute("delete from store.visit_findings")
     db.append("store.visit_findings", found)
-    return db.query(
-        "select distinct wheel from store.rows semi join changed using (bogie_key)", changed=changed
-    )
+    return db.query("select distinct wheel from store.rows semi join changed using (bogie_key)", changed=changed)

@@ -49,9 +49,7 @@ class NoSnapshot(WheelwatchError):
 
 class DamagedSnapshot(WheelwatchError):
     def __init__(self, folder: Path) -> None:
-        super().__init__(
-            f"The snapshot in {folder} is damaged. `wheelwatch load` writes it again; nothing is lost."
-        )
+        super().__init__(f"The snapshot in {folder} is damaged. `wheelwatch load` writes it again; nothing is lost.")
 
 
 class Snapshot:
@@ -65,9 +63,7 @@ class Snapshot:
     def scan(self, name: str) -> pl.LazyFrame:
         """One table, for a query that needs only part of it."""
         if name not in self.manifest.tables:
-            raise UsageError(
-                f'There is no table "{name}". The tables are {", ".join(sorted(self.manifest.tables))}.'
-            )
+            raise UsageError(f'There is no table "{name}". The tables are {", ".join(sorted(self.manifest.tables))}.')
         try:
             return self._scan(self.manifest.tables[name])
         except DamagedSnapshot:
@@ -84,9 +80,7 @@ class Snapshot:
         rows = self._open(table.whole)
         if table.patch and self.manifest.changed_wheels:
             changed = self._open(self.manifest.changed_wheels).collect()["wheel"]
-            rows = pl.concat(
-                [rows.filter(~pl.col("wheel").is_in(changed.implode())), self._open(table.patch)]
-            )
+            rows = pl.concat([rows.filter(~pl.col("wheel").is_in(changed.implode())), self._open(table.patch)])
         return rows
 
     def _open(self, part: Part) -> pl.LazyFrame:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from flows.load import LoadResult
     from flows.steps import RunResult
     from kpi.service import Service
-    from schemas.readers import Reading
+    from schemas.readers.reading import Reading
     from warehouse.database import Database
 
 PathLike = str | os.PathLike[str]
@@ -73,9 +73,7 @@ class Workspace:
             pass
         return Snapshot(self.folder)
 
-    def accept(
-        self, file: str, row: int, note: str, *, sheet: str | None = None, by: str | None = None
-    ) -> None:
+    def accept(self, file: str, row: int, note: str, *, sheet: str | None = None, by: str | None = None) -> None:
         """Let a quarantined row count, because it is right after all."""
         from warehouse.corrections import accept_row
 
@@ -122,15 +120,11 @@ class Workspace:
         from warehouse.database import open_warehouse
 
         if not self.folder.settings_file.exists() and not self.folder.database.exists():
-            raise NoSnapshot(
-                f"There is no workspace in {self.folder.root}. Start with `wheelwatch run FILE`."
-            )
+            raise NoSnapshot(f"There is no workspace in {self.folder.root}. Start with `wheelwatch run FILE`.")
         with open_warehouse(self.folder) as db:
             yield db
 
-    def _act(
-        self, alert: str, state: str, by: str | None, note: str | None, until: date | None = None
-    ) -> None:
+    def _act(self, alert: str, state: str, by: str | None, note: str | None, until: date | None = None) -> None:
         from alerts.lifecycle import act
 
         with self._changing() as db:

@@ -39,9 +39,7 @@ class Overview:
     @property
     def measure(self) -> tuple[str, str, str]:
         """What the bogies are ranked by: its column, its name and its unit. With no odometers, the cut."""
-        return (
-            (TOTAL_RATE, "Diameter lost", RATE_UNIT) if self.has_rates else ("mean_cut_mm", "Mean cut", "mm")
-        )
+        return (TOTAL_RATE, "Diameter lost", RATE_UNIT) if self.has_rates else ("mean_cut_mm", "Mean cut", "mm")
 
     def ranked(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Bogies or vehicles with `times_fleet`, the worst first."""
@@ -55,14 +53,10 @@ def fleet_names(snapshot: Snapshot) -> list[str]:
 
 def overview(snapshot: Snapshot, fleet: str) -> Overview:
     figures = snapshot.table("fleets").filter(fleet=fleet).row(0, named=True)
-    bogies = _ranked(
-        snapshot.scan("bogies").filter(fleet=fleet).with_columns(name=short_name()).collect(), figures
-    )
+    bogies = _ranked(snapshot.scan("bogies").filter(fleet=fleet).with_columns(name=short_name()).collect(), figures)
     alerts = of_fleet(snapshot.scan("alerts"), fleet).filter("active").collect()
     quarantined = (
-        of_fleet(snapshot.scan("findings"), fleet)
-        .filter(severity="error")
-        .select(pl.col("row_id").n_unique())
+        of_fleet(snapshot.scan("findings"), fleet).filter(severity="error").select(pl.col("row_id").n_unique())
     )
     return Overview(
         figures,
@@ -76,9 +70,7 @@ def overview(snapshot: Snapshot, fleet: str) -> Overview:
 
 def _ranked(rows: pl.DataFrame, fleet: dict) -> pl.DataFrame:
     measure = TOTAL_RATE if fleet[TOTAL_RATE] is not None else "mean_cut_mm"
-    compared = rows.with_columns(
-        times_fleet=(pl.col(measure) / pl.lit(fleet[measure] or None, pl.Float64)).round(3)
-    )
+    compared = rows.with_columns(times_fleet=(pl.col(measure) / pl.lit(fleet[measure] or None, pl.Float64)).round(3))
     return compared.sort(measure, rows.columns[1], descending=[True, False], nulls_last=True)
 
 
@@ -89,12 +81,8 @@ def of_fleet(rows: pl.LazyFrame, fleet: str) -> pl.LazyFrame:
 
 def gravest_first(alerts: pl.DataFrame) -> pl.DataFrame:
     """Then the newest of each rule before the second of any, so that no one rule fills a short list."""
-    rank = pl.col("severity").replace_strict(
-        {name: -at for at, name in enumerate(SEVERITIES)}, return_dtype=pl.Int8
-    )
-    rule = pl.col("rule").replace_strict(
-        {name: at for at, name in enumerate(ALERT_RULES)}, return_dtype=pl.Int8
-    )
+    rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)}, return_dtype=pl.Int8)
+    rule = pl.col("rule").replace_strict({name: at for at, name in enumerate(ALERT_RULES)}, return_dtype=pl.Int8)
     newest = alerts.sort("event_date", "id", descending=[True, False], nulls_last=True)
     return newest.sort(rank, pl.int_range(pl.len()).over("rule", "severity"), rule, maintain_order=True)
 

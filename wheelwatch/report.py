@@ -44,7 +44,5 @@ def html_report(workspace: Workspace, fleet: str | None = None) -> str:
 def _figure(value: Any, column: str) -> str:
     if value is None:
         return "–"
-    specification, _, suffix = (
-        (COLUMNS.get(column, ("", None))[1] or "%,.0f").removeprefix("%").partition("f")
-    )
+    specification, _, suffix = (COLUMNS.get(column, ("", None))[1] or "%,.0f").removeprefix("%").partition("f")
     return f"{value:{specification}f}{suffix}"

@@ -59,9 +59,7 @@ def with_dates_as_known(table: pl.DataFrame) -> pl.DataFrame:
     if "month_only" not in table.columns:
         return table
     if table["month_only"].any():
-        dates = [
-            name for name in ("date", "event_date", "first_date", "previous_date") if name in table.columns
-        ]
+        dates = [name for name in ("date", "event_date", "first_date", "previous_date") if name in table.columns]
         table = table.with_columns(date_text(name).alias(name) for name in dates)
     return table.drop("month_only")
 
@@ -82,9 +80,7 @@ def _write_xlsx(table: pl.DataFrame, buffer: io.BytesIO) -> None:
 
     if table.height > XLSX_ROWS:
         raise UsageError(f"{table.height:,} rows do not fit in a worksheet. Use --format csv or parquet.")
-    with xlsxwriter.Workbook(
-        buffer, {"default_date_format": "yyyy-mm-dd", "nan_inf_to_errors": True}
-    ) as book:
+    with xlsxwriter.Workbook(buffer, {"default_date_format": "yyyy-mm-dd", "nan_inf_to_errors": True}) as book:
         sheet = book.add_worksheet()
         # Left to itself the library turns "=…" and "{=…}" into formulas, and URLs into links.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))

@@ -31,12 +31,10 @@ def abnormal_cuts(visits: pl.DataFrame, turnings: pl.DataFrame, settings: AlertS
     lone_limit = max(LONE_EXCESS_MM, 4 * float(np.quantile(deepest - typical, 0.75)))
     lone = (deepest - typical >= lone_limit) & (deepest >= settings.cut_min_ratio * expected)
     weak_ratio = min(WEAK_RATIO, settings.cut_min_ratio)
-    seen = visits.with_columns(
-        expected=expected, surprise=surprise, strong=whole | lone, lone=lone & ~whole
-    ).filter(pl.col("deepest_cut_mm") >= weak_ratio * pl.col("expected"))
-    floor = (
-        pl.when("lone").then(pl.col("typical_mm") + lone_limit / 2).otherwise(weak_ratio * pl.col("expected"))
+    seen = visits.with_columns(expected=expected, surprise=surprise, strong=whole | lone, lone=lone & ~whole).filter(
+        pl.col("deepest_cut_mm") >= weak_ratio * pl.col("expected")
     )
+    floor = pl.when("lone").then(pl.col("typical_mm") + lone_limit / 2).otherwise(weak_ratio * pl.col("expected"))
     deep = (
         turnings.join(seen.select(*key, floor=floor), on=key)
         .filter(pl.col("cut_mm") >= pl.col("floor"))

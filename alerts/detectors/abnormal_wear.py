@@ -18,9 +18,7 @@ RECENT_VISITS = 4
 
 def abnormal_wear(visits: pl.DataFrame, settings: AlertSettings) -> list[Signal]:
     """`visits` are one fleet's, each bogie's in order."""
-    return [
-        signal for find in (_natural_wear, _flange, _bogie_rates, _drift) for signal in find(visits, settings)
-    ]
+    return [signal for find in (_natural_wear, _flange, _bogie_rates, _drift) for signal in find(visits, settings)]
 
 
 def _suspects(rows: pl.DataFrame, z: np.ndarray, matters: pl.Expr, settings: AlertSettings) -> pl.DataFrame:
@@ -69,9 +67,7 @@ def _flange(visits: pl.DataFrame, settings: AlertSettings) -> list[Signal]:
     )
     norm = robust_norm(change, np.hstack([reasons(visits), length.to_numpy()]), 0.7, effect_sd=1)
     matters = (pl.col("delta_sd_mm") - pl.col("expected")).abs() >= FLANGE_EXCESS_MM
-    rows = _suspects(
-        visits.with_columns(expected=norm.expected), np.abs(norm.surprise(change)), matters, settings
-    )
+    rows = _suspects(visits.with_columns(expected=norm.expected), np.abs(norm.surprise(change)), matters, settings)
     return [
         Signal(
             "abnormal_wear",
@@ -102,9 +98,7 @@ def _bogie_rates(visits: pl.DataFrame, settings: AlertSettings) -> list[Signal]:
     rate = 1000 * lost.sum() / (pl.col("distance_km") * pl.col("wheels")).sum()
     rated = visits.filter(pl.col("distance_km") > 0).drop_nulls("natural_wear_mm")
     # One interval is one cut, which has an alert of its own.
-    bogies = _latest(rated, rate=rate, intervals=pl.len()).filter(
-        (pl.col("rate") > 0) & (pl.col("intervals") >= 2)
-    )
+    bogies = _latest(rated, rate=rate, intervals=pl.len()).filter((pl.col("rate") > 0) & (pl.col("intervals") >= 2))
     if bogies.height < FEWEST_BOGIES:
         return []
     z, typical = out_of_line(bogies["rate"].to_numpy(), bogies["intervals"].to_numpy())
@@ -134,9 +128,7 @@ def _drift(visits: pl.DataFrame, settings: AlertSettings) -> list[Signal]:
     cuts = visits["cut_mm"].to_numpy()
     norm = cut_norm(visits, cuts)
     # Each visit counts for at most 2.5, so that one deep cut is not a drift.
-    scored = visits.with_columns(
-        score=norm.surprise(log_cut(cuts)).clip(-2.5, 2.5), expected=np.exp(norm.expected)
-    )
+    scored = visits.with_columns(score=norm.surprise(log_cut(cuts)).clip(-2.5, 2.5), expected=np.exp(norm.expected))
     recent = {name: pl.col(name).tail(RECENT_VISITS).mean() for name in ("score", "cut_mm", "expected")}
     bogies = _latest(scored, **recent, count=pl.len()).filter(pl.col("count") >= RECENT_VISITS)
     z = bogies["score"].to_numpy() * np.sqrt(RECENT_VISITS)

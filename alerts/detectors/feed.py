@@ -114,11 +114,7 @@ def pipeline_failures(failed_steps: dict[str, str], models: pl.DataFrame, as_of:
             f"model|{row['fleet']}|{row['model']}",
             "warning",
             f"Fleet {row['fleet']}, model {row['model']}: {row['note']} "
-            + (
-                "The last sound fit is shown, marked as old."
-                if row["state"] == "old"
-                else "Nothing of it is shown."
-            ),
+            + ("The last sound fit is shown, marked as old." if row["state"] == "old" else "Nothing of it is shown."),
             {"fleet": row["fleet"]},
             as_of,
         )

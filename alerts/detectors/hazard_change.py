@@ -43,12 +43,8 @@ def watch_hazard(intervals: pl.DataFrame, visits: pl.DataFrame, settings: AlertS
     shifts = [(level, name, shift) for level, chart in charts.items() for name, shift in chart.shifts()]
     # A rise in the whole fleet is also one in its reasons and bogies, and is told once.
     in_fleet = charts["fleet"].shifted[0]
-    own = [
-        (level, name, shift) for level, name, shift in shifts if level == "fleet" or not in_fleet[shift.alarm]
-    ]
-    latest = {
-        row["bogie_key"]: row for row in named(visits.unique("bogie_key", keep="last", maintain_order=True))
-    }
+    own = [(level, name, shift) for level, name, shift in shifts if level == "fleet" or not in_fleet[shift.alarm]]
+    latest = {row["bogie_key"]: row for row in named(visits.unique("bogie_key", keep="last", maintain_order=True))}
     whole = {"fleet": visits["fleet"][0], "simulated": visits["simulated"].any()}
     signals = [
         _signal(
@@ -106,9 +102,7 @@ def _edges(first: int, last: int, by_month: bool) -> np.ndarray:
     return edges[: np.searchsorted(edges, last) + 1]
 
 
-def _signal(
-    level: str, name: str, shift: Shift, start: date, about: dict, charts: Charts, weak: bool
-) -> Signal:
+def _signal(level: str, name: str, shift: Shift, start: date, about: dict, charts: Charts, weak: bool) -> Signal:
     who = {
         "fleet": f"Fleet {about['fleet']}: turnings",
         "reason": f"Fleet {about['fleet']}: turnings for {REASONS.get(name, name)}",

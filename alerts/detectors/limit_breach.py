@@ -44,9 +44,7 @@ def limit_breaches(records: pl.DataFrame, fleet: FleetSettings) -> list[Signal]:
         )
         for day in named(days.collect()):
             opening = _OPENINGS.get((day["event"], stage), "is out of limits")
-            more = (
-                f"; and {len(day['breach']) - MOST_LISTED} more" if len(day["breach"]) > MOST_LISTED else ""
-            )
+            more = f"; and {len(day['breach']) - MOST_LISTED} more" if len(day["breach"]) > MOST_LISTED else ""
             advice = "Have the wheels turned or replaced." if day["event"] == "inspection" else _ADVICE[stage]
             signals.append(
                 Signal(
@@ -84,9 +82,7 @@ def _breaches(stage: str, fleet: FleetSettings) -> Iterator[pl.Expr]:
         low, high = (bound if isinstance(bound, pl.Expr) else pl.lit(bound, pl.Float64) for bound in bounds)
         words = f"{{}} {DIMENSIONS[dimension]} {{}} mm, limit {{}}"
         limit = pl.when(value < low).then(low).otherwise(high)
-        yield pl.when((value < low) | (value > high)).then(
-            pl.format(words, wheel_name(), figure(value), figure(limit))
-        )
+        yield pl.when((value < low) | (value > high)).then(pl.format(words, wheel_name(), figure(value), figure(limit)))
     for where, within, allowed in (
         (pl.format("on axle {}", "axle"), [*_DAY, "axle"], limits.axle_difference_mm),
         (pl.lit("in the bogie"), _DAY, limits.bogie_difference_mm),
@@ -101,9 +97,7 @@ def mismatched_diameters(wheels: pl.DataFrame, fleet: FleetSettings) -> list[Sig
     wheels = wheels.drop_nulls("diameter_mm").sort("last_date", "wheel")
     # A bogie that another has followed in its position is no longer on that vehicle.
     place = ["vehicle", pl.coalesce(pl.col("bogie_position").cast(pl.String), "bogie_key")]
-    on_vehicle = wheels.drop_nulls("vehicle").filter(
-        pl.col("bogie_key") == pl.col("bogie_key").last().over(place)
-    )
+    on_vehicle = wheels.drop_nulls("vehicle").filter(pl.col("bogie_key") == pl.col("bogie_key").last().over(place))
     whole_vehicle = on_vehicle.with_columns(
         pl.lit(None, wheels.schema[name]).alias(name) for name in ("bogie", "bogie_position", "bogie_key")
     )
@@ -119,9 +113,7 @@ def mismatched_diameters(wheels: pl.DataFrame, fleet: FleetSettings) -> list[Sig
         if allowed is None:
             continue
         labels = [
-            name
-            for name in ("fleet", "vehicle", "bogie", "bogie_position", "bogie_key", "simulated")
-            if name != key
+            name for name in ("fleet", "vehicle", "bogie", "bogie_position", "bogie_key", "simulated") if name != key
         ]
         groups = rows.group_by(key).agg(
             pl.col(*labels, "last_date").last(),

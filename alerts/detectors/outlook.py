@@ -28,9 +28,7 @@ def hazard_thresholds(wheels: pl.DataFrame, model: Row, settings: AlertSettings)
         "hazard_ratio": round(ratio or 0, 1),
     }
     rise = "more than tenfold" if model["change_point_ratio"] > 10 else f"by a factor of {ratio:.1f}"
-    near = wheels.filter(pl.col("age_km") >= point - settings.change_point_notice_km).sort(
-        "last_date", "wheel"
-    )
+    near = wheels.filter(pl.col("age_km") >= point - settings.change_point_notice_km).sort("last_date", "wheel")
     signals = [
         Signal(
             "hazard_threshold",
@@ -66,15 +64,9 @@ def high_frailties(
     frailties: pl.DataFrame, wheels: pl.DataFrame, group: pl.Expr, settings: AlertSettings
 ) -> list[Signal]:
     """Groups in service that need turning much sooner than the fleet's others, beyond what chance explains."""
-    running = (
-        wheels.sort("last_date", "wheel")
-        .group_by(group.alias("group"))
-        .agg(_LABELS, pl.col("bogie_key").last())
-    )
+    running = wheels.sort("last_date", "wheel").group_by(group.alias("group")).agg(_LABELS, pl.col("bogie_key").last())
     frail = (
-        frailties.select("group", "events", "mean", "low", "high")
-        .filter(pl.col("low") > 1)
-        .join(running, on="group")
+        frailties.select("group", "events", "mean", "low", "high").filter(pl.col("low") > 1).join(running, on="group")
     )
     signals = []
     for row in named(frail):
@@ -98,11 +90,7 @@ def high_frailties(
 
 def scrap_due(forecasts: pl.DataFrame, as_of: date, settings: AlertSettings) -> list[Signal]:
     """Bogies whose first wheel will likely be scrapped within the notice. Once raised, it stays until renewal."""
-    first = (
-        forecasts.drop_nulls("scrap_date_p50")
-        .sort("scrap_date_p50", "wheel")
-        .unique("bogie_key", keep="first")
-    )
+    first = forecasts.drop_nulls("scrap_date_p50").sort("scrap_date_p50", "wheel").unique("bogie_key", keep="first")
     return [
         Signal(
             "scrap_due",

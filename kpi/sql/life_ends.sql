@@ -9,7 +9,7 @@ select
     arg_min_null(event, step) = 'installation' as installed,
     min(date) as first_date,
     arg_min_null(odometer_km, step) as first_odometer_km,
-    arg_min_null(coalesce(diameter_before_mm, diameter_after_mm), step) as first_diameter_mm,
+    arg_min_null(if(event = 'installation', diameter_after_mm, diameter_before_mm), step) as first_diameter_mm,
     arg_min_null(odometer_follows, step) as continues_odometer,
     max(date) as last_date,
     arg_max_null(odometer_km, step) as last_odometer_km,

@@ -81,9 +81,7 @@ class Design(_Frozen):
         reach = float(np.quantile(data.time[data.event], 0.95))
         unit = 10 ** np.floor(np.log10(reach / MOST_INTERVALS))
         width = next(step * unit for step in (1, 2, 2.5, 5, 10) if reach / (step * unit) <= MOST_INTERVALS)
-        return self.model_copy(
-            update={"cuts": tuple(float(f"{cut:.12g}") for cut in np.arange(width, reach, width))}
-        )
+        return self.model_copy(update={"cuts": tuple(float(f"{cut:.12g}") for cut in np.arange(width, reach, width))})
 
 
 _VAGUE = "normal(0, 31.6228)"  # a precision of 0.001

@@ -54,12 +54,9 @@ class FrailtyFit:
     def problems(self) -> list[str]:
         """Why the fit cannot be trusted; empty if it is sound."""
         checks = {
-            f"the chains disagree (R-hat {self.r_hat:.3f}, above {LARGEST_R_HAT})": self.r_hat
-            <= LARGEST_R_HAT,
-            f"only {self.ess:.0f} effective draws, under {FEWEST_EFFECTIVE_DRAWS}": self.ess
-            >= FEWEST_EFFECTIVE_DRAWS,
-            f"{self.divergences} draws diverged": self.divergences
-            <= LARGEST_DIVERGENT_SHARE * len(self.draws),
+            f"the chains disagree (R-hat {self.r_hat:.3f}, above {LARGEST_R_HAT})": self.r_hat <= LARGEST_R_HAT,
+            f"only {self.ess:.0f} effective draws, under {FEWEST_EFFECTIVE_DRAWS}": self.ess >= FEWEST_EFFECTIVE_DRAWS,
+            f"{self.divergences} draws diverged": self.divergences <= LARGEST_DIVERGENT_SHARE * len(self.draws),
         }
         return [problem for problem, passed in checks.items() if not passed]
 
@@ -127,9 +124,7 @@ class Refit:
     why: str
 
 
-def fit_frailty(
-    data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None
-) -> FrailtyFit:
+def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None) -> FrailtyFit:
     """Sample the posterior. If the checks fail it tries once more, longer and with smaller steps."""
     data.require_information()
     from models.frailty.sampler import sample
@@ -186,18 +181,14 @@ def refit(
         why = "the earlier fit was not sound"
     else:
         data.require_information()
-        weights, k_hat = smoothed_weights(
-            log_likelihood(previous.draws, data) - previous.sampled_log_likelihood
-        )
+        weights, k_hat = smoothed_weights(log_likelihood(previous.draws, data) - previous.sampled_log_likelihood)
         updated = replace(previous, weights=weights, k_hat=k_hat, fingerprint=data.fingerprint())
         if k_hat > LARGEST_K_HAT:
             why = f"the weights were too uneven (k̂ {k_hat:.2f})"
         elif updated.ess < FEWEST_AFTER_UPDATE:
             why = f"reweighting left only {updated.ess:.0f} effective draws"
         else:
-            return Refit(
-                updated, "update", "the lifetimes changed little enough to reweight the stored draws"
-            )
+            return Refit(updated, "update", "the lifetimes changed little enough to reweight the stored draws")
     return Refit(fit_frailty(data, design, sampling), "full", why)
 
 
@@ -214,6 +205,5 @@ def _named(draws: Draws, covariates: list[str]) -> dict[str, np.ndarray]:
     baseline["frailty_variance"] = draws.frailty_variance
     # A covariate that happens to be called "shape" must not hide the model's own.
     return baseline | {
-        f"beta[{name}]" if name in baseline else name: beta
-        for name, beta in zip(covariates, draws.beta.T, strict=True)
+        f"beta[{name}]" if name in baseline else name: beta for name, beta in zip(covariates, draws.beta.T, strict=True)
     }

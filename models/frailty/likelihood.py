@@ -26,9 +26,7 @@ class Draws:
 
     frailty_variance: np.ndarray
     beta: np.ndarray  # draws by covariates
-    log_rate: (
-        np.ndarray
-    )  # Weibull: log H₀ at `time_unit`. Piecewise: draws by intervals, log h₀ per `time_unit`
+    log_rate: np.ndarray  # Weibull: log H₀ at `time_unit`. Piecewise: draws by intervals, log h₀ per `time_unit`
     shape: np.ndarray | None
     cuts: np.ndarray
     time_unit: float  # times are divided by this, so that millions of km cannot overflow
@@ -118,13 +116,9 @@ def pointwise_log_likelihood(draws: Draws, data: Lifetimes, rows: np.ndarray) ->
 
 def _log_hazard_at_events(draws: Draws, data: Lifetimes) -> np.ndarray:
     time = data.time[data.event]
-    total = draws.beta @ (data.x[data.event] - draws.x_centre).sum(axis=0) - time.size * np.log(
-        draws.time_unit
-    )
+    total = draws.beta @ (data.x[data.event] - draws.x_centre).sum(axis=0) - time.size * np.log(draws.time_unit)
     if draws.shape is None:
-        return total + draws.log_rate @ np.bincount(
-            np.searchsorted(draws.cuts, time), minlength=draws.cuts.size + 1
-        )
+        return total + draws.log_rate @ np.bincount(np.searchsorted(draws.cuts, time), minlength=draws.cuts.size + 1)
     return (
         total
         + time.size * (draws.log_rate + np.log(draws.shape))
@@ -138,9 +132,7 @@ def cells_of(data: Lifetimes) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]
         keys, cell = np.unique(np.column_stack([data.group, data.x]), axis=0, return_inverse=True)
     else:
         keys, cell = np.arange(len(data.groups))[:, None], data.group
-    summing = sparse.csr_array(
-        (np.ones(len(data)), (cell.ravel(), np.arange(len(data)))), (len(keys), len(data))
-    )
+    summing = sparse.csr_array((np.ones(len(data)), (cell.ravel(), np.arange(len(data)))), (len(keys), len(data)))
     return summing, keys[:, 0].astype(np.int64), keys[:, 1:]
 
 

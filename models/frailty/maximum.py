@@ -22,9 +22,7 @@ def maximum_likelihood(data: Lifetimes, shape: float | None = None) -> Maximum:
 
     def as_draws(points: np.ndarray) -> Draws:
         shapes = np.exp(points[:, 1]) if shape is None else np.full(len(points), float(shape))
-        return Draws(
-            np.exp(points[:, 2]), points[:, 3:] / spread, points[:, 0], shapes, np.empty(0), unit, centre
-        )
+        return Draws(np.exp(points[:, 2]), points[:, 3:] / spread, points[:, 0], shapes, np.empty(0), unit, centre)
 
     size = 3 + len(data.covariates)
     nudges = 1e-5 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
@@ -36,7 +34,5 @@ def maximum_likelihood(data: Lifetimes, shape: float | None = None) -> Maximum:
     start = np.zeros(size)
     start[[0, 2]] = np.log(data.event.sum() * unit / (data.time - data.entry).sum()), -1
     bounds = [(-60, 30), (-3, 5.5), (-12, 4), *[(-30, 30)] * len(data.covariates)]
-    best = minimize(
-        objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12, "gtol": 1e-6}
-    )
+    best = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12, "gtol": 1e-6})
     return Maximum(as_draws(best.x[None]), float(-best.fun * data.event.sum()))

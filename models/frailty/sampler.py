@@ -56,9 +56,7 @@ class _Packed:
 
     def __init__(self, arrays: Arrays) -> None:
         per_row = {name: arrays[name] for name in self._PER_ROW if name in arrays}
-        fixed = {
-            name: values for name, values in arrays.items() if name not in (*self._PER_ROW, *self._PER_GROUP)
-        }
+        fixed = {name: values for name, values in arrays.items() if name not in (*self._PER_ROW, *self._PER_GROUP)}
         self.layout = (
             {name: values.shape[1:] for name, values in per_row.items()},
             {name: values.shape for name, values in fixed.items()},
@@ -89,9 +87,7 @@ class _Packed:
         return data
 
 
-def sample(
-    data: Lifetimes, design: Design, draws: int, chains: int, seed: int, target_accept: float
-) -> Sample:
+def sample(data: Lifetimes, design: Design, draws: int, chains: int, seed: int, target_accept: float) -> Sample:
     unit = float(data.time[data.event].mean())
     centre, spread = data.x.mean(axis=0), data.x.std(axis=0)
     arrays = _arrays(data, design, unit, centre, spread)
@@ -119,9 +115,7 @@ def sample(
         return values.reshape(-1, *values.shape[2:])
 
     def log_rates() -> np.ndarray:
-        precision = _step_precision(
-            design, flat("frailty_variance")[:, None], lambda: flat("step_sd")[:, None]
-        )
+        precision = _step_precision(design, flat("frailty_variance")[:, None], lambda: flat("step_sd")[:, None])
         return _scaled(arrays, precision, flat("coordinates"))[0] @ arrays["basis"].T
 
     weibull = design.baseline == "weibull"
@@ -140,9 +134,7 @@ def sample(
 def _arrays(data: Lifetimes, design: Design, unit: float, centre: np.ndarray, spread: np.ndarray) -> Arrays:
     """The data as the model takes them: rescaled, and summed wherever a sum is sufficient."""
     beyond = groups_beyond(data.events_per_group)
-    arrays = (
-        _weibull_arrays(data, unit) if design.baseline == "weibull" else _piecewise_arrays(data, design, unit)
-    )
+    arrays = _weibull_arrays(data, unit) if design.baseline == "weibull" else _piecewise_arrays(data, design, unit)
     arrays |= {
         "group_events": data.events_per_group * 1.0,
         "beyond": beyond,
@@ -227,9 +219,7 @@ def _model(packed: _Packed, design: Design) -> Any:
         if not design.standardise:
             level = level - shift - shape * data["log_unit"]
 
-        of_group = pt.inc_subtensor(
-            pt.zeros_like(data["group_events"])[data["group"].astype("int64")], hazard
-        )
+        of_group = pt.inc_subtensor(pt.zeros_like(data["group_events"])[data["group"].astype("int64")], hazard)
         pm.Potential(
             "log_density",
             log_density

@@ -93,7 +93,5 @@ def compare(weibull: FrailtyFit, piecewise: FrailtyFit, data: Lifetimes) -> Comp
 def _left_out(fit: FrailtyFit, data: Lifetimes, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     pointwise = pointwise_log_likelihood(fit.typical_draws(1000), data, rows).T
     smoothed = [smoothed_weights(-values) for values in pointwise]
-    densities = [
-        logsumexp(values, b=weights) for values, (weights, _) in zip(pointwise, smoothed, strict=True)
-    ]
+    densities = [logsumexp(values, b=weights) for values, (weights, _) in zip(pointwise, smoothed, strict=True)]
     return np.array(densities), np.array([k_hat for _, k_hat in smoothed])

@@ -31,11 +31,7 @@ def plant_faults(
     listed = [cuts.select(*where, fault=pl.lit("deep cut"), rule=pl.lit("abnormal_cut"))]
     if scenario.faults:
         # A first record has nothing to be checked against.
-        later = (
-            (pl.col("date").rank("dense").over("bogie") > 2)
-            & (pl.col("event") == "reprofiling")
-            & ~pl.col("deep")
-        )
+        later = (pl.col("date").rank("dense").over("bogie") > 2) & (pl.col("event") == "reprofiling") & ~pl.col("deep")
         candidates = records.filter(later)["source_row"].to_numpy()
         chosen = rng.choice(candidates, min(scenario.faults, candidates.size), replace=False)
         for number, (fault, (rule, changes)) in enumerate(FAULTS.items()):

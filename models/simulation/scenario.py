@@ -41,9 +41,7 @@ class Scenario:
     frailty_variance: float = 0.1
     winter_hazard: float = 0.3  # log of how much higher the hazard is in mid-January than on average
     cut_spread: float = 0.28  # SD of the log cut, for one reason, season and bogie
-    operator_excess_mm: dict[str, float] = field(
-        default_factory=lambda: {"OP-A": 1, "OP-B": 1, "OP-C": 1, "OP-D": 1}
-    )
+    operator_excess_mm: dict[str, float] = field(default_factory=lambda: {"OP-A": 1, "OP-B": 1, "OP-C": 1, "OP-D": 1})
     swaps_per_bogie_year: float = 0.1
     # What is planted.
     deep_cut_share: float = 0.0  # of visits
@@ -53,9 +51,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         if self.vehicles < 1 or not 0 < self.years <= 50 or self.faults < 0 or self.seed < 0:
-            raise UsageError(
-                "A simulated fleet needs a vehicle or more, 0 to 50 years, and no negative counts."
-            )
+            raise UsageError("A simulated fleet needs a vehicle or more, 0 to 50 years, and no negative counts.")
         if self.scrap_diameter_mm >= self.new_diameter_mm:
             raise UsageError("The scrap diameter must be below the new one.")
 

@@ -24,9 +24,7 @@ def run_service(scenario: Scenario, rng: np.random.Generator) -> tuple[pl.DataFr
     fleet = _Fleet(scenario, rng)
     for day in range(scenario.days):
         fleet.run_one_day(day)
-    truth = pl.DataFrame(
-        {"number": np.arange(fleet.size), "frailty": fleet.frailty, "km_per_day": fleet.pace}
-    )
+    truth = pl.DataFrame({"number": np.arange(fleet.size), "frailty": fleet.frailty, "km_per_day": fleet.pace})
     bogies = truth.select(_serial(scenario, "number").alias("bogie"), "frailty", "km_per_day")
     return _as_records(fleet.log, scenario, rng), bogies
 
@@ -77,9 +75,7 @@ class _Fleet:
         reason = rng.choice(len(_CODES), count, p=shares)
         operator = rng.integers(len(scenario.operator_excess_mm), size=count)
         excess = np.abs(rng.normal(0, np.array(list(scenario.operator_excess_mm.values()))[operator]))
-        usual = (
-            _MEDIAN_CUTS[reason] * self.cut_habit[due] * np.exp(0.1 * cold) * (self.run[due] / 50_000) ** 0.15
-        )
+        usual = _MEDIAN_CUTS[reason] * self.cut_habit[due] * np.exp(0.1 * cold) * (self.run[due] / 50_000) ** 0.15
         cut = usual * rng.lognormal(0, scenario.cut_spread, count) + excess - 0.8
         deep = rng.random(count) < scenario.deep_cut_share
         smallest = self.diameter[due] - self.worn[due] * _AXLE_FACTORS.max()
@@ -111,14 +107,10 @@ class _Fleet:
     def _start_interval(self, bogies: np.ndarray) -> None:
         self.resistance[bogies] = self.rng.exponential(size=bogies.size)
         per_km = np.mean(AXLE_WEAR_MM_PER_1000KM) / 1000
-        self.wear_rate[bogies] = (
-            per_km * self.wear_habit[bogies] * self.rng.lognormal(-0.05, 0.25, bogies.size)
-        )
+        self.wear_rate[bogies] = per_km * self.wear_habit[bogies] * self.rng.lognormal(-0.05, 0.25, bogies.size)
 
     def _swap_bogies(self) -> None:
-        pairs = min(
-            self.rng.poisson(self.scenario.swaps_per_bogie_year * self.size / 365 / 2), self.size // 2
-        )
+        pairs = min(self.rng.poisson(self.scenario.swaps_per_bogie_year * self.size / 365 / 2), self.size // 2)
         if pairs:
             one, other = self.rng.choice(self.size, (2, pairs), replace=False)
             self.place[one], self.place[other] = self.place[other], self.place[one]
@@ -179,11 +171,7 @@ def _as_records(log: list[Columns], scenario: Scenario, rng: np.random.Generator
         pl.when(pl.col("wheel") % 2 == 0).then(pl.lit("left")).otherwise(pl.lit("right")).alias("side"),
         if_turned(pl.lit("reprofiling")).otherwise(pl.lit("installation")).alias("event"),
         pl.col("odometer").round().cast(pl.Int64).alias("odometer_km"),
-        *(
-            column
-            for name in before
-            for column in (if_turned(pl.col(f"{name}_before_mm")), pl.col(f"{name}_after_mm"))
-        ),
+        *(column for name in before for column in (if_turned(pl.col(f"{name}_before_mm")), pl.col(f"{name}_after_mm"))),
         if_turned(named("reason", list(REASONS))).alias("reason"),
         if_turned(pl.format("LATHE-{}", (pl.col("day") + pl.col("number")) % 2 + 1)).alias("lathe"),
         if_turned(named("operator", list(scenario.operator_excess_mm))).alias("operator"),

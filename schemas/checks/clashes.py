@@ -51,9 +51,7 @@ def settle(rows: pl.DataFrame, into: Settlement) -> pl.DataFrame:
     if not shared.any():
         return rows
     into.records = []
-    for (rivals,) in (
-        rows.filter(shared).group_by(key).agg(pl.struct(pl.all()).alias("rivals")).select("rivals").rows()
-    ):
+    for (rivals,) in rows.filter(shared).group_by(key).agg(pl.struct(pl.all()).alias("rivals")).select("rivals").rows():
         _settle_event(rivals, into)
     return pl.concat([rows.filter(~shared), pl.DataFrame(into.records, rows.schema)])
 
@@ -99,9 +97,7 @@ def _precedence(row: Row) -> tuple[float, float, int, str]:
 
 def _absorbs(records: list[Row], row: Row, into: Settlement, ignoring: set[str] | None = None) -> bool:
     """Fold `row` into the first of `records` that it does not contradict, if there is one."""
-    record = next(
-        (record for record in records if not set(_conflicts(record, row)) - (ignoring or set())), None
-    )
+    record = next((record for record in records if not set(_conflicts(record, row)) - (ignoring or set())), None)
     if record is None:
         return False
     added = {name: row[name] for name in RECORD_COLUMNS if record[name] is None and row[name] is not None}

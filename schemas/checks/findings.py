@@ -22,9 +22,7 @@ def gather(findings: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 def graded(findings: pl.DataFrame, settings: Settings, waived: pl.DataFrame) -> pl.DataFrame:
     """Add the severity in force. On a row that a user has accepted, an error counts as a warning."""
-    severity = pl.col("rule").replace_strict(
-        {rule: settings.severity(rule) for rule in RULES}, return_dtype=pl.String
-    )
+    severity = pl.col("rule").replace_strict({rule: settings.severity(rule) for rule in RULES}, return_dtype=pl.String)
     fixed = [name for name, rule in RULES.items() if rule.fixed]
     accepted = pl.col("row_id").is_in(waived["row_id"].implode()) & ~pl.col("rule").is_in(fixed)
     return findings.filter(severity != "off").with_columns(

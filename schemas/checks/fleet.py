@@ -84,9 +84,7 @@ def _bogie_in_two_places(sightings: pl.LazyFrame, settings: Settings) -> pl.Lazy
     day = ["bogie", "date", pl.when("month_only").then("odometer_km").alias("reading")]
     crowded = placed.filter(pl.len().over(day) > 1)
     positions = pl.col("bogie_position").drop_nulls().n_unique().over(day)
-    place = pl.concat_str(
-        pl.lit("vehicle "), "vehicle", pl.format(" position {}", "bogie_position"), ignore_nulls=True
-    )
+    place = pl.concat_str(pl.lit("vehicle "), "vehicle", pl.format(" position {}", "bogie_position"), ignore_nulls=True)
     return crowded.filter((pl.col("vehicle").n_unique().over(day) > 1) | (positions > 1)).with_columns(
         message=pl.format(
             "bogie {} is on {} on {}. Check the vehicle and bogie numbers.",
@@ -104,11 +102,7 @@ def _placed(sightings: pl.LazyFrame) -> pl.LazyFrame:
 def _two_bogies_in_one_place(sightings: pl.LazyFrame, settings: Settings) -> pl.LazyFrame:
     # Within a month, or on the day of an installation, one bogie may rightly follow another.
     day = [*_PLACE, "date"]
-    crowded = (
-        _placed(sightings)
-        .filter(~pl.col("month_only") & (pl.col("turned") > 0))
-        .filter(pl.len().over(day) > 1)
-    )
+    crowded = _placed(sightings).filter(~pl.col("month_only") & (pl.col("turned") > 0)).filter(pl.len().over(day) > 1)
     return crowded.filter(pl.col("bogie").n_unique().over(day) > 1).with_columns(
         message=pl.format(
             "bogies {} are both in position {} of vehicle {} on {}. Check the bogie numbers and positions.",
@@ -147,11 +141,7 @@ def _missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> pl.LazyFrame
         usual = listed.quantile(0.5, "higher").over(group)
         return pl.when(listed.quantile(1 - USUAL_SHARE, "higher").over(group) >= usual).then(usual)
 
-    usual = (
-        pl.when(pl.col("visit").max().over("bogie_key") >= 4)
-        .then(habit("bogie_key"))
-        .otherwise(habit("fleet"))
-    )
+    usual = pl.when(pl.col("visit").max().over("bogie_key") >= 4).then(habit("bogie_key")).otherwise(habit("fleet"))
     return (
         visits.with_columns(usual=usual.cast(pl.Int64))
         .filter(listed < pl.col("usual"))
@@ -180,9 +170,7 @@ def _copied_measurements(sightings: pl.LazyFrame, settings: Settings) -> pl.Lazy
         twins.join(originals, on="fingerprint")
         .filter((pl.col("bogie_key") != pl.col("of_key")) & (pl.col("date") >= pl.col("of_date")))
         .with_columns(
-            message=pl.format(
-                "every diameter is the same as for {} on {}. Was the sheet copied?", "of_name", "of_day"
-            )
+            message=pl.format("every diameter is the same as for {} on {}. Was the sheet copied?", "of_name", "of_day")
         )
     )
 
@@ -220,9 +208,7 @@ def _typos(sightings: pl.LazyFrame, name: str, context: list[str]) -> pl.LazyFra
             "date",
             "diameter_after_mm",
             unlisted_bogie_key=pl.when(pl.col("known_key") != pl.col("bogie_key")).then("known_key"),
-            message=pl.format(
-                f"{name} {{}} appears only here, where {{}} would fit. Is it a typo?", name, "known"
-            ),
+            message=pl.format(f"{name} {{}} appears only here, where {{}} would fit. Is it a typo?", name, "known"),
         )
     )
 

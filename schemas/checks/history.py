@@ -187,9 +187,7 @@ class _Story:
         return min((price + sum(drop[kept[-1] + 1 :]), kept) for price, kept in best)[1]
 
     def _why_dropped(self, at: int, kept: list[int]) -> tuple[int, str, str]:
-        nearest = sorted(
-            range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other)
-        )
+        nearest = sorted(range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other))
         faults = ((other, self._fault(min(at, other), max(at, other))) for other in nearest if other != at)
         other, fault = next((other, fault) for other, fault in faults if fault)
         rule = "diameter_out_of_line" if fault == "unrecorded_renewal" else _rule(fault)

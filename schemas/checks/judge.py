@@ -118,9 +118,7 @@ class _Hearing:
     def _mendings(self, mended: pl.DataFrame) -> pl.DataFrame:
         """A warning on each record that replaces a quarantined row."""
         named = self.rows.select("row_id", other_id="replaced_by").drop_nulls()
-        old = pl.concat([mended, named]).join(
-            self.rows.select("row_id", "source_file", "source_row"), on="row_id"
-        )
+        old = pl.concat([mended, named]).join(self.rows.select("row_id", "source_file", "source_row"), on="row_id")
         findings = old.select(
             row_id="other_id",
             rule=pl.lit("corrected"),
@@ -142,9 +140,7 @@ def _without(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
 def _mended(quarantined: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     """Quarantined rows for which a later file has a record: on the same day, or with the same diameters."""
     later = records.filter(pl.col("wheel_number").is_in(quarantined["wheel_number"].implode()))
-    pairs = quarantined.join(later, on=["wheel_number", "event"]).filter(
-        pl.col("file_id_right") > pl.col("file_id")
-    )
+    pairs = quarantined.join(later, on=["wheel_number", "event"]).filter(pl.col("file_id_right") > pl.col("file_id"))
 
     def same(name: str) -> pl.Expr:
         return pl.col(name) == pl.col(f"{name}_right")
@@ -182,9 +178,7 @@ def _rejected_turnings(rows: pl.DataFrame, set_aside: pl.DataFrame, findings: pl
     )
 
 
-def _with_lives(
-    records: pl.DataFrame, settings: Settings, gaps: pl.Series, doubts: list[int]
-) -> pl.DataFrame:
+def _with_lives(records: pl.DataFrame, settings: Settings, gaps: pl.Series, doubts: list[int]) -> pl.DataFrame:
     """Number each wheel's lives and records, and mark the intervals that give no distance."""
     first = pl.col("wheel_number").ne_missing(pl.col("wheel_number").shift())
     starts = (first | (pl.col("event") == "installation") | renewed(settings)).cum_sum()

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 
 import pandera.polars as pa
 import polars as pl
@@ -14,18 +13,8 @@ from schemas.columns import COLUMNS, DIMENSIONS, STAGES, date_text, measurement
 from schemas.identity import fleet_setting
 from schemas.reasons import REASONS
 from schemas.settings import Settings
-from schemas.settings.fleets import LARGEST_WHEEL_MM, SMALLEST_WHEEL_MM
+from schemas.plausible import EARLIEST_DATE, LARGEST_WHEEL_MM, LONGEST_RUN_KM, PLAUSIBLE_MM, SMALLEST_WHEEL_MM
 
-# Far wider than any in-service limit: a wheel out of limits is a valid record and an alert.
-PLAUSIBLE_MM = {
-    "flange_thickness": (8, 50),
-    "flange_height": (10, 55),
-    "qr": (0, 25),
-    "radial_runout": (-20, 20),
-    "axial_runout": (-20, 20),
-}
-LONGEST_RUN_KM = 30_000_000  # forty years of the busiest high-speed service
-EARLIEST_DATE = date(1970, 1, 2)  # computers write the day before for "no date"
 OVERSIZE, UNDERSIZE = 1.05, 0.9  # of the new and of the scrap diameter
 WORN_SHARE = 0.75  # the least that a worn wheel can be of a new one, when only one of the two is set
 DEEPEST_CUT_SHARE = 0.1  # of the diameter; a 1250 mm wheel has 8% to lose in its whole life
@@ -38,6 +27,12 @@ _EXPECTED = {
     "date": "a date",
     "side": "left or right",
     "event": "reprofiling, installation or inspection",
+    "stage": "before or after",
+    **dict.fromkeys(("vehicle", "bogie", "wheelset"), "whole: a spreadsheet has rounded it"),
+}
+_OF_THE_ROW = {
+    "row": 'it has more cells than the header ("{}" is beyond the last), so they may be in the wrong columns',
+    "date_before": "it was measured before turning on {}, later than the turning",
 }
 
 
@@ -65,8 +60,7 @@ def check_rows(rows: pl.DataFrame, checks: list[RowCheck]) -> pl.DataFrame:
             raise
         failed = [(checks[int(error.check.name)], error.check_output) for error in failures.schema_errors]
         return gather(
-            findings_of(rows.filter(~passed.to_series()), check.rule, check.message)
-            for check, passed in failed
+            findings_of(rows.filter(~passed.to_series()), check.rule, check.message) for check, passed in failed
         )
     return gather([])
 
@@ -123,18 +117,22 @@ def _required() -> Iterator[RowCheck]:
         ignore_nulls=True,
     )
     incomplete = pl.any_horizontal(lacking.values()).fill_null(False)
+    misdated = unreadable.str.contains('"date_before"', literal=True)
     why = pl.coalesce(pl.format(": {}", described), pl.lit(""))
     yield RowCheck("missing_value", incomplete, pl.format("no usable {}{}. Fill it in.", names, why))
     yield RowCheck(
         "unreadable_value",
-        unreadable.is_not_null() & ~incomplete,
+        unreadable.is_not_null() & ~incomplete & ~misdated,
         pl.format("{}. Correct or empty the cell.", described),
     )
+    yield RowCheck("after_dated_first", misdated & ~incomplete, pl.format("{}. Check both dates.", described))
 
 
 def _describe_unreadable(cells: str) -> str:
     return "; ".join(
-        f'{column} "{text}" is not {_EXPECTED.get(column, "a number")}'
+        _OF_THE_ROW[column].format(text)
+        if column in _OF_THE_ROW
+        else f'{column} "{text}" is not {_EXPECTED.get(column, "a number")}'
         for column, text in json.loads(cells).items()
     )
 
@@ -196,9 +194,7 @@ def _ranges() -> Iterator[RowCheck]:
     outside = {name: ~pl.col(name).is_between(low, high) for name, (_, low, high, _) in ranges.items()}
     parts = [
         pl.when(outside[name]).then(
-            pl.format(
-                f"{words} ({{}} {unit}) is outside the plausible {low} to {high:,} {unit}", figure(name)
-            )
+            pl.format(f"{words} ({{}} {unit}) is outside the plausible {low} to {high:,} {unit}", figure(name))
         )
         for name, (words, low, high, unit) in ranges.items()
     ]
@@ -212,15 +208,9 @@ def _ranges() -> Iterator[RowCheck]:
 
 def _reasons(settings: Settings) -> Iterator[RowCheck]:
     reason = pl.col("reason")
-    own = [
-        (pl.col("fleet") == name) & reason.is_in(f.reasons)
-        for name, f in settings.fleets.items()
-        if f.reasons
-    ]
+    own = [(pl.col("fleet") == name) & reason.is_in(f.reasons) for name, f in settings.fleets.items() if f.reasons]
     yield RowCheck(
         "unknown_reason",
         ~pl.any_horizontal(reason.is_in(list(REASONS)), *own),
-        pl.format(
-            'the reason "{}" is not a known one. If it is right, list it in the fleet\'s reasons.', reason
-        ),
+        pl.format('the reason "{}" is not a known one. If it is right, list it in the fleet\'s reasons.', reason),
     )

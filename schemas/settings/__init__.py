@@ -10,19 +10,21 @@ from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
 from schemas.settings.notify import RouteSettings, ServeSettings
 from schemas.settings.section import Section
+from schemas.settings.sources import SourceSettings
 
 DEFAULT_FLEET = "default"
 
 
 class Settings(Section):
     fleets: dict[str, FleetSettings] = Field({}, validate_default=True)
+    sources: dict[str, SourceSettings] = Field({})
     checks: dict[str, Literal["error", "warning", "off"]] = Field(
         {}, examples=[{"missing_wheels": "off", "unknown_reason": "error"}]
     )
     """The severity of any check, by its name: error (quarantined), warning (kept) or off."""
     models: ModelSettings = ModelSettings()
     alerts: AlertSettings = AlertSettings()
-    routes: dict[str, RouteSettings] = {}
+    routes: dict[str, RouteSettings] = Field({})
     serve: ServeSettings = ServeSettings()
 
     @field_validator("fleets")

@@ -4,10 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from schemas.plausible import LARGEST_WHEEL_MM, SMALLEST_WHEEL_MM
 from schemas.settings.section import Section
-
-SMALLEST_WHEEL_MM = 250.0  # under the 330 mm at which the tables of TSI LOC&PAS end
-LARGEST_WHEEL_MM = 2400.0  # over the driving wheels of express steam locomotives
 
 
 class LimitSettings(Section):

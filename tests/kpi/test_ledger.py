@@ -14,9 +14,9 @@ def test_lives_agree_with_both_of_the_papers_conventions(workspace):
     assert lives["195901", 1][RATE_WITH_FIRST] == pytest.approx(0.292, abs=5e-4)  # its Fig. 4.27
     assert lives["195902", 1][RATE] == pytest.approx(0.785, abs=5e-4)
     # Lin & Asplund 2014, Table 4, with the fifth turning that its totals leave out.
-    assert [
-        lives["169096", 1][name] for name in ("cut_mm", "natural_wear_mm", RATE_WITH_FIRST)
-    ] == pytest.approx([55.88, 23.42, 0.561], abs=5e-4)
+    assert [lives["169096", 1][name] for name in ("cut_mm", "natural_wear_mm", RATE_WITH_FIRST)] == pytest.approx(
+        [55.88, 23.42, 0.561], abs=5e-4
+    )
 
 
 def test_every_figure_of_one_turning(workspace):

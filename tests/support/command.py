@@ -26,9 +26,7 @@ def wheelwatch(*arguments, workspace=None, status=0, **options):
 
 
 def exported(table, workspace):
-    return pl.read_csv(
-        io.StringIO(wheelwatch("export", table, workspace=workspace).stdout), infer_schema=False
-    )
+    return pl.read_csv(io.StringIO(wheelwatch("export", table, workspace=workspace).stdout), infer_schema=False)
 
 
 def wait_until(condition, seconds=120):

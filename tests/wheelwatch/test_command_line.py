@@ -81,11 +81,13 @@ def test_init_then_load_empties_the_inbox_into_the_archive(tmp_path):
 
 def test_export_has_the_contracts_columns_in_every_format(workspace, tmp_path):
     workspace.load(CLEAN)
-    readers = {"json": pl.read_json, "parquet": pl.read_parquet, "xlsx": pl.read_excel}
+    readers = {
+        "json": pl.read_json,
+        "parquet": pl.read_parquet,
+        "xlsx": lambda path: pl.read_excel(path, engine="openpyxl"),
+    }
     for form, read in readers.items():
-        wheelwatch(
-            "export", "wear", "--format", form, "--output", tmp_path / f"wear.{form}", workspace=workspace
-        )
+        wheelwatch("export", "wear", "--format", form, "--output", tmp_path / f"wear.{form}", workspace=workspace)
         assert read(tmp_path / f"wear.{form}")["vehicle"].to_list() == ["0207"] * 36 + ["0208"] * 36
     contract = {
         "records": "date vehicle bogie wheelset bogie_position axle side event odometer_km fleet source_file source_row",

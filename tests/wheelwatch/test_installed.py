@@ -29,9 +29,7 @@ def test_the_demo_runs_beside_someone_elses_models_and_flows(source, tmp_path):
     environment = tmp_path / "environment"
     venv.create(environment)
     # The dependencies are borrowed by path, which leaves out the editable install of the checkout.
-    next(environment.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(
-        sysconfig.get_path("purelib")
-    )
+    next(environment.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(sysconfig.get_path("purelib"))
     python = environment / "bin" / "python"
     install = [
         python,
@@ -48,14 +46,10 @@ def test_the_demo_runs_beside_someone_elses_models_and_flows(source, tmp_path):
     (elsewhere / "flows").mkdir(parents=True)
     for name in ("models.py", "flows/__init__.py"):
         (elsewhere / name).write_text("raise SystemExit('not ours')")
-    home = subprocess.check_output(
-        [python, "-c", "import kpi; print(kpi.__file__)"], cwd=elsewhere, text=True
-    )
+    home = subprocess.check_output([python, "-c", "import kpi; print(kpi.__file__)"], cwd=elsewhere, text=True)
     assert home.startswith(str(environment))
 
-    done = subprocess.run(
-        [environment / "bin" / "wheelwatch", "demo"], cwd=elsewhere, capture_output=True, text=True
-    )
+    done = subprocess.run([environment / "bin" / "wheelwatch", "demo"], cwd=elsewhere, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "41 rows in, 40 accepted, 1 quarantined" in done.stdout
     assert "Bogie 195902, 2012-01: 40.1 mm cut" in done.stdout

@@ -24,7 +24,8 @@ select
     date,
     month_only,
     min(odometer_km) as odometer_km,
-    count_if(event = 'reprofiling' and (diameter_after_mm is not null or unreadable is not null)) as turned,
+    count(distinct wheel) filter (event = 'reprofiling' and (diameter_after_mm is not null or unreadable is not null))
+        as turned,
     min(least(diameter_before_mm, diameter_after_mm)) filter (least(diameter_before_mm, diameter_after_mm) > 200)
         as smallest_mm,
     max(diameter_after_mm) filter (diameter_after_mm < 2400) as diameter_after_mm,

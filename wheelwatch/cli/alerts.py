@@ -19,9 +19,7 @@ from wheelwatch.cli.terminal import complain, say
 
 app = command_group("Work with alerts.")
 
-Ids = Annotated[
-    list[str], typer.Argument(metavar="ID...", help="Ids from `alerts list`, or the start of each.")
-]
+Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="Ids from `alerts list`, or the start of each.")]
 
 
 @app.command("list")
@@ -83,9 +81,7 @@ def ack(ids: Ids, note: NoteOption = None, by: ByOption = None, workspace: Works
 @app.command()
 def silence(
     ids: Ids,
-    until: Annotated[
-        date, typer.Option(parser=iso_date, metavar="DATE", help="The day on which they open again.")
-    ],
+    until: Annotated[date, typer.Option(parser=iso_date, metavar="DATE", help="The day on which they open again.")],
     note: NoteOption = None,
     by: ByOption = None,
     workspace: WorkspaceOption = None,
@@ -97,9 +93,7 @@ def silence(
 
 
 @app.command()
-def resolve(
-    ids: Ids, note: NoteOption = None, by: ByOption = None, workspace: WorkspaceOption = None
-) -> None:
+def resolve(ids: Ids, note: NoteOption = None, by: ByOption = None, workspace: WorkspaceOption = None) -> None:
     """Close alerts that have been dealt with."""
     for alert in ids:
         open_workspace(workspace).resolve(alert, note, by=by)
@@ -113,9 +107,7 @@ def test(workspace: WorkspaceOption = None) -> None:
 
     place = open_workspace(workspace)
     if not place.settings.routes:
-        raise SettingsError(
-            f"{place.folder.settings_file} has no routes. Add a [routes.NAME] table with a url."
-        )
+        raise SettingsError(f"{place.folder.settings_file} has no routes. Add a [routes.NAME] table with a url.")
     results = try_routes(place.settings)
     for route, problem in results.items():
         if problem:

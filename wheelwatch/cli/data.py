@@ -27,9 +27,7 @@ LoadedFile = Annotated[str, typer.Argument(help="A loaded file's name, or its nu
 def export(
     table: Annotated[
         str,
-        typer.Argument(
-            help="records, findings, quarantine, wear, lives, bogies, vehicles, alerts, forecasts, fits, …"
-        ),
+        typer.Argument(help="records, findings, quarantine, wear, lives, bogies, vehicles, alerts, forecasts, fits, …"),
     ],
     form: Annotated[
         Literal["csv", "json", "parquet", "xlsx"] | None,
@@ -91,26 +89,20 @@ def withdraw(
     """Take a wrongly loaded file out of every figure."""
     with progress():
         rows = open_workspace(workspace).withdraw(Path(file).name, note, by=by)
-    say(
-        f"{file} is withdrawn with its {rows:,} rows. It stays in the archive; loading it again brings it back."
-    )
+    say(f"{file} is withdrawn with its {rows:,} rows. It stays in the archive; loading it again brings it back.")
 
 
 @app.command()
 def simulate(
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file.")
-    ] = Path("simulated_fleet.csv"),
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file.")] = Path(
+        "simulated_fleet.csv"
+    ),
     seed: int = 1,
     vehicles: Annotated[int, typer.Option(help="Each has two bogies of three axles.")] = 26,
     years: float = 6,
-    start: Annotated[
-        date | None, typer.Option(parser=iso_date, metavar="DATE", help="Default: 2020-01-01.")
-    ] = None,
+    start: Annotated[date | None, typer.Option(parser=iso_date, metavar="DATE", help="Default: 2020-01-01.")] = None,
     faults: Annotated[int, typer.Option(help="Recording errors to plant.")] = 0,
-    deep_cuts: Annotated[
-        float, typer.Option(min=0, max=1, help="Share of visits to cut 3.5 times as deep.")
-    ] = 0,
+    deep_cuts: Annotated[float, typer.Option(min=0, max=1, help="Share of visits to cut 3.5 times as deep.")] = 0,
     hazard_shift: Annotated[
         date | None, typer.Option(parser=iso_date, metavar="DATE", help="Double the hazard from this day.")
     ] = None,

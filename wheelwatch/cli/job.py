@@ -10,20 +10,16 @@ from wheelwatch.cli.terminal import complain, progress, say
 
 app = command_group()
 
-Files = Annotated[
-    list[Path] | None, typer.Argument(metavar="[FILE]...", help="Files or folders. Default: the inbox.")
-]
-PortOption = Annotated[
-    int | None, typer.Option(min=1, max=65535, help="The page's port. Default: serve.port, 8501.")
-]
+Files = Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Files or folders. Default: the inbox.")]
+PortOption = Annotated[int | None, typer.Option(min=1, max=65535, help="The page's port. Default: serve.port, 8501.")]
 HostOption = Annotated[str | None, typer.Option(help="The page's address. Default: serve.host, loopback.")]
 
 
 @app.command()
 def demo(
-    workspace: Annotated[
-        Path, typer.Option("--workspace", "-w", metavar="DIR", help="Where to put it.")
-    ] = Path("wheelwatch-demo"),
+    workspace: Annotated[Path, typer.Option("--workspace", "-w", metavar="DIR", help="Where to put it.")] = Path(
+        "wheelwatch-demo"
+    ),
 ) -> None:
     """Run the whole job on real Malmbanan records and on a simulated fleet."""
     from wheelwatch.cli.summary import say_run
@@ -32,9 +28,7 @@ def demo(
     place = open_workspace(workspace)
     with progress():
         result = place.run(*prepare_demo(place.folder), as_of=SCENARIO.end)
-    say(
-        f"Real Iron Ore Line records (Lin & Asplund 2014; Lin 2014) and a simulated fleet, as of {SCENARIO.end}.\n"
-    )
+    say(f"Real Iron Ore Line records (Lin & Asplund 2014; Lin 2014) and a simulated fleet, as of {SCENARIO.end}.\n")
     say_run(place, result, most_findings=2)
     raise typer.Exit(not result.ok)
 
@@ -64,12 +58,13 @@ def check(
     most: Annotated[int, typer.Option(min=0, help="How many findings to list.")] = 100,
 ) -> None:
     """Show how files would be read and what is wrong in them. Stores nothing."""
-    from schemas.readers import Reading
-    from wheelwatch.cli.summary import say_loaded
+    from schemas.readers.reading import Reading
+    from wheelwatch.cli.summary import say_loaded, say_readings
 
     readings: list[Reading] = []
     with progress():
         result = open_workspace(workspace).check(*files, as_of=as_of, on_read=readings.append)
+    say_readings([reading for reading in readings if reading.name in {f.name for f in result.files if not f.refusal}])
     say_loaded(result, most, "raise --most to see them")
     raise typer.Exit(bool(result.refusals or result.total("quarantined")))
 
@@ -118,9 +113,7 @@ def serve(
         with progress():
             children = {}
             if page:
-                url, children["The status page"] = stack.enter_context(
-                    status_page(place.folder, host, port, complain)
-                )
+                url, children["The status page"] = stack.enter_context(status_page(place.folder, host, port, complain))
             children |= stack.enter_context(scheduled(place.folder))
         say(f"Watching {place.folder.inbox}, {describe(settings.serve)}.")
         say(f"The status page is at {url}. Stop with Ctrl+C." if page else "Stop with Ctrl+C.")

@@ -29,9 +29,7 @@ WorkspaceOption = Annotated[
         help="The workspace. Default: this folder if it has a wheelwatch.toml, else ./workspace.",
     ),
 ]
-AsOfOption = Annotated[
-    date | None, typer.Option(parser=iso_date, metavar="DATE", help="The day to take for today.")
-]
+AsOfOption = Annotated[date | None, typer.Option(parser=iso_date, metavar="DATE", help="The day to take for today.")]
 FleetOption = Annotated[str | None, typer.Option(help="The fleet, if the workspace has several.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 PlotOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")]

@@ -10,6 +10,7 @@ import polars as pl
 
 from alerts.signal import counted
 from flows.load import FileResult, LoadResult
+from schemas.readers.reading import Reading
 from schemas.settings import Settings
 from warehouse.snapshot import Snapshot
 from warehouse.workspace import Workspace as Folder
@@ -35,15 +36,11 @@ def say_loaded(
         for file in read:
             say(f"{file.name}{' (simulated)' if file.simulated else ''}: {_counts(file)}")
     if len(read) > 1:
-        totals = {
-            name: result.total(name) for name in ("rows", "accepted", "quarantined", "repeats", "waiting")
-        }
+        totals = {name: result.total(name) for name in ("rows", "accepted", "quarantined", "repeats", "waiting")}
         say(f"{len(read):,} files: {_counts(FileResult('', **totals))}")  # type: ignore[arg-type]
     for note in list(dict.fromkeys(note for file in read for note in file.notes))[:MOST_FILES]:
         say(f"  note: {note}")
-    for rule, severity, message in (
-        result.findings.select("rule", "severity", "message").head(most_findings).rows()
-    ):
+    for rule, severity, message in result.findings.select("rule", "severity", "message").head(most_findings).rows():
         say(f"  {severity} {rule}: {message}")
     if (more := result.findings.height - most_findings) > 0:
         say(f"  and {more:,} more; {rest}.")
@@ -51,6 +48,18 @@ def say_loaded(
         say(f"{name} is still being copied, and is left for the next run.")
     for refusal in result.refusals:
         complain(refusal)
+
+
+def say_readings(readings: list[Reading]) -> None:
+    """How each column was read, once for all the files that were read alike."""
+    alike: dict[tuple, list[Reading]] = {}
+    for reading in readings:
+        alike.setdefault((reading.kind, *reading.columns()), []).append(reading)
+    for first, *others in alike.values():
+        say(f"{first.name}{f' and {len(others):,} more like it' if others else ''}: {first.kind}")
+        say_table(["Header", "Read as", "How"], first.columns())
+        say("\nTo change or pin this reading, paste into wheelwatch.toml:\n")
+        say(first.mapping() + "\n")
 
 
 def _counts(file: FileResult) -> str:

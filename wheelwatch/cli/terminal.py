@@ -74,9 +74,7 @@ class _Steps(logging.Handler):
 def progress() -> Iterator[None]:
     """Show what the long steps report: as a bar on a terminal, and as a line now and then in a log."""
     steps, finished = _Steps(), threading.Event()
-    drawer = threading.Thread(
-        target=_draw_bar if sys.stderr.isatty() else _write_lines, args=(steps, finished)
-    )
+    drawer = threading.Thread(target=_draw_bar if sys.stderr.isatty() else _write_lines, args=(steps, finished))
     LOG.addHandler(steps)
     LOG.setLevel(logging.INFO)
     LOG.propagate = False

@@ -50,9 +50,7 @@ def _show_view(path: str, pages: dict, version: str | None) -> None:
     fleets = fleet_names(snapshot) if snapshot else []
     if not snapshot or not (fleets or path in ("alerts", "quality")):
         st.subheader("No records yet")
-        st.write(
-            "Put a lathe export in this folder, and run `wheelwatch run`. This page then fills by itself."
-        )
+        st.write("Put a lathe export in this folder, and run `wheelwatch run`. This page then fills by itself.")
         st.text(str(workspace.folder.inbox))
         st.write(
             "If a file was loaded and nothing shows, its rows are under Data quality. To look around first, try `wheelwatch demo`."
@@ -60,13 +58,7 @@ def _show_view(path: str, pages: dict, version: str | None) -> None:
         return
     if path == "bogie" and (linked := st.query_params.get("id")) != st.session_state.get("linked"):
         st.session_state["linked"] = linked  # a link decides the fleet, once
-        owner = (
-            snapshot.scan("records")
-            .filter(pl.col("bogie_key") == (linked or ""))
-            .select("fleet")
-            .tail(1)
-            .collect()
-        )
+        owner = snapshot.scan("records").filter(pl.col("bogie_key") == (linked or "")).select("fleet").tail(1).collect()
         st.session_state.update({"fleet": owner.item()} if owner.height else {})
     with st.container(horizontal=True, vertical_alignment="center"):
         if len(fleets) > 1:

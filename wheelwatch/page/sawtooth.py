@@ -54,9 +54,7 @@ def sawtooth(
         )
     )
     if limit:
-        level = alt.Chart(pl.DataFrame({"mm": [limit[1]], "words": [f"{limit[0]} {limit[1]:g} mm"]})).encode(
-            y="mm:Q"
-        )
+        level = alt.Chart(pl.DataFrame({"mm": [limit[1]], "words": [f"{limit[0]} {limit[1]:g} mm"]})).encode(y="mm:Q")
         layers = [
             *layers,
             level.mark_rule(color=RED, strokeDash=[6, 4]),
@@ -126,8 +124,6 @@ def forecast_band(forecast: dict[str, Any], scrap_mm: float, along: str) -> list
     base = alt.Chart(corners).encode(y="mm:Q")
     kind = "T" if along == "date" else "Q"
     return [
-        base.mark_area(color=ORANGE, opacity=0.3, orient="horizontal").encode(
-            x=f"early:{kind}", x2=f"late:{kind}"
-        ),
+        base.mark_area(color=ORANGE, opacity=0.3, orient="horizontal").encode(x=f"early:{kind}", x2=f"late:{kind}"),
         base.mark_line(color=ORANGE, strokeDash=[3, 3]).encode(axis_along(along)),
     ]

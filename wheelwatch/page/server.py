@@ -91,9 +91,7 @@ def _is_loopback(host: str) -> bool:
 
 def _has_sign_in(workspace: Workspace) -> bool:
     with suppress(OSError, tomllib.TOMLDecodeError):
-        return "auth" in tomllib.loads(
-            (workspace.root / ".streamlit" / "secrets.toml").read_text(encoding="utf-8")
-        )
+        return "auth" in tomllib.loads((workspace.root / ".streamlit" / "secrets.toml").read_text(encoding="utf-8"))
     return False
 
 

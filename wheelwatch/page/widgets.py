@@ -15,9 +15,7 @@ MOST_SHOWN = 20_000  # rows; a download has them all
 _COLOURS: dict[str, Any] = {"critical": "red", "warning": "orange", "info": "blue"}
 
 
-def table(
-    rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.DataFrame | None = None
-) -> int | None:
+def table(rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.DataFrame | None = None) -> int | None:
     """A sortable table with a download. Returns the place of the row that was picked, if any."""
     shown = with_dates_as_known(rows.head(MOST_SHOWN))
     shown = shown.select(column for column in shown if not shown.height or column.null_count() < shown.height)
@@ -63,9 +61,7 @@ def encoded(palette: dict[str, str], field: str) -> alt.Color:
 
 
 def alert_badge(alert: Row) -> None:
-    st.badge(
-        f"{SIGNS[alert['severity']]} {RULES[alert['rule']]}", color=_COLOURS[alert["severity"]], width=135
-    )
+    st.badge(f"{SIGNS[alert['severity']]} {RULES[alert['rule']]}", color=_COLOURS[alert["severity"]], width=135)
 
 
 def bogie_link(session: Session, bogie_key: str, label: str = "Open bogie") -> None:

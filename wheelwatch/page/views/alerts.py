@@ -26,12 +26,8 @@ _EVIDENCE = {
 def show(session: Session) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         states = st.pills("State", STATES, selection_mode="multi", default=["open"])
-        severities = st.pills(
-            "Severity", SEVERITIES[::-1], selection_mode="multi", default=["critical", "warning"]
-        )
-        rules = st.multiselect(
-            "Kind", list(RULES), format_func=RULES.__getitem__, placeholder="All", width=260
-        )
+        severities = st.pills("Severity", SEVERITIES[::-1], selection_mode="multi", default=["critical", "warning"])
+        rules = st.multiselect("Kind", list(RULES), format_func=RULES.__getitem__, placeholder="All", width=260)
         text = st.text_input("Search", placeholder="Bogie, vehicle, file or id", width=220).strip().lower()
     alerts = gravest_first(
         of_fleet(session.snapshot.scan("alerts"), session.fleet)
@@ -46,8 +42,7 @@ def show(session: Session) -> None:
         .collect()
     )
     st.caption(
-        counted(alerts.height, "alert")
-        + ("." if actor(session.workspace) else ". This page is read-only for you.")
+        counted(alerts.height, "alert") + ("." if actor(session.workspace) else ". This page is read-only for you.")
     )
     if alerts.is_empty() and session.snapshot.table("runs").is_empty():
         st.info("Alerts have not been looked for yet. Run `wheelwatch run`.")
@@ -100,9 +95,7 @@ def _actions(session: Session, alert: Row, by: str) -> None:
             "Silence until", date.today() + timedelta(30), date.today() + timedelta(1), key=f"until {key}"
         )
         with st.container(horizontal=True):
-            if st.button(
-                "Acknowledge", key=f"ack {key}", type="primary", disabled=alert["state"] == "acknowledged"
-            ):
+            if st.button("Acknowledge", key=f"ack {key}", type="primary", disabled=alert["state"] == "acknowledged"):
                 session.workspace.acknowledge(key, note, by=by)
                 st.rerun()
             if st.button("Silence", key=f"silence {key}"):

@@ -19,9 +19,7 @@ MOST_ALERTS = 5
 def show(session: Session) -> None:
     names = dict(session.overview.bogies.sort("name").select("bogie_key", "name").rows())
     linked = st.query_params.get("id")
-    if (
-        linked and linked not in names
-    ):  # a bogie that has been fitted with wheels and not yet turned, or a bad link
+    if linked and linked not in names:  # a bogie that has been fitted with wheels and not yet turned, or a bad link
         known = session.rows("records", bogie_key=linked).select(short_name())
         if known.height:
             names[linked] = known.item(-1, 0)
@@ -99,22 +97,16 @@ def show(session: Session) -> None:
     ]
     listed = records.sort("date", "axle", "side", descending=[True, False, False])
     widgets.table(
-        listed.with_columns(reason=pl.when(pl.col("reason").is_not_null()).then(reason_words())).select(
-            shown
-        ),
+        listed.with_columns(reason=pl.when(pl.col("reason").is_not_null()).then(reason_words())).select(shown),
         "records",
     )
 
 
-def _charts(
-    session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forecast: pl.DataFrame, along: str
-) -> None:
+def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forecast: pl.DataFrame, along: str) -> None:
     scrap = session.fleet_settings.scrap_diameter_mm
     band = forecast_band(forecast.row(0, named=True), scrap, along) if forecast.height and scrap else []
     layers = [*band, event_marks(records, alerts, along)]
-    widgets.chart(
-        sawtooth(records, "diameter", "Diameter", along, ("Scrap", scrap) if scrap else None, layers), 340
-    )
+    widgets.chart(sawtooth(records, "diameter", "Diameter", along, ("Scrap", scrap) if scrap else None, layers), 340)
     if band:
         row = forecast.row(0, named=True)
         st.caption(
@@ -135,9 +127,7 @@ def _charts(
         if records.select(pl.any_horizontal(pl.col("^flange_thickness.*$").is_not_null()).any()).item():
             thinnest = session.fleet_settings.limits.flange_thickness_min_mm
             widgets.chart(
-                sawtooth(
-                    records, "flange_thickness", "Sd", along, ("Limit", thinnest) if thinnest else None, []
-                ),
+                sawtooth(records, "flange_thickness", "Sd", along, ("Limit", thinnest) if thinnest else None, []),
                 300,
             )
         else:
@@ -183,14 +173,9 @@ def _plan(session: Session, records: pl.DataFrame, forecasts: pl.DataFrame) -> N
             diameter, due = wheel["diameter_after_mm"] or wheel["diameter_before_mm"], wheel["scrap_date_p50"]
             with place.container(border=True, gap="xsmall"):
                 lines = [
-                    f"Axle {axle}, {wheel['side']}: "
-                    + (f"{diameter:.1f} mm" if diameter else "new, not measured")
+                    f"Axle {axle}, {wheel['side']}: " + (f"{diameter:.1f} mm" if diameter else "new, not measured")
                 ]
-                lines += (
-                    [f"{diameter - scrap:.1f} mm above scrap"]
-                    if diameter and scrap and diameter >= scrap
-                    else []
-                )
+                lines += [f"{diameter - scrap:.1f} mm above scrap"] if diameter and scrap and diameter >= scrap else []
                 st.text(", ".join(lines))
                 if diameter and scrap and diameter < scrap:
                     st.badge("■ Below the scrap diameter", color="red")

@@ -95,14 +95,10 @@ def _worst(view: Overview) -> None:
             .mark_rule(strokeDash=[4, 3], color=GREY, size=2)
             .encode(x="value:Q")
         )
-        figures = bars.mark_text(align="right", dx=-5, color="white").encode(
-            text=alt.Text("value:Q", format=".2f")
-        )
+        figures = bars.mark_text(align="right", dx=-5, color="white").encode(text=alt.Text("value:Q", format=".2f"))
         widgets.chart(bars.mark_bar(color=BLUE) + fleet + figures, 290 if view.has_rates else 220)
     if not view.has_rates:
-        st.info(
-            "Wear rates need odometer readings at two turnings of a wheel. Add an odometer column to the exports."
-        )
+        st.info("Wear rates need odometer readings at two turnings of a wheel. Add an odometer column to the exports.")
 
 
 def _tables(session: Session) -> None:

@@ -14,9 +14,7 @@ from wheelwatch.tables import tidy, to_bytes
 def show(session: Session) -> None:
     snapshot = session.snapshot
     files = snapshot.table("files").sort("file_id", descending=True)
-    st.caption(
-        "For all fleets in the workspace. A file's score is the share of its new rows that broke no rule."
-    )
+    st.caption("For all fleets in the workspace. A file's score is the share of its new rows that broke no rule.")
     for name, message in snapshot.table("refusals").select("source_file", "message").head(10).rows():
         st.error("A file in the inbox cannot be read.")
         st.text(message if name in message else f"{name}: {message}")
@@ -63,13 +61,9 @@ def show(session: Session) -> None:
 
     st.markdown("##### Files")
     counts_of_file = ["rows", "accepted", "quarantined", "repeats", "replaced", "warned", "score"]
-    widgets.table(
-        files.select("source_file", "loaded_at", *counts_of_file, "simulated", "withdrawn_at"), "files"
-    )
+    widgets.table(files.select("source_file", "loaded_at", *counts_of_file, "simulated", "withdrawn_at"), "files")
     with st.expander("Every finding"):
-        widgets.table(
-            tidy("findings", snapshot.table("findings")).select("severity", "rule", "message"), "findings"
-        )
+        widgets.table(tidy("findings", snapshot.table("findings")).select("severity", "rule", "message"), "findings")
     st.markdown("##### Recent runs")
     runs = snapshot.table("runs").sort("started_at", descending=True).head(50)
     if runs.height:
@@ -78,6 +72,4 @@ def show(session: Session) -> None:
             "runs",
         )
     else:
-        st.write(
-            "The whole job has not run yet. Run `wheelwatch run`, or `wheelwatch serve` to keep it running."
-        )
+        st.write("The whole job has not run yet. Run `wheelwatch run`, or `wheelwatch serve` to keep it running.")

@@ -20,13 +20,9 @@ _HEALTH = {"current": "✓ Sound", "old": "▲ Old", "unsound": "■ Not sound",
 def show(session: Session) -> None:
     models = session.rows("models").sort("model")
     if models.is_empty():
-        st.info(
-            "No model has been fitted yet. Run `wheelwatch run`, which fits them when there is enough data."
-        )
+        st.info("No model has been fitted yet. Run `wheelwatch run`, which fits them when there is enough data.")
         return
-    fitted = {
-        row["model"]: row for row in models.filter(pl.col("state").is_in(["current", "old"])).to_dicts()
-    }
+    fitted = {row["model"]: row for row in models.filter(pl.col("state").is_in(["current", "old"])).to_dicts()}
     if fitted:
         smooth = sorted(
             (name for name in fitted if not name.endswith("_piecewise")), key=lambda name: ":" in name
@@ -101,15 +97,11 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
         st.markdown(f"##### Still running without {event} (reliability)")
         curve = session.rows("curves", model=model["model"])
         widgets.chart(
-            _banded(
-                curve.with_columns(pl.col("^reliability.*$") * 100), "reliability", "Share of wheels (%)"
-            ),
+            _banded(curve.with_columns(pl.col("^reliability.*$") * 100), "reliability", "Share of wheels (%)"),
             260,
         )
         half = curve.filter(pl.col("reliability") <= 0.5)["distance_km"]
-        st.caption(
-            "Shaded: 95% band." + (f" Half reach about {round(half.min(), -3):,.0f} km." if len(half) else "")
-        )  # type: ignore[arg-type]
+        st.caption("Shaded: 95% band." + (f" Half reach about {round(half.min(), -3):,.0f} km." if len(half) else ""))  # type: ignore[arg-type]
 
 
 def _frailties(session: Session, model: str) -> None:
@@ -135,9 +127,7 @@ def _monitor(session: Session) -> None:
     if rows.is_empty():
         st.info("This needs over a year of records with odometer readings, and some 60 visits to the lathe.")
         return
-    subjects = (
-        rows.select("level", "subject").unique().sort(pl.col("level") != "fleet", "level", "subject").rows()
-    )
+    subjects = rows.select("level", "subject").unique().sort(pl.col("level") != "fleet", "level", "subject").rows()
 
     def title(subject: tuple[str, str]) -> str:
         return {
@@ -146,9 +136,7 @@ def _monitor(session: Session) -> None:
             "bogie": f"Bogie {subject[1]}",
         }[subject[0]]
 
-    level, subject = st.selectbox(
-        "Watched", subjects, format_func=title, label_visibility="collapsed", width=300
-    )
+    level, subject = st.selectbox("Watched", subjects, format_func=title, label_visibility="collapsed", width=300)
     base = alt.Chart(rows.filter(level=level, subject=subject)).encode(
         alt.X("period:T", title="Date").axis(format="%Y-%m")
     )
@@ -164,20 +152,14 @@ def _demand(session: Session) -> None:
     rows = (
         session.rows("demand")
         .drop("fleet")
-        .with_columns(
-            quarter=pl.format("{} Q{}", pl.col("quarter").dt.year(), pl.col("quarter").dt.quarter())
-        )
+        .with_columns(quarter=pl.format("{} Q{}", pl.col("quarter").dt.year(), pl.col("quarter").dt.quarter()))
     )
     if rows.is_empty():
-        st.info(
-            "This needs scrap_diameter_mm in wheelwatch.toml, and a sound model of the distance between turnings."
-        )
+        st.info("This needs scrap_diameter_mm in wheelwatch.toml, and a sound model of the distance between turnings.")
         return
     base = alt.Chart(rows).encode(alt.X("quarter:O", title="Quarter").axis(labelAngle=0))
     bars = base.mark_bar(color=BLUE).encode(alt.Y("wheelsets_mean:Q", title="Wheelsets"))
-    widgets.chart(
-        bars + base.mark_rule(color=GREY, size=2).encode(y="wheelsets_p05:Q", y2="wheelsets_p95:Q"), 260
-    )
+    widgets.chart(bars + base.mark_rule(color=GREY, size=2).encode(y="wheelsets_p05:Q", y2="wheelsets_p95:Q"), 260)
     st.caption("Bars: expected. Lines: the range that holds nine times in ten.")
     with st.expander("As a table"):
         widgets.table(rows, "demand")

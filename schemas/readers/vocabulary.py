@@ -1,0 +1,62 @@
+"""Looking words up in synonyms.toml."""
+
+import re
+import tomllib
+import unicodedata
+from functools import cache
+from pathlib import Path
+
+Words = tuple[str, ...]
+
+# Articles and prepositions, dropped everywhere: "épaisseur du boudin" is "épaisseur boudin".
+_GLUE = {"of", "the", "de", "du", "des", "la", "le", "del", "do", "da", "dem", "x", "en", "em"}
+_TOKEN = re.compile(r"[\u3400-\u9fff⌀]|\d+|[^\W\d_\u3400-\u9fff]+")
+
+
+def words_of(text: str) -> Words:
+    """Lower case, without accents or punctuation. Chinese has no spaces, so each character is a word."""
+    text = re.sub(r"(?<=[a-zåäöé]{2})(?=[A-ZÅÄÖ])|[º°№#]", " ", text)
+    text = re.sub(r"\b[dDlL]['’](?=\w)", "", text)
+    plain = "".join(char for char in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(char))
+    return tuple(word for word in _TOKEN.findall(plain) if word not in _GLUE)
+
+
+@cache
+def phrases(topic: str) -> dict[Words, str]:
+    """Each phrase of one table, and what it means."""
+    return {
+        words: meaning
+        for meaning, listed in _tables()[topic].items()
+        for phrase in listed.split(",")
+        if (words := words_of(phrase))
+    }
+
+
+def meaning_of(text: str, topic: str) -> str | None:
+    return phrases(topic).get(words_of(text))
+
+
+def segment(words: Words, topics: tuple[str, ...]) -> list[tuple[str, str]]:
+    """Words as (topic, meaning), by the longest phrase at each point. One in no phrase is ("", the word)."""
+    found, at = [], 0
+    while at < len(words):
+        matches = (
+            (length, topic, phrases(topic)[words[at : at + length]])
+            for length in range(min(6, len(words) - at), 0, -1)
+            for topic in topics
+            if words[at : at + length] in phrases(topic)
+        )
+        length, topic, meaning = next(matches, (1, "", words[at]))
+        found.append((topic, meaning))
+        at += length
+    return found
+
+
+def is_blank(text: str) -> bool:
+    """Whether a cell says that there is no value: "n/a", "nicht gemessen", "-", "?"."""
+    return not any(char.isalnum() for char in text) or meaning_of(text, "blank") is not None
+
+
+@cache
+def _tables() -> dict[str, dict[str, str]]:
+    return tomllib.loads(Path(__file__).with_name("synonyms.toml").read_text(encoding="utf-8"))
