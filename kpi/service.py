@@ -15,7 +15,7 @@ from warehouse.database import Database
 LOST_AFTER = 2.0
 LOST_AFTER_DAYS = 730  # while there are too few intervals to say what is long
 NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter has run nowhere
-LABELS = ["fleet", "vehicle", "bogie", "bogie_position", "bogie_key", "simulated"]
+_PLACE = ["bogie_key", "vehicle", "bogie_position"]
 
 
 @dataclass(frozen=True)
@@ -36,20 +36,18 @@ class Service:
         It ends in a turning (`turned`), in a renewal, or is still open; the last two are censored.
         """
         turned = self.visits.filter(pl.col("distance_km") > 0).select(
-            "bogie_key", "vehicle", "reason", "distance_km", start="previous_date", end="date", turned=True
+            *_PLACE, "reason", "distance_km", start="previous_date", end="date", turned=True
         )
         ended = self.lives.filter(pl.col("renewed") & pl.col("next_installed")).select(
-            "bogie_key", "vehicle", distance_km="last_run_km", start="last_date", end="next_date"
+            *_PLACE, distance_km="last_run_km", start="last_date", end="next_date"
         )
-        running = self.wheels.select(
-            "bogie_key", "vehicle", distance_km="last_run_km", start="last_date", end=pl.lit(self.feed_date)
-        )
+        running = self.wheels.select(*_PLACE, distance_km="last_run_km", start="last_date", end=pl.lit(self.feed_date))
         # The wheels of a bogie that started together count once.
         censored = (
             pl.concat([ended, running])
             .filter(pl.col("distance_km") > 0)
             .group_by("bogie_key", "end", pl.col("start").dt.truncate("1mo").alias("month"))
-            .agg(pl.col("vehicle", "distance_km").min(), pl.col("start").max(), turned=pl.lit(False))
+            .agg(pl.col("vehicle", "bogie_position", "distance_km").min(), pl.col("start").max(), turned=pl.lit(False))
             .drop("month")
         )
         return pl.concat([turned, censored], how="diagonal").sort("bogie_key", "end", "start", "distance_km")
@@ -60,7 +58,7 @@ class Service:
         return (
             self.lives.filter(pl.col("age_km") > pl.col("entry_km"))
             .group_by("bogie_key", "first_date", "next_date", "renewed")
-            .agg(pl.col("vehicle").min(), pl.col("entry_km", "age_km").median().round())
+            .agg(pl.col("vehicle", "bogie_position").min(), pl.col("entry_km", "age_km").median().round())
             .filter(pl.col("age_km") > pl.col("entry_km"))
             .sort("bogie_key", "first_date", "age_km")
         )

@@ -16,13 +16,24 @@ def with_keys(rows: pl.DataFrame) -> pl.DataFrame:
     place on the vehicle. Both keys are stored, so their spelling is part of the stored format.
     """
     place = pl.coalesce(pl.concat_str("vehicle", "bogie_position", separator="/"), "vehicle")
-    bogie_key = pl.coalesce("bogie", place)
+    bogie_key = pl.coalesce(_ungrouped(rows["bogie"]), place)
     side = pl.col("side").str.head(1)
     wheel = pl.coalesce(
-        pl.concat_str(pl.lit("#"), "wheelset", pl.lit("/"), side),
+        pl.concat_str(pl.lit("#"), _ungrouped(rows["wheelset"]), pl.lit("/"), side),
         pl.concat_str(bogie_key, "axle", side, separator="/"),
     )
     return rows.with_columns(bogie_key=bogie_key.fill_null(UNKNOWN), wheel=wheel.fill_null(UNKNOWN))
+
+
+def _ungrouped(serials: pl.Series) -> pl.Expr:
+    """A spreadsheet that writes serial 77071 as "77 071" has not made another bogie of it."""
+    distinct = serials.unique()
+    grouped = distinct.filter(distinct.str.contains(r"^[1-9]\d{0,2}([ ,.']\d{3})+$"))
+    return (
+        pl.col(serials.name).replace(grouped, grouped.str.replace_all(r"\D", ""))
+        if len(grouped)
+        else pl.col(serials.name)
+    )
 
 
 def with_fleet(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:

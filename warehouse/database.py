@@ -64,6 +64,9 @@ class Database:
         if self.state(key) != value:
             self.execute("insert or replace into store.state values ($key, $value)", {"key": key, "value": value})
 
+    def close(self) -> None:
+        self._connection.close()
+
     @contextmanager
     def transaction(self) -> Iterator[None]:
         self._connection.begin()

@@ -1,6 +1,7 @@
 """Storing a file's rows: one transaction per file, and nothing at all if it is refused."""
 
 import hashlib
+import uuid
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +13,8 @@ import polars as pl
 from schemas.columns import RECORD_COLUMNS
 from schemas.errors import FileRefused, WheelwatchError
 from schemas.identity import with_keys
-from schemas.readers.reading import Reading, require_small_enough
+from schemas.readers.formats import require_small_enough
+from schemas.readers.reading import Reading
 from schemas.settings import Settings
 from warehouse.archive import Archive, Receipt
 from warehouse.database import Database
@@ -60,6 +62,28 @@ class Intake:
             except FileRefused as refusal:
                 if not receipt.withdrawn:
                     raise WheelwatchError(f"An archived file can no longer be read. {refusal}") from None
+
+    def redo_actions(self) -> None:
+        """After a restore: the withdrawals and acceptances that the archive knows of, and the warehouse does not."""
+        db = self._db
+        with db.transaction():
+            db.execute("delete from store.waivers")
+            for file_id in sorted(self._archived):
+                self._store_actions(self._archive.receipt(file_id))
+            db.set_state("judged_with", "")
+            db.set_state("generation", uuid.uuid4().hex)
+
+    def _store_actions(self, receipt: Receipt) -> None:
+        if action := receipt.withdrawn:
+            self._db.execute(
+                "update store.files set withdrawn_at = $at, withdrawn_note = $note where file_id = $file_id",
+                {"file_id": receipt.file_id, "at": action.at, "note": action.note},
+            )
+        for place, action in receipt.accepted.items():
+            row_id = (receipt.file_id << ROW_BITS) + place
+            self._db.insert(
+                "store.waivers", row_id=row_id, accepted_by=action.by, accepted_at=action.at, note=action.note
+            )
 
     def take(self, path: Path, today: date, on_read: Callable[[Reading], None] | None = None) -> Arrival:
         """Archive and store one file. One that is already stored changes nothing."""
@@ -123,17 +147,8 @@ class Intake:
                 loaded_at=receipt.loaded_at,
                 rows=count,
                 simulated=simulated,
-                withdrawn_at=receipt.withdrawn and receipt.withdrawn.at,
-                withdrawn_note=receipt.withdrawn and receipt.withdrawn.note,
             )
-            for place, action in receipt.accepted.items():
-                db.insert(
-                    "store.waivers",
-                    row_id=first_id + place,
-                    accepted_by=action.by,
-                    accepted_at=action.at,
-                    note=action.note,
-                )
+            self._store_actions(receipt)
             if before_commit:
                 before_commit(receipt)
 

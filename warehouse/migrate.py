@@ -23,9 +23,9 @@ def format_version() -> int:
     return max(int(folder.name) for folder in MIGRATIONS.iterdir() if folder.name.isdigit())
 
 
-def refuse_newer(workspace: Workspace) -> None:
+def refuse_newer(workspace: Workspace, name: str | None = None) -> None:
     """The version is also kept in a plain file, so that a newer workspace is refused unopened."""
-    _refuse_above(_marked_version(workspace), workspace)
+    _refuse_above(_marked_version(workspace), name or str(workspace.root))
 
 
 def migrate(workspace: Workspace, connect: Connect) -> None:
@@ -37,7 +37,7 @@ def migrate(workspace: Workspace, connect: Connect) -> None:
     if path.exists():
         with connect(path) as connection:
             [(stored,)] = connection.execute("select max(version) from store.migrations").fetchall()
-        _refuse_above(stored, workspace)
+        _refuse_above(stored, str(workspace.root))
     if stored < latest:
         draft = path.with_name("migrating.duckdb")
         remove_database(draft)
@@ -75,9 +75,9 @@ def _marked_version(workspace: Workspace) -> int:
         return 0
 
 
-def _refuse_above(stored: int, workspace: Workspace) -> None:
+def _refuse_above(stored: int, name: str) -> None:
     if stored > format_version():
         raise WheelwatchError(
-            f"{workspace.root} was written by a newer wheelwatch (format {stored}; this one reads up to "
+            f"{name} was written by a newer wheelwatch (format {stored}; this one reads up to "
             f"{format_version()}). Upgrade wheelwatch. Nothing was changed."
         )

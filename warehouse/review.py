@@ -46,7 +46,7 @@ def review(db: Database, settings: Settings) -> pl.DataFrame:
 
 def _stamp(settings: Settings) -> str:
     """Changes whenever the same rows could be judged otherwise."""
-    fleets = [(name, fleet.model_dump(exclude={"limits"})) for name, fleet in settings.fleets.items()]
+    fleets = [(name, fleet.model_dump(exclude={"limits", "planning"})) for name, fleet in settings.fleets.items()]
     return hashlib.sha256(repr([JUDGEMENT, fleets, [settings.severity(rule) for rule in RULES]]).encode()).hexdigest()
 
 

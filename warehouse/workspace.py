@@ -74,8 +74,8 @@ class Workspace:
 
     @contextmanager
     def lock(self, name: str, waiting_for: str) -> Iterator[None]:
-        """Hold one of the workspace's locks. The system frees it when its holder dies."""
-        lock = FileLock(self.root / "locks" / f"{name}.lock")
+        """Hold one of the workspace's locks. The system frees it when its holder dies; a thread may take it twice."""
+        lock = FileLock(self.root / "locks" / f"{name}.lock", is_singleton=True)
         try:
             lock.acquire(timeout=1)
         except Timeout:

@@ -10,6 +10,16 @@ from typing import Any
 _HOMES = {
     "wheelwatch.api": ["Workspace"],
     "schemas.errors": ["WheelwatchError", "FileRefused", "UsageError", "SettingsError", "UnfitData"],
+    "wheelwatch.analysis": ["fit_paths", "fit_frailty", "fit_classical", "two_factor_analysis", "backtest"],
+    "wheelwatch.planning": [
+        "plan_interval",
+        "read_study",
+        "plan_cost",
+        "fit_study",
+        "plan_policy",
+        "avoidable_metal",
+        "work_list",
+    ],
     "models.simulation": ["simulate", "Scenario", "HazardShift"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

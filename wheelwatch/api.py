@@ -21,7 +21,6 @@ from wheelwatch.tables import tidy
 if TYPE_CHECKING:
     from flows.load import LoadResult
     from flows.steps import RunResult
-    from kpi.service import Service
     from schemas.readers.reading import Reading
     from warehouse.database import Database
 
@@ -101,19 +100,33 @@ class Workspace:
         """Close the alert. It is not raised again unless its cause goes away and comes back."""
         self._act(alert, "resolved", by, note)
 
-    def service(self, fleet: str | None = None, as_of: date | None = None) -> "Service":
-        """One fleet's history, as the analyses take it. The fleet need not be named if there is only one."""
-        from kpi.service import read_service
+    def backup(self, file: PathLike) -> None:
+        """Write the settings, the archive and the warehouse to one zip file."""
+        from warehouse.backup import back_up
 
         with self.warehouse() as db:
-            found = {service.fleet: service for service in read_service(db, self.settings, as_of or date.max)}
-        if not found:
-            raise UsageError(f"{self.folder.root} has no records yet. Start with `wheelwatch load FILE`.")
-        if fleet is None and len(found) == 1:
-            return next(iter(found.values()))
-        if fleet not in found:
-            raise UsageError(f"Choose a fleet with --fleet: {', '.join(found)}.")
-        return found[fleet]
+            back_up(db, self.folder, Path(file))
+
+    def restore(self, file: PathLike) -> None:
+        """Bring back a backup. Files that were archived here after it was made are loaded again."""
+        from warehouse.backup import restore
+
+        restore(self.folder, Path(file))
+        self._catch_up()
+
+    def rebuild(self) -> list[str]:
+        """Read every archived file again into a new warehouse. Returns the tables of the old that could not be kept."""
+        from flows.rebuild import rebuild
+
+        return rebuild(self.folder)
+
+    def _catch_up(self) -> None:
+        from warehouse.intake import Intake
+
+        with self._changing() as db:
+            intake = Intake(db, self.folder, self.settings)
+            intake.catch_up()
+            intake.redo_actions()
 
     @contextmanager
     def warehouse(self) -> Iterator["Database"]:

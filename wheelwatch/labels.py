@@ -25,6 +25,8 @@ COLUMNS = {
     "source_file": ("File", None),
     "source_row": ("Row", None),
     "event_date": ("Date", None),
+    "chance_percent": ("Chance in that time (%)", None),
+    "due": ("Likeliest date", None),
     "score": ("Score (%)", "%.1f"),
     "seconds": ("Took (s)", "%.1f"),
     "wheelsets_p05": ("At least (wheelsets)", "%.0f"),

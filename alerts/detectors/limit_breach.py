@@ -8,7 +8,7 @@ from alerts.signal import Signal, named, visit_subject
 from schemas.checks.findings import figure
 from schemas.columns import DIMENSIONS, STAGES, measurement
 from schemas.identity import wheel_name
-from schemas.settings.fleets import FleetSettings
+from schemas.settings.fleets import LOWEST_FLANGE_MM, THINNEST_FLANGE_MM, FleetSettings
 
 MOST_LISTED = 6
 _LABELS = ["fleet", "vehicle", "bogie", "bogie_position", "month_only", "simulated"]
@@ -65,9 +65,11 @@ def _breaches(stage: str, fleet: FleetSettings) -> Iterator[pl.Expr]:
     """For each limit, its breach in words, or null."""
     limits, diameter = fleet.limits, pl.col(measurement("diameter", stage))
     size = pl.coalesce(diameter, *(measurement("diameter", other) for other in STAGES), fleet.new_diameter_mm)
-    # TSI LOC&PAS, Table 2. A wheel of unknown size gets the most lenient limit.
-    thinnest = pl.when(size <= 760).then(27.5).when(size <= 840).then(25).otherwise(22)
-    lowest = pl.when(size <= 630).then(31.5).when(size <= 760).then(29.5).otherwise(27.5)
+    # A wheel of unknown size gets the most lenient limit.
+    thinnest, lowest = (
+        pl.coalesce(*(pl.when(size <= largest).then(limit) for largest, limit in classes), classes[-1][1])
+        for classes in (THINNEST_FLANGE_MM, LOWEST_FLANGE_MM)
+    )
     ranges = {
         "diameter": (fleet.scrap_diameter_mm, None),
         "flange_thickness": (

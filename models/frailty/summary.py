@@ -11,7 +11,7 @@ from models.frailty.likelihood import draw_frailties, pointwise_log_likelihood
 from models.lifetimes import Lifetimes
 from models.posterior import INTERVAL, highest_density, smoothed_weights
 
-_TAILS = [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2]
+_BAND = [0.5, (1 - INTERVAL) / 2, (1 + INTERVAL) / 2]
 _MOST_NUMBERS = 4_000_000  # draws times groups, which bounds time and memory for a national fleet
 _MOST_COMPARED = 1000  # lifetimes
 
@@ -40,27 +40,27 @@ def frailties(fit: FrailtyFit, data: Lifetimes) -> pl.DataFrame:
     return pl.DataFrame({"group": data.groups, "events": data.events_per_group, **columns})
 
 
-def curves(fit: FrailtyFit, time: np.ndarray, x: np.ndarray | None = None) -> pl.DataFrame:
-    """Hazard, cumulative hazard and reliability with 95% bands, for ω = 1 at `x` or the mean covariates.
-
-    `fleet_reliability` is the share of all groups' wheels that last so long, frail and robust together.
-    """
+def curves(fit: FrailtyFit, time: np.ndarray) -> pl.DataFrame:
+    """Hazard, cumulative hazard and reliability with 95% bands, for ω = 1 at the mean covariates."""
     draws = fit.typical_draws(1000)
-    risk = 0 if x is None else draws.risk(np.atleast_2d(x))
-    cumulative = draws.cumulative_hazard(time) * np.exp(risk)
-    kappa = draws.frailty_variance[:, None]
+    cumulative = draws.cumulative_hazard(time)
     quantities = {
-        "hazard": np.exp(draws.log_hazard(time) + risk),
+        "hazard": np.exp(draws.log_hazard(time)),
         "cumulative_hazard": cumulative,
         "reliability": np.exp(-cumulative),
-        "fleet_reliability": np.exp(-np.log1p(kappa * cumulative) / kappa),
     }
     columns = {"time": time}
     for name, values in quantities.items():
-        columns[f"{name}_low"], columns[name], columns[f"{name}_high"] = np.quantile(
-            values, [_TAILS[0], 0.5, _TAILS[1]], axis=0
-        )
+        columns[name], columns[f"{name}_low"], columns[f"{name}_high"] = np.quantile(values, _BAND, axis=0)
     return pl.DataFrame(columns)
+
+
+def fleet_reliability(fit: FrailtyFit, time: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The share of wheels with the covariates `x` that last so long, frail and robust together; and its band."""
+    draws = fit.typical_draws(1000)
+    cumulative, kappa = draws.cumulative_hazard(time), draws.frailty_variance[:, None]
+    surviving = sum(np.exp(-np.log1p(kappa * cumulative * np.exp(risk)[:, None]) / kappa) for risk in draws.risk(x).T)
+    return np.quantile(surviving / len(x), _BAND, axis=0)
 
 
 def time_grid(data: Lifetimes, points: int = 120) -> np.ndarray:

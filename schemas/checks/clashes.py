@@ -51,7 +51,7 @@ def settle(rows: pl.DataFrame, into: Settlement) -> pl.DataFrame:
     if not shared.any():
         return rows
     into.records = []
-    for (rivals,) in rows.filter(shared).group_by(key).agg(pl.struct(pl.all()).alias("rivals")).select("rivals").rows():
+    for rivals in rows.filter(shared).group_by(event_key=key).agg(rivals=pl.struct(pl.all()))["rivals"].to_list():
         _settle_event(rivals, into)
     return pl.concat([rows.filter(~shared), pl.DataFrame(into.records, rows.schema)])
 

@@ -11,9 +11,9 @@ from pandera.errors import SchemaErrors
 from schemas.checks.findings import figure, findings_of, gather
 from schemas.columns import COLUMNS, DIMENSIONS, STAGES, date_text, measurement
 from schemas.identity import fleet_setting
+from schemas.plausible import EARLIEST_DATE, LARGEST_WHEEL_MM, LONGEST_RUN_KM, PLAUSIBLE_MM, SMALLEST_WHEEL_MM
 from schemas.reasons import REASONS
 from schemas.settings import Settings
-from schemas.plausible import EARLIEST_DATE, LARGEST_WHEEL_MM, LONGEST_RUN_KM, PLAUSIBLE_MM, SMALLEST_WHEEL_MM
 
 OVERSIZE, UNDERSIZE = 1.05, 0.9  # of the new and of the scrap diameter
 WORN_SHARE = 0.75  # the least that a worn wheel can be of a new one, when only one of the two is set

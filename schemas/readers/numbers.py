@@ -101,14 +101,18 @@ class NumberColumn:
             f'decimal = "{large}" for the larger (or "{small}" for the smaller)',
         )
 
-    def read(self, mark: str | None) -> tuple[pl.Series, pl.Series]:
+    def read(self, mark: str | None, with_units: bool = True) -> tuple[pl.Series, pl.Series]:
         """The numbers, and the text of the cells that are neither numbers nor blank."""
         values, name = self._cast, self.cells.name
         factors = {unit: self._factor(unit) for unit in UNITS}
         factor = (
             1.0 if self._units is None else self._units.replace_strict(factors, default=1.0, return_dtype=pl.Float64)
         )
-        bad = [text for text, figure in self._figures.items() if not figure and not is_blank(text)]
+        bad = [
+            text
+            for text, figure in self._figures.items()
+            if not (is_blank(text) or (figure and (with_units or not figure.unit)))
+        ]
         if self._figures:
             figures = {text: figure for text, figure in self._figures.items() if figure}
             parsed = self.cells.replace_strict(

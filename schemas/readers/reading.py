@@ -11,22 +11,16 @@ import polars as pl
 
 from schemas.columns import ROW_SCHEMA
 from schemas.errors import FileRefused
-from schemas.readers import limits
 from schemas.readers.dates import ORDERS
-from schemas.readers.delimited import TextFile, delimited_sheet
-from schemas.readers.encoding import detect_encoding
+from schemas.readers.formats import open_file
 from schemas.readers.headers import date_order_in
-from schemas.readers.layout import Layout, NoTable, find_layout, meaning_in
+from schemas.readers.layout import Layout, NoTable, find_layout
 from schemas.readers.numbers import MARKS
 from schemas.readers.reshape import Reshaper
 from schemas.readers.sheet import Sheet
-from schemas.readers.structured import json_sheet, parquet_sheet
 from schemas.readers.typed import Typer
-from schemas.readers.workbooks import xls_sheets, xlsx_sheets
 from schemas.settings import Settings
 from schemas.settings.sources import SourceSettings
-
-_FORMATS = "The formats read are CSV, TSV, xlsx, xls, Parquet, JSON and JSON Lines."
 
 
 class Reading:
@@ -41,12 +35,10 @@ class Reading:
             if any(fnmatch(self.name.lower(), p.lower()) for p in item[1].files)
         )
         self._source_name, self._source = next(matching, (None, SourceSettings(files=["*"])))
-        self.kind = ""
-        self._found: dict[str, str] = {}  # settings that the file itself settled
-        self._notes: list[str] = []
         with self._naming_the_file():
-            require_small_enough(path)
-            self.layouts = self._layouts(self._sheets(path))
+            opened = open_file(path, self._source)
+            self.kind, self._found, self._notes = opened.kind, opened.found, opened.notes
+            self.layouts = self._layouts(opened.sheets)
         stated = (
             date_order_in(column.header) for layout in self.layouts for column, m in layout.used if m.field == "date"
         )
@@ -155,48 +147,6 @@ class Reading:
                 message += f" In wheelwatch.toml, under [sources.{self._table_name}]{new}, set {refusal.setting}."
             raise FileRefused(" ".join(message.split())) from None
 
-    def _sheets(self, path: Path) -> list[Sheet]:
-        """By the first bytes, as depots' files often have the wrong ending."""
-        with path.open("rb") as file:
-            start = file.read(4)
-        if start == b"PAR1":
-            self.kind = "Parquet"
-            return [parquet_sheet(path)]
-        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            self.kind = "Excel workbook"
-            sheets, hidden = xlsx_sheets(path) if start.startswith(b"PK") else xls_sheets(path)
-            self._notes += [f"the hidden sheet {name} is not read." for name in hidden]
-            if missing := set(self._source.sheets) - {sheet.name for sheet in sheets}:
-                raise FileRefused(
-                    f'it has no visible sheet "{min(missing)}", which its source in wheelwatch.toml names.'
-                )
-            return [sheet for sheet in sheets if sheet.name in self._source.sheets or not self._source.sheets]
-        if start == b"%PDF" or start.startswith(b"\x1f\x8b"):
-            raise FileRefused(f"it is a PDF or a packed file. {_FORMATS}")
-        return [self._text_sheet(path)]
-
-    def _text_sheet(self, path: Path) -> Sheet:
-        encoding, is_certain = (self._source.encoding, True) if self._source.encoding else detect_encoding(path)
-        if not is_certain:
-            self._notes.append(
-                f"its text is taken to be {encoding}. If names look wrong, set the encoding of its source."
-            )
-        self._found["encoding"] = encoding
-        text = TextFile(path, encoding)
-        start = text.start().lstrip()
-        if re.match(r"\[\s*[\[{\]]|\{", start):
-            self.kind = f"JSON, {encoding}"
-            return json_sheet(text)
-        if re.match(r"<(\?xml|!doctype|html|table)", start, re.IGNORECASE):
-            raise FileRefused(f"it is HTML or XML. Open it in a spreadsheet and save it as xlsx. {_FORMATS}")
-        meaning = meaning_in(self._source)
-        sheet, separator = delimited_sheet(
-            text, self._source.separator, lambda cells: len({meaning(cell) for cell in cells} - {None})
-        )
-        self.kind = f"text, {encoding}, separated by {_toml(separator)}"
-        self._found["separator"] = separator
-        return sheet
-
     def _layouts(self, sheets: list[Sheet]) -> list[Layout]:
         layouts, without = [], []
         for sheet in sheets:
@@ -212,10 +162,6 @@ class Reading:
             raise max(without, key=lambda pair: len(pair[0].head))[1] if without else FileRefused("it is empty.")
         self._notes += [f"sheet {sheet.name} is not read: {refusal}" for sheet, refusal in without]
         return layouts
-
-
-def require_small_enough(path: Path) -> None:
-    limits.require_within(path.stat().st_size, limits.FILE_BYTES, "the file", "bytes", "Split it.")
 
 
 def _toml(value: object) -> str:

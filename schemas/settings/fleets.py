@@ -1,11 +1,16 @@
 """Settings that describe one fleet: its wheels, its odometers and its limits."""
 
+import math
 from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from schemas.plausible import LARGEST_WHEEL_MM, SMALLEST_WHEEL_MM
 from schemas.settings.section import Section
+
+# TSI LOC&PAS (Regulation 1302/2014), Table 2: the largest diameter of each class of wheel, and its limit.
+THINNEST_FLANGE_MM = ((760, 27.5), (840, 25.0), (math.inf, 22.0))
+LOWEST_FLANGE_MM = ((630, 31.5), (760, 29.5), (math.inf, 27.5))
 
 
 class LimitSettings(Section):
@@ -27,6 +32,40 @@ class LimitSettings(Section):
     """Largest difference in diameter in one bogie. 49 CFR 229.73 allows about 19 mm."""
     vehicle_difference_mm: PositiveFloat | None = Field(None, examples=[13])
     """Largest difference in diameter across a vehicle. Unset: not checked, as operators differ widely."""
+
+    def thinnest_flange_mm(self, diameter_mm: float) -> float:
+        by_size = next(limit for largest, limit in THINNEST_FLANGE_MM if diameter_mm <= largest)
+        return by_size if self.flange_thickness_min_mm is None else self.flange_thickness_min_mm
+
+
+class PlanningSettings(Section):
+    """Prices and today's policy, for `wheelwatch plan`. Unset prices are borrowed from Andrade & Stow (2017)."""
+
+    currency: str = "GBP"
+    """What the prices are in. In any but GBP, all four prices must be set."""
+    renewal_cost: NonNegativeFloat | None = Field(None, examples=[9050])
+    """Of one wheelset."""
+    turning_cost: NonNegativeFloat | None = Field(None, examples=[320])
+    """Of one wheelset."""
+    inspection_cost: NonNegativeFloat | None = Field(None, examples=[33])
+    """Of one wheelset."""
+    unavailability_cost: NonNegativeFloat | None = Field(None, examples=[1550])
+    """Of one stop of a vehicle, shared among its wheelsets."""
+    inspection_interval_km: PositiveFloat = 25750
+    """Distance between inspections; the paper's 16,000 miles."""
+    turning_interval_km: PositiveFloat | None = Field(None, examples=[60000])
+    """The fixed interval at which wheels are turned today. Unset: taken from the planned turnings, if any."""
+    economic_below_mm: PositiveFloat | None = Field(None, examples=[1170])
+    """The diameter at or below which economic tyre turning is used today. Unset: it is not used."""
+    flange_thickness_economic_mm: PositiveFloat | None = Field(None, examples=[28.5])
+    """The flange thickness after an economic turning. Unset: 2.5 mm under a full one's."""
+
+    @model_validator(mode="after")
+    def _one_currency(self) -> Self:
+        prices = (self.renewal_cost, self.turning_cost, self.inspection_cost, self.unavailability_cost)
+        if self.currency != "GBP" and None in prices:
+            raise ValueError(f"with currency {self.currency}, set all four prices: the borrowed ones are in GBP")
+        return self
 
 
 class FleetSettings(Section):
@@ -53,6 +92,7 @@ class FleetSettings(Section):
     reasons: list[str] = Field([], examples=[["flat", "shelling"]])
     """The depot's own reasons for turning, known besides the 15 standard codes."""
     limits: LimitSettings = LimitSettings()
+    planning: PlanningSettings = PlanningSettings()
 
     @model_validator(mode="after")
     def _scrap_is_below_new(self) -> Self:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from schemas.errors import WheelwatchError
-from wheelwatch.cli import alerts, data, job
+from wheelwatch.cli import alerts, care, data, fit, job, plan
 from wheelwatch.cli.options import WORKSPACE_VARIABLE, WorkspaceOption
 from wheelwatch.cli.terminal import complain
 
@@ -20,9 +20,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (job, data):
+for group in (job, data, care):
     app.add_typer(group.app)
-app.add_typer(alerts.app, name="alerts")
+for name, group in {"alerts": alerts, "fit": fit, "plan": plan}.items():
+    app.add_typer(group.app, name=name)
 
 
 def _show_version(wanted: bool) -> None:

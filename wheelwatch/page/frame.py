@@ -12,7 +12,7 @@ from wheelwatch.api import Workspace
 from wheelwatch.overview import fleet_names
 from wheelwatch.page.server import WORKSPACE_VARIABLE
 from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
-from wheelwatch.page.views import alerts, bogie, fleet, quality, reliability
+from wheelwatch.page.views import alerts, bogie, fleet, planning, quality, reliability
 
 POLL_SECONDS = 5
 VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
@@ -20,6 +20,7 @@ VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
     "bogie": ("Bogie", bogie.show),
     "alerts": ("Alerts", alerts.show),
     "reliability": ("Reliability", reliability.show),
+    "planning": ("Planning", planning.show),
     "quality": ("Data quality", quality.show),
 }
 

@@ -125,9 +125,11 @@ def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forec
     with flange:
         st.markdown("##### Flange thickness")
         if records.select(pl.any_horizontal(pl.col("^flange_thickness.*$").is_not_null()).any()).item():
-            thinnest = session.fleet_settings.limits.flange_thickness_min_mm
+            thinnest = session.fleet_settings.limits.thinnest_flange_mm(
+                records["diameter_after_mm"].sort(nulls_last=True)[0] or scrap or 1000
+            )
             widgets.chart(
-                sawtooth(records, "flange_thickness", "Sd", along, ("Limit", thinnest) if thinnest else None, []),
+                sawtooth(records, "flange_thickness", "Sd", along, ("Limit", thinnest), []),
                 300,
             )
         else:

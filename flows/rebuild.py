@@ -1,0 +1,59 @@
+"""Building a new warehouse from the archive and the settings."""
+
+import shutil
+from contextlib import suppress
+
+import polars as pl
+
+from flows.load import refresh
+from schemas.errors import WheelwatchError
+from warehouse.backup import replace_database
+from warehouse.database import open_warehouse
+from warehouse.intake import Intake
+from warehouse.publish import publish
+from warehouse.snapshot import Snapshot
+from warehouse.workspace import Workspace
+
+# What people did and what was sent, which no source file holds.
+CARRIED_OVER = ("alerts", "alert_history", "deliveries", "runs", "fits")
+
+
+def rebuild(workspace: Workspace) -> list[str]:
+    """The old warehouse serves until the new one is whole. Returns the tables that it could no longer give."""
+    settings = workspace.settings()
+    if not workspace.archive.exists():
+        raise WheelwatchError(f"{workspace.root} has no archive to rebuild from.")
+    draft = Workspace(workspace.root / ".rebuilding")
+    with workspace.lock("run", "a run to finish"), workspace.lock("send", "another command to finish sending"):
+        shutil.rmtree(draft.root, ignore_errors=True)
+        try:
+            with open_warehouse(draft) as db:
+                Intake(db, workspace, settings).catch_up()
+                refresh(db, settings)
+                # From here on no one may acknowledge an alert in the old warehouse.
+                with workspace.lock("warehouse", "another command to finish"):
+                    kept = _salvage(workspace)
+                    for table, rows in kept.items():
+                        db.append(table, rows)
+                    db.close()
+                    replace_database(workspace, draft)
+        finally:
+            shutil.rmtree(draft.root, ignore_errors=True)
+        with open_warehouse(workspace) as db:
+            Intake(db, workspace, settings).catch_up()
+            refresh(db, settings)
+            publish(db, workspace)
+    return [table for table in CARRIED_OVER if table not in kept]
+
+
+def _salvage(workspace: Workspace) -> dict[str, pl.DataFrame]:
+    """From the warehouse; or, if that is damaged or gone, from the last snapshot."""
+    kept = {}
+    if workspace.database.exists():
+        with suppress(WheelwatchError), open_warehouse(workspace) as db:
+            for table in CARRIED_OVER:
+                kept[table] = db.query(f"from {table}")
+    with suppress(WheelwatchError):
+        for table in set(CARRIED_OVER) - set(kept):
+            kept[table] = Snapshot(workspace).table(table)
+    return kept

@@ -1,0 +1,165 @@
+"""Fitting Andrade & Stow's wear, damage and cut models to a fleet's own visits, with statsmodels.
+
+A visit is one observation, as its wheels are turned together. The paper's unit, vehicle and month become
+vehicle, bogie and month. Distances are in thousands of km.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import sparse, stats
+
+from models.planning.frontier import fit_frontier
+from schemas.errors import UnfitData
+from schemas.settings.costs import Cut, Damage, Effects, Turnings
+
+FEWEST_VISITS = 60
+FEWEST_CASES = 15  # of one kind of damage, and of its absence
+MOST_VISITS = 1500  # for the mixed models, whose cost grows steeply; whole vehicles are sampled
+PLANNED = "14"
+# The reasons that stand for each kind of damage.
+DAMAGE = {"rcf": ["3", "10"], "flat": ["4", "6", "8"], "other": ["7", "11", "12"]}
+
+_LEVELS = {"month_sd": "month", "unit_sd": "vehicle", "vehicle_sd": "bogie_key"}
+
+
+def kinds_of_damage(visits: pl.DataFrame) -> list[str]:
+    return [kind for kind in DAMAGE if FEWEST_CASES <= _has(visits, kind).sum() <= visits.height - FEWEST_CASES]
+
+
+def fit_wear(visits: pl.DataFrame, column: str, like: Effects | None = None) -> Effects | None:
+    """A linear mixed model, quadratic in distance. None with too few visits.
+
+    With `like`, only the fixed effects are fitted and the rest is kept: quick enough to repeat.
+    """
+    from statsmodels.regression.mixed_linear_model import MixedLM, VCSpec
+
+    visits = _sampled(visits.drop_nulls(column))
+    if visits.height < FEWEST_VISITS:
+        return None
+    values, scale = visits[column].to_numpy(), float(visits["thousands_km"].to_numpy().mean())
+    design = np.vander(visits["thousands_km"].to_numpy() / scale, 3, increasing=True)
+    fixed, spreads = np.linalg.lstsq(design, values)[0], {}
+    if not like and np.ptp(values - design @ fixed) > 1e-9:
+        levels = _indicators(visits)
+        components = VCSpec(
+            list(levels), [[list(range(m.shape[1]))] for m in levels.values()], [[m.toarray()] for m in levels.values()]
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # that a variance is at zero, which is a fine answer
+            found = MixedLM(
+                values, design, np.zeros(values.size), exog_re=np.empty((values.size, 0)), exog_vc=components
+            ).fit(method="lbfgs")
+        if not np.isfinite(found.fe_params).all():
+            raise UnfitData(f"The mixed model of {column} did not converge.")
+        fixed, spreads = (
+            found.fe_params,
+            dict(zip(levels, np.sqrt(found.vcomp), strict=True)) | {"noise_sd": found.scale**0.5},
+        )
+    return Effects(
+        **(like.model_dump() if like else spreads)
+        | {"intercept": fixed[0], "distance": list(fixed[1:] / [scale, scale**2])}
+    )
+
+
+def fit_damage(visits: pl.DataFrame, kind: str, like: Effects | None = None) -> Damage:
+    """A logistic mixed model in distance and diameter, by variational Bayes. `like` is as for `fit_wear`."""
+    from statsmodels.genmod.bayes_mixed_glm import BinomialBayesMixedGLM
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    visits = _sampled(visits)
+    raw = visits.select("thousands_km", "diameter_before_mm").to_numpy()
+    centre, spread = raw.mean(axis=0), np.maximum(raw.std(axis=0), 1e-9)
+    design, occurred = np.column_stack([np.ones(visits.height), (raw - centre) / spread]), _has(visits, kind) * 1.0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fixed, spreads = GLM(occurred, design, Binomial()).fit().params, like.model_dump() if like else {}
+        if not like:
+            levels = _indicators(visits)
+            which = np.repeat(range(len(levels)), [matrix.shape[1] for matrix in levels.values()])
+            model = BinomialBayesMixedGLM(
+                occurred, design, sparse.hstack(list(levels.values()), "csr"), which, vcp_p=2, fe_p=5
+            )
+            start = np.concatenate([fixed, np.full(len(levels), -1.0), np.zeros(which.size)])
+            found = model.fit_vb(mean=start, sd=np.full(start.size, 0.3))
+            fixed, spreads = found.fe_mean, dict(zip(levels, np.exp(found.vcp_mean), strict=True))
+    slopes = fixed[1:] / spread
+    return Damage(**spreads | {"intercept": fixed[0] - slopes @ centre, "distance": [slopes[0]], "diameter": slopes[1]})
+
+
+def cut_terms(visits: pl.DataFrame, kinds: list[str]) -> tuple[list[str], np.ndarray]:
+    """The names and columns of equation 4, leaving out any that do not vary."""
+    run = visits["thousands_km"].fill_null(strategy="mean").fill_null(0).to_numpy()
+    terms = {
+        "distance": run,
+        "flange_thickness": visits["flange_thickness_before_mm"].fill_null(strategy="mean").fill_null(0).to_numpy(),
+    }
+    for kind in kinds:
+        terms |= {kind: _has(visits, kind) * 1.0, f"{kind} by distance": _has(visits, kind) * run}
+    terms = {"intercept": np.ones(visits.height)} | {
+        name: values for name, values in terms.items() if np.ptp(values) > 1e-9
+    }
+    return list(terms), np.column_stack(list(terms.values()))
+
+
+def fit_cut(visits: pl.DataFrame, damage: dict[str, Damage]) -> tuple[Cut, dict[str, Damage]]:
+    """The frontier, and `damage` with what each kind adds to the cut. With no excess, plain least squares."""
+    names, design = cut_terms(visits, list(damage))
+    cuts = visits["cut_mm"].to_numpy()
+    try:
+        frontier = fit_frontier(cuts, design)
+        found, noise, excess = frontier.coefficients, frontier.noise_sd, frontier.excess_sd(np.ones((1, 1)))[0]
+    except UnfitData:
+        found = np.linalg.lstsq(design, cuts)[0]
+        noise, excess = (cuts - design @ found).std(), 0
+    term: dict[str, Any] = dict(zip(names, found.tolist(), strict=True))
+    own = {name: term.get(name, 0) for name in ("intercept", "distance", "flange_thickness")}
+    return Cut(**own, noise_sd=noise, excess_sd=excess), {
+        kind: model.model_copy(
+            update={"cut_mm": term.get(kind, 0), "cut_mm_per_distance": term.get(f"{kind} by distance", 0)}
+        )
+        for kind, model in damage.items()
+    }
+
+
+def fixed_interval(visits: pl.DataFrame) -> float | None:
+    """The distance at which planned turnings are done, if they keep to one."""
+    planned = visits.filter(reason=PLANNED)["thousands_km"].to_numpy()
+    return float(np.median(planned)) if planned.size >= FEWEST_CASES and stats.variation(planned) < 0.15 else None
+
+
+def fit_turnings(visits: pl.DataFrame, interval: float | None) -> Turnings:
+    """Kaplan–Meier, with the turnings that a fixed `interval` brought about as censored."""
+    run = visits["thousands_km"].to_numpy()
+    is_planned = visits["reason"].eq_missing(PLANNED).to_numpy() | (
+        visits["reason"].is_null().to_numpy() & (run >= 0.95 * (interval or 0))
+    )
+    turned = stats.ecdf(stats.CensoredData.right_censored(run, is_planned & bool(interval))).cdf
+    distances = np.unique(np.quantile(run, np.linspace(0, 1, 26)).round(3))
+    return Turnings(
+        distance=[0.9 * distances[0], *distances], share_turned=[0, *turned.evaluate(distances + 1e-3).round(4)]
+    )
+
+
+def _has(visits: pl.DataFrame, kind: str) -> np.ndarray:
+    return visits["reason"].is_in(DAMAGE[kind]).fill_null(False).to_numpy()
+
+
+def _sampled(visits: pl.DataFrame) -> pl.DataFrame:
+    if visits.height <= MOST_VISITS:
+        return visits
+    vehicles = visits["vehicle"].unique().sort()
+    chosen = vehicles.sample(max(2, len(vehicles) * MOST_VISITS // visits.height), seed=1)
+    return visits.filter(pl.col("vehicle").is_in(chosen.implode()))
+
+
+def _indicators(visits: pl.DataFrame) -> dict[str, sparse.csr_array]:
+    return {
+        name: sparse.csr_array(
+            (np.ones(visits.height), (np.arange(visits.height), visits[column].rank("dense").to_numpy() - 1))
+        )
+        for name, column in _LEVELS.items()
+    }

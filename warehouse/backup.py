@@ -1,0 +1,88 @@
+"""A workspace as one zip file: the settings, the archive and the warehouse. The snapshot follows from them."""
+
+import filecmp
+import shutil
+import tempfile
+import zipfile
+import zlib
+from datetime import datetime
+from pathlib import Path
+
+from schemas.errors import UsageError, WheelwatchError
+from warehouse.archive import Archive
+from warehouse.database import Database
+from warehouse.migrate import log_of, marker, refuse_newer
+from warehouse.progress import report
+from warehouse.workspace import Workspace
+
+
+def back_up(db: Database, workspace: Workspace, target: Path) -> None:
+    """The caller has the warehouse open, so nothing changes meanwhile."""
+    if target.exists() and not zipfile.is_zipfile(target):
+        raise UsageError(f"{target} exists and is not an earlier backup. Name another file.")
+    db.execute("checkpoint")
+    archived = [path for path in workspace.archive.glob("[0-9]*/*") if not path.name.startswith(".")]
+    files = [workspace.settings_file, marker(workspace), workspace.database, *sorted(archived)]
+    draft = target.with_name(f".{target.name}.tmp")
+    try:
+        with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as package:
+            for done, path in enumerate(files):
+                report("Writing the backup", done, len(files))
+                package.write(path, path.relative_to(workspace.root))
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def restore(workspace: Workspace, source: Path) -> None:
+    """Nothing is touched until the whole backup has been unpacked and checked, and nothing is deleted."""
+    if not source.is_file():
+        raise WheelwatchError(f"{source}: no such file.")
+    workspace.root.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=workspace.root, prefix=".restoring-") as folder:
+        unpacked = Workspace(Path(folder))
+        try:
+            with zipfile.ZipFile(source) as package:
+                package.extractall(folder)
+        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError):
+            raise WheelwatchError(f"{source} is damaged, or is not a backup. Nothing was changed.") from None
+        if not (unpacked.database.exists() and marker(unpacked).exists()):
+            raise WheelwatchError(f"{source} is not a wheelwatch backup. Nothing was changed.")
+        refuse_newer(unpacked, str(source))
+        with workspace.lock("run", "a run to finish"), workspace.lock("warehouse", "another command to finish"):
+            _move_in(unpacked, workspace)
+
+
+def _move_in(backup: Workspace, workspace: Workspace) -> None:
+    ours, theirs = Archive(workspace), Archive(backup)
+    shared = ours.file_ids() & theirs.file_ids()
+    if any(ours.receipt(file_id).sha256 != theirs.receipt(file_id).sha256 for file_id in shared):
+        raise UsageError(
+            f"{workspace.root} holds other files than this backup. Restore it into a new folder with --workspace."
+        )
+    workspace.archive.mkdir(exist_ok=True)
+    for entry in backup.archive.glob("*"):
+        if int(entry.name) not in shared:
+            entry.rename(workspace.archive / entry.name)
+    if workspace.settings_file.exists() and not filecmp.cmp(
+        workspace.settings_file, backup.settings_file, shallow=False
+    ):
+        set_aside(workspace.settings_file)
+    backup.settings_file.replace(workspace.settings_file)
+    replace_database(workspace, backup)
+
+
+def replace_database(workspace: Workspace, new: Workspace) -> None:
+    """Put the warehouse of `new` in place, by one rename. The old one stays beside it."""
+    marker(workspace).unlink(missing_ok=True)  # so that the new one is asked for its version
+    if workspace.database.exists():
+        kept = set_aside(workspace.database)
+        if log_of(workspace.database).exists():
+            log_of(workspace.database).replace(log_of(kept))
+    new.database.replace(workspace.database)
+
+
+def set_aside(path: Path) -> Path:
+    kept = path.with_name(f"{path.stem}.replaced-{datetime.now():%Y%m%d-%H%M%S}{path.suffix}")
+    shutil.copyfile(path, kept)
+    return kept

@@ -1,0 +1,223 @@
+"""The `plan` commands: when to turn, how deep, and what it costs."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from wheelwatch.cli.options import (
+    AsOfOption,
+    FleetOption,
+    JsonOption,
+    PlotOption,
+    TableArgument,
+    WorkspaceOption,
+    column_option,
+    command_group,
+    open_workspace,
+)
+from wheelwatch.cli.terminal import progress, say, say_table
+
+app = command_group("Plan turnings, policies and costs.")
+
+
+@app.command()
+def interval(
+    limit: Annotated[float, typer.Option(metavar="MM", help="The wear that is allowed between turnings.")],
+    file: TableArgument = None,
+    distance: Annotated[str | None, column_option("The distance run, in km.")] = None,
+    wear: Annotated[str | None, column_option("The wear over that distance, in mm.")] = None,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+    fleet: FleetOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """The maintenance interval, as gamma-percent lives in km (Cang & Tuan 2012)."""
+    from wheelwatch.cli.results import Output, say_frame
+    from wheelwatch.planning import plan_interval
+
+    source = file or open_workspace(workspace)
+    with progress():
+        result = plan_interval(source, distance, wear, limit=limit, fleet=fleet)
+
+    def as_text() -> None:
+        bins, nine = result.bins, result.lives.filter(percent=90).row(0, named=True)
+        say(
+            f"Nine wheels in ten stay within {limit:g} mm for {nine['best_law_life_km']:,.0f} km (95% interval "
+            f"{nine['best_law_low_km']:,.0f} to {nine['best_law_high_km']:,.0f}; {result.best_law} law). "
+            f"The paper's formula gives {nine['life_km']:,.0f} km."
+        )
+        say(f"\n{result.rates.size:,} wear rates, in mm per 100,000 km: mean {bins.mean:.5f}, SD {bins.sd:.5f}.")
+        say_table(
+            ["from", "to", "count"],
+            zip(bins.edges.tolist(), bins.edges[1:].tolist(), bins.counts.tolist(), strict=False),
+        )
+        say("\nThe χ² test of each law, and its maximum-likelihood fit, best first:")
+        say_frame(result.fits.join(result.tests, on="law", maintain_order="left"))
+        say("\nLives:")
+        say_frame(result.lives)
+        for note in result.notes:
+            say(note)
+
+    Output(source, fleet, as_json, plot).give("interval", result, as_text)
+
+
+@app.command()
+def cost(
+    study: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A study's settings. Default: the paper's.")
+    ] = None,
+    sensitivity: Annotated[bool, typer.Option("--sensitivity", help="Also vary each assumption.")] = False,
+    template: Annotated[bool, typer.Option("--template", help="Print the paper's settings, to edit.")] = False,
+    as_json: JsonOption = False,
+    plot: PlotOption = None,
+    _: WorkspaceOption = None,
+) -> None:
+    """The life-cycle cost of every strategy at every interval (Andrade & Stow 2017)."""
+    from wheelwatch.cli.results import Output
+    from wheelwatch.planning import PAPER_STUDY, plan_cost
+
+    if template:
+        say(PAPER_STUDY.read_text(encoding="utf-8"))
+        return
+    with progress():
+        result = plan_cost(study, sensitivity=sensitivity)
+
+    def as_text() -> None:
+        unit = result.distance_unit
+        say(
+            f"{result.currency} per 1000 {unit} per wheelset, by turning interval in 1000 {unit}; {result.wheelsets:,} simulated wheelsets."
+        )
+        grid = result.cells.cast({"interval": str}).pivot("interval", index="strategy", values="cost")
+        say_table(
+            [name.removesuffix(".0") for name in grid.columns],
+            [(name, *(f"{value:.2f}" for value in row)) for name, *row in grid.rows()],
+        )
+        say("\nSavings, averaged over the intervals, with 95% intervals:")
+        rows = result.strategies[1:].to_dicts()
+        say_table(
+            ["strategy", f"on {result.strategies['strategy'][0]}", "", "on its like"],
+            [
+                (
+                    row["strategy"],
+                    _percent(row, "saving"),
+                    "" if row["comparable"] else "not comparable on cost alone",
+                    ""
+                    if row["comparable"] or row["peer"] == row["strategy"]
+                    else f"{_percent(row, 'peer_saving')} on {row['peer']}",
+                )
+                for row in rows
+            ],
+        )
+        say("ETT is economic tyre turning. KIR keeps a wheel running unturned, which differs in safety.")
+        if result.sensitivity is not None:
+            say("\nThe first strategy's cost, and each saving in %, as one assumption moves:")
+            say_table(
+                result.sensitivity.columns,
+                [(name, *(f"{value:.1f}" for value in row)) for name, *row in result.sensitivity.rows()],
+            )
+        elif not study:
+            say(
+                "The paper leaves some inputs out: --template shows what is assumed, and --sensitivity what it changes."
+            )
+
+    Output(None, None, as_json, plot).give("cost", result, as_text)
+
+
+def _percent(row: dict, name: str) -> str:
+    return f"{row[name]:.1f}% ({row[f'{name}_low']:.1f} to {row[f'{name}_high']:.1f})"
+
+
+@app.command()
+def policy(
+    as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
+) -> None:
+    """Search for the fleet's cheapest turning interval and alert diameter within the limits."""
+    from wheelwatch.cli.results import Output, say_frame
+    from wheelwatch.planning import plan_policy
+
+    source = open_workspace(workspace)
+    with progress():
+        result = plan_policy(source, fleet)
+
+    def as_text() -> None:
+        say(result.verdict)
+        say(
+            f"Today: {result.current['policy'].lower()}, at about {result.yearly['budget']:,.0f} {result.currency} a year.\n"
+        )
+        say_table(["part", "where it comes from"], result.parts.items())
+        say(f"\nThe cheapest policies, in {result.currency} per 1000 km per wheelset, with intervals in 1000 km:")
+        say_frame(result.tried.filter("comparable"), 8)
+        say("Policies that keep wheels running unturned differ in safety, and are only in --json.")
+
+    Output(source, fleet, as_json, plot).give("policy", result, as_text)
+
+
+@app.command()
+def waste(
+    as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
+) -> None:
+    """Avoidable metal per lathe and per operator."""
+    from wheelwatch.cli.results import Output
+    from wheelwatch.planning import avoidable_metal
+
+    source = open_workspace(workspace)
+    result = avoidable_metal(source, fleet)
+
+    def as_text() -> None:
+        def span(row: dict, unit: str, form: str) -> str | None:
+            likely, low, high = (row[f"avoidable{end}_{unit}"] for end in ("", "_low", "_high"))
+            return (
+                "the thriftiest" if low == high == 0 else likely and f"{likely:{form}} ({low:{form}} to {high:{form}})"
+            )
+
+        say("Cut beyond the thriftiest on like work, with 95% intervals. Only those marked stand out from chance.")
+        say_table(
+            ["", "visits", "mm per turning", "km of life per turning", f"{result['currency'][0]} a year", ""],
+            [
+                (
+                    f"{row['kind']} {row['name']}",
+                    row["visits"],
+                    span(row, "mm", ".1f"),
+                    span(row, "km", ",.0f"),
+                    span(row, "money_per_year", ",.0f"),
+                    "stands out" * row["stands_out"],
+                )
+                for row in result.to_dicts()
+            ],
+        )
+        say("Before drawing conclusions about a person, check whether they are given the worse wheels.")
+
+    Output(source, fleet, as_json, plot).give("waste", result, as_text)
+
+
+@app.command()
+def worklist(
+    weeks: Annotated[int, typer.Option(min=1, max=520)] = 6,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write it, as .xlsx or .csv.")
+    ] = None,
+    as_of: AsOfOption = None,
+    as_json: JsonOption = False,
+    fleet: FleetOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """The wheelsets that are due in the coming weeks: turn, economic turn or renew, and why."""
+    from wheelwatch.cli.results import Output, say_frame
+    from wheelwatch.planning import work_list
+    from wheelwatch.tables import format_of, to_bytes
+
+    source = open_workspace(workspace)
+    result = work_list(source, weeks, fleet=fleet, as_of=as_of)
+    if output:
+        output.write_bytes(to_bytes(result, format_of(output)))
+
+    def as_text() -> None:
+        say(
+            f"{result.height:,} wheelsets are the likeliest to be due within {weeks} weeks."
+            + (f" They are in {output}." if output else "")
+        )
+        if result.height and not output:
+            say_frame(result.select("due", "vehicle", "bogie", "axle", "chance_percent", "action", "why"))
+
+    Output(source, fleet, as_json).give("worklist", result, as_text)

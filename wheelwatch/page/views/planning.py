@@ -1,0 +1,144 @@
+"""Planning: the work list, the interval that wear allows, avoidable metal, and the cheapest policy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import altair as alt
+import polars as pl
+import streamlit as st
+
+from schemas.errors import UnfitData
+from wheelwatch.api import Workspace
+from wheelwatch.labels import BLUE, GREY
+from wheelwatch.page import widgets
+from wheelwatch.page.session import Session
+from wheelwatch.tables import to_bytes
+
+
+def show(session: Session) -> None:
+    _section("Work list", _work_list, session)
+    interval, waste = st.columns(2, gap="large")
+    with interval:
+        _section("How far wear allows between turnings", _interval, session)
+    with waste:
+        _section("Avoidable metal", _waste, session)
+    _section("The cheapest policy", _policy, session)
+
+
+def _section(title: str, draw: Callable[[Session], None], session: Session) -> None:
+    st.markdown(f"##### {title}")
+    try:
+        draw(session)
+    except UnfitData as reason:
+        with st.container(border=True):
+            st.text(str(reason))
+
+
+def _worked_out(name: str, session: Session, **options: Any) -> Any:
+    """One of the functions in `wheelwatch.planning`, kept until the records or the settings change."""
+    inputs = (session.snapshot.manifest.version, session.fleet_settings.model_dump_json())
+    return _cached(name, str(session.workspace.folder.root), session.fleet, inputs, options)
+
+
+@st.cache_resource(max_entries=20, show_spinner="Working it out")
+def _cached(name: str, root: str, fleet: str, inputs: tuple[str, str], options: dict[str, Any]) -> Any:
+    from wheelwatch import planning  # SciPy and statsmodels, which no other view needs
+
+    return getattr(planning, name)(Workspace(root), fleet=fleet, **options)
+
+
+def _work_list(session: Session) -> None:
+    weeks = st.number_input("Weeks ahead", 1, 52, 4, width=160)
+    due = _worked_out("work_list", session, weeks=weeks, as_of=session.overview.as_of)
+    if due.is_empty():
+        st.write("No wheelset is likely to be due in that time.")
+        return
+    counts = ", ".join(f"{count} to {action}" for action, count in due["action"].value_counts().sort("action").rows())
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.download_button(
+            "Download as a spreadsheet",
+            lambda: to_bytes(due, "xlsx"),
+            "work_list.xlsx",
+            type="primary",
+            on_click="ignore",
+        )
+        st.text(f"Wheelsets: {counts.replace('to economic turn', 'for economic turning')}. The dates are forecasts.")
+    widgets.table(
+        due.select("due", "vehicle", "bogie", "axle", "chance_percent", "action", "why"), "work_list", download=due
+    )
+
+
+def _interval(session: Session) -> None:
+    limit = st.number_input("Wear allowed (mm of diameter)", 0.5, 100.0, 7.0, 0.5, width=240)
+    plan = _worked_out("plan_interval", session, limit=limit)
+    base = alt.Chart(plan.lives).encode(alt.X("percent:Q", title="Wheels that stay within it (%)").scale(zero=False))
+    band = base.mark_area(color=BLUE, opacity=0.2).encode(
+        alt.Y("best_law_low_km:Q", title="Distance (km)"), y2="best_law_high_km:Q"
+    )
+    widgets.chart(band + base.mark_line(color=BLUE).encode(y="best_law_life_km:Q"), 240)
+    nine = plan.lives.filter(percent=90).row(0, named=True)
+    st.caption(
+        f"Nine wheels in ten wear less than {limit:g} mm in {round(nine['best_law_life_km'], -2):,.0f} km. Shaded: 95% interval."
+    )
+
+
+def _waste(session: Session) -> None:
+    crews = _worked_out("avoidable_metal", session).with_columns(
+        who=pl.format("{} {}", pl.col("kind").str.to_titlecase(), "name")
+    )
+    base = alt.Chart(crews).encode(alt.Y("who:N", sort=None, title=None).axis(labelLimit=200))
+    spans = base.mark_rule(color=BLUE).encode(
+        alt.X("avoidable_low_mm:Q", title="Cut beyond the thriftiest (mm per turning)"), x2="avoidable_high_mm:Q"
+    )
+    none = (
+        alt.Chart(pl.DataFrame({"avoidable_mm": [0]}))
+        .mark_rule(color=GREY, strokeDash=[4, 3])
+        .encode(x="avoidable_mm:Q")
+    )
+    widgets.chart(spans + base.mark_point(color=BLUE, filled=True, size=60).encode(x="avoidable_mm:Q") + none, 320)
+    notable = crews.filter("stands_out")["who"]
+    st.text(
+        f"Beyond what chance explains: {', '.join(notable)}."
+        if len(notable)
+        else "No difference is beyond what chance explains."
+    )
+    with st.expander("As a table, in km and money too"):
+        widgets.table(crews.drop("who"), "avoidable_metal")
+
+
+def _policy(session: Session) -> None:
+    asked = f"policy {session.fleet}"
+    if not (st.session_state.get(asked) or st.button("Search the policies")):
+        st.caption(
+            "Fits this fleet's wear, damage and cuts, and simulates each turning interval with each limit for economic turning."
+        )
+        return
+    st.session_state[asked] = True
+    result = _worked_out("plan_policy", session)
+    st.text(
+        f"{result.verdict}\nToday: {result.current['policy'].lower()}, at about {result.yearly['budget']:,.0f} {result.currency} a year."
+    )
+    costs, parts = st.columns(2, gap="large")
+    with costs:
+        tried = result.tried.filter("comparable", "within_limits").with_columns(
+            km=pl.col("interval") * 1000,
+            strategy=pl.col("strategy")
+            .replace("Renewal", "Always in full")
+            .str.replace(r"ETT (\S+)", "Economic from $1 mm"),
+        )
+        lines = (
+            alt.Chart(tried)
+            .mark_line()
+            .encode(
+                alt.X("km:Q", title="Turned at the latest after (km)").scale(zero=False),
+                alt.Y("cost:Q", title=f"{result.currency} per 1000 km per wheelset").scale(zero=False),
+                alt.Color("strategy:N").scale(scheme="viridis").legend(columns=3),
+                strokeDash="strategy:N",
+            )
+        )
+        widgets.chart(lines, 330)
+    with parts:
+        widgets.table(
+            pl.DataFrame({"part": list(result.parts), "where_it_comes_from": list(result.parts.values())}),
+            "policy_parts",
+        )
