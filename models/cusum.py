@@ -187,9 +187,9 @@ def _baseline(pieces: _Pieces, charts: dict[str, Charts], guard: int) -> dict[st
     seasons = harmonics((days - days.astype("datetime64[Y]")).astype(int))
     precision, bogies = 1 / best.frailty_variance[0], charts["bogie"]
 
-    def frailty(season: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    def frailty(season: np.ndarray, periods: np.ndarray, sds_above: float = 0) -> np.ndarray:
         events, exposure = (bogies.observed * periods).sum(axis=1), (hazard * season * periods).sum(axis=1)
-        return (precision + events) / (precision + exposure)
+        return (precision + events + sds_above * np.sqrt(precision + events)) / (precision + exposure)
 
     season = np.ones(pieces.periods)
     for _ in range(2):  # frailty and season each sharpen the other
@@ -204,7 +204,8 @@ def _baseline(pieces: _Pieces, charts: dict[str, Charts], guard: int) -> dict[st
     return {
         "fleet": (exposure * season)[None],
         "reason": of_reasons,
-        "bogie": frailty(season, bogies.calm(guard) & calm)[:, None] * hazard * season,
+        # A bogie that was always frail must not pass for one that has changed, so it has the benefit of the doubt.
+        "bogie": frailty(season, bogies.calm(guard) & calm, sds_above=1)[:, None] * hazard * season,
     }
 
 

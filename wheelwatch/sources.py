@@ -22,7 +22,11 @@ def as_table(
     if missing := [f"--{option}" for option, column in required.items() if not column]:
         raise UsageError(f"For a plain table, name the columns with {' and '.join(missing)}.")
     numbers = list(filter(None, numeric))
-    table = read_plain_table(Path(source), numbers) if isinstance(source, str | os.PathLike) else pl.DataFrame(source)
+    table = (
+        read_plain_table(Path(source), numbers)
+        if isinstance(source, str | os.PathLike)
+        else pl.DataFrame(source, strict=False)
+    )
     for name in filter(None, [*required.values(), *numbers, *others]):
         if name not in table.columns:
             raise UsageError(f'There is no column "{name}". The columns are {", ".join(table.columns)}.')

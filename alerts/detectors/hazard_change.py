@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from alerts.signal import Signal, named
+from alerts.signal import Signal, named, roughly
 from models.cusum import Charts, Level, Shift, Spells, watch
 from schemas.reasons import REASONS
 from schemas.settings.alerts import AlertSettings
@@ -114,7 +114,7 @@ def _signal(level: str, name: str, shift: Shift, start: date, about: dict, chart
         f"{about['fleet']}|{level}|{name}",
         "critical" if level == "fleet" else "warning",
         f"{who} have come at {ratio:.1f} times the usual risk since about {start}: {shift.turnings}, where "
-        f"{shift.expected:.0f} were expected for the distance and season. Check what changed then: "
+        f"{roughly(shift.expected)} were expected for the distance and season. Check what changed then: "
         + (
             "its running gear or its duty."
             if level == "bogie"

@@ -16,7 +16,7 @@ from schemas.readers import labels, limits
 from schemas.readers.dates import TIME_OF_DAY, parse_date
 from schemas.readers.headers import Meaning, parse_header
 from schemas.readers.layout import Layout, key_values, meaning_in
-from schemas.readers.vocabulary import meaning_of, segment, words_of
+from schemas.readers.vocabulary import is_blank, meaning_of, segment, words_of
 from schemas.settings.sources import SourceSettings
 
 RAGGED = "row"  # the name under which a row with too many cells is unreadable
@@ -122,6 +122,10 @@ class Reshaper:
             )
         if any(parse_date(re.sub(TIME_OF_DAY, "", cell), order) for cell in dates for order in ("dmy", "mdy")):
             return len(filled) == 1
+        if all(
+            is_blank(cell) or meaning_of(cell, "unit") in ("mm", "km") for cell in filled
+        ):  # the headers said as much
+            return True
         figures = sum(bool(re.fullmatch(r"[\d\s.,]+", cell)) for cell in filled)
         says_total = any(segment(words_of(cell)[:3], ("total",))[:1] == [("total", "total")] for cell in filled)
         return says_total or len(filled) == 1 or (len(filled) == 2 and figures < 2 and not self.layout.has("dimension"))

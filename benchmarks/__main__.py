@@ -1,0 +1,19 @@
+"""`python -m benchmarks [NAME…]`: all of them, or those named."""
+
+import importlib
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+NAMES = ("alerts", "forecasts", "sampler", "life_cycle", "page", "load", "daily")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"There is no benchmark {min(unknown)}. They are: {', '.join(NAMES)}.")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in sys.argv[1:] or NAMES:
+    module = importlib.import_module(f"benchmarks.{name}")
+    print(f"\n{name}: {(module.__doc__ or '').splitlines()[0]}", flush=True)
+    with tempfile.TemporaryDirectory(prefix="wheelwatch-bench-") as folder:
+        module.run(Path(folder))

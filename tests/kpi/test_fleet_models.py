@@ -1,0 +1,185 @@
+"""The models as the flow keeps them: their data, their updates, their forecasts, and planning on top."""
+
+from datetime import date, timedelta
+
+import polars as pl
+import pytest
+
+import wheelwatch
+from flows import steps
+from kpi.service import read_service
+from tests.support import command
+from tests.support.records import MALMBANAN, WHEELS_1250, add_settings, load_rows, turning, visit
+from wheelwatch import Scenario, UnfitData, Workspace, simulate
+
+pytestmark = pytest.mark.xdist_group("sampler")
+SCENARIO = Scenario(seed=11, winter_hazard=0, operator_excess_mm={"OP-A": 1, "OP-B": 6, "OP-C": 1})
+FLEET = simulate(SCENARIO)
+
+
+def service_of(workspace, as_of=date.max):
+    with workspace.warehouse() as db:
+        return read_service(db, workspace.settings, as_of)[0]
+
+
+def fit(workspace, as_of=date.max):
+    """The flow's model step, and how each model was brought up to date."""
+    stamp, jobs = steps.fit_jobs(workspace.folder, as_of)
+    steps.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
+    steps.publish_snapshot(workspace.folder)
+    return dict(workspace.table("fits").select("model", "method").rows())
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    root = tmp_path_factory.mktemp("fitted") / "workspace"
+    root.mkdir()
+    (root / "wheelwatch.toml").write_text(WHEELS_1250)
+    workspace = Workspace(root)
+    load_rows(workspace, FLEET.records)
+    fit(workspace)
+    return workspace
+
+
+def test_a_visit_counts_once_and_an_open_interval_stops_where_the_feed_has_reached(workspace):
+    other = turning(0, bogie="X77", vehicle="205", date=turning(2)["date"] + timedelta(30))
+    load_rows(workspace, [*visit(0), *visit(1), *visit(2), other])
+    for as_of in (date(2021, 1, 1), date(2030, 1, 1)):
+        assert service_of(workspace, as_of).intervals.select("distance_km", "turned").rows() == [
+            (50_000, True),
+            (50_000, True),
+            (10_000, False),
+        ]
+    assert service_of(workspace, turning(1)["date"]).intervals.height == 1
+
+
+def test_a_bogie_that_has_left_the_records_is_not_run_on_for_years(workspace):
+    load_rows(workspace, [*visit(0), *visit(1), turning(0, bogie="X77", vehicle="205", date=date(2026, 1, 1))])
+    assert service_of(workspace).wheels["bogie"].to_list() == ["X77"]
+    assert service_of(workspace).intervals["turned"].all()
+
+
+def test_a_wheel_already_running_enters_late_and_a_new_one_at_zero(workspace):
+    installed = turning(4, event="installation", diameter_before_mm=None, diameter_after_mm=1250)
+    load_rows(
+        workspace, [turning(2), turning(3), installed, turning(5, diameter_before_mm=1245, diameter_after_mm=1235)]
+    )
+    # It was first seen at its third turning, and the fleet loses 15 mm in 50,000 km.
+    assert service_of(workspace).wheel_lives.select("entry_km", "age_km", "renewed").rows() == [
+        (150_000, 250_000, True),
+        (0, 50_000, False),
+    ]
+
+
+def test_the_planted_distance_between_turnings_is_recovered(fitted):
+    found = {row["parameter"]: row for row in fitted.table("parameters").filter(model="turning_interval").to_dicts()}
+    assert abs(found["shape"]["mean"] - SCENARIO.shape) < 3.5 * found["shape"]["sd"]
+    # A visit that finds the wheel too small to turn is a renewal, not a turning: about one in seven.
+    assert found["scale"]["mean"] == pytest.approx(SCENARIO.scale_km * (7 / 6) ** (1 / 3), rel=0.06)
+    frailties = (
+        fitted.table("frailties").filter(model="turning_interval").join(FLEET.bogies, left_on="group", right_on="bogie")
+    )
+    assert frailties.select(pl.corr("mean", "frailty")).item() > 0.5
+    models = fitted.table("models")
+    assert set(models["state"]) == {"current"}
+    assert {"wheel_life", "wheel_life_piecewise", "turning_interval: rolling contact fatigue"} <= set(models["model"])
+
+
+def test_every_wheel_in_service_has_an_ordered_forecast_and_demand_follows(fitted):
+    forecasts = fitted.table("forecasts")
+    assert forecasts.height == 52 * 6
+    for what in ("scrap_odometer_km", "scrap_date", "next_turning_odometer_km", "next_turning_date"):
+        assert (
+            (forecasts[f"{what}_p05"] <= forecasts[f"{what}_p50"])
+            & (forecasts[f"{what}_p50"] <= forecasts[f"{what}_p95"])
+        ).all()
+    assert forecasts["next_turning_date_p05"].min() >= FLEET.records["date"].max()
+    assert (forecasts["scrap_odometer_km_p50"] >= forecasts["next_turning_odometer_km_p50"]).all()
+    renewed_a_year = FLEET.records.filter(event="installation").height / 2 / SCENARIO.years
+    assert fitted.table("demand")["wheelsets_mean"].sum() / 2 == pytest.approx(renewed_a_year, rel=0.25)
+
+
+def test_the_backtest_covers_about_nine_in_ten_and_beats_a_straight_line(fitted):
+    found = wheelwatch.backtest(fitted)
+    assert found.forecasts > 100
+    assert 0.8 < found.coverage < 0.98  # one fleet; the benchmark pools many
+    assert found.median_error_km < found.straight_line_median_error_km
+
+
+def test_new_corrected_and_withdrawn_records_update_and_damage_refits(workspace):
+    add_settings(workspace, "[models]\nmin_events = 200")  # leaves one model
+    cut_off = SCENARIO.end - timedelta(10)
+    load_rows(workspace, FLEET.records.filter(pl.col("date") <= cut_off))
+    assert fit(workspace)["turning_interval"] == "full"
+    assert fit(workspace)["turning_interval"] == "unchanged"
+    load_rows(workspace, FLEET.records.filter(pl.col("date") > cut_off), "new.csv")
+    assert fit(workspace)["turning_interval"] == "update"
+    load_rows(
+        workspace, FLEET.records.filter(pl.col("date") > cut_off).with_columns(pl.col("odometer_km") + 900), "fix.csv"
+    )
+    assert fit(workspace)["turning_interval"] == "update"
+    workspace.withdraw("fix.csv")
+    assert fit(workspace)["turning_interval"] == "update"
+    with workspace.warehouse() as db:
+        db.execute("update store.posteriors set posterior = posterior[:5000]")
+    workspace.withdraw("new.csv")
+    assert fit(workspace)["turning_interval"] == "full"
+
+
+def test_an_unsound_fit_leaves_the_last_sound_one_marked_as_old(workspace):
+    workspace.load(MALMBANAN)
+    fit(workspace)
+    sound = workspace.table("parameters")
+    add_settings(workspace, "[models]\ndraws = 100\nchains = 2\nseed = 3")
+    fit(workspace)
+    assert workspace.table("fits")["sound"].to_list() == [True, False]
+    assert workspace.table("models").filter(model="turning_interval")["state"].item() == "old"
+    assert workspace.table("parameters").equals(sound)
+    assert workspace.table("forecasts").height > 0
+    steps.raise_alerts(workspace.folder, date(2013, 6, 1), {})
+    workspace.load()
+    assert "marked as old" in workspace.table("alerts").filter(rule="pipeline_failure")["message"].item()
+
+
+@pytest.mark.parametrize(("changes", "words"), [({}, "Too little data"), ({"odometer_km": None}, "no odometer")])
+def test_with_too_little_data_it_says_so_and_goes_on(changes, words, workspace):
+    load_rows(workspace, [*visit(0, **changes), *visit(1, **changes)])
+    assert fit(workspace) == {}
+    assert all(words in note for note in workspace.table("models")["note"])
+    with pytest.raises(UnfitData, match="needs 60 visits"):
+        wheelwatch.plan_policy(workspace)
+
+
+def test_the_fleets_own_study_reproduces_its_wheel_life_and_says_what_is_borrowed(fitted, tmp_path):
+    said = command.wheelwatch("fit", "wear", "-o", tmp_path / "own.toml", workspace=fitted).stdout
+    assert "Simulated data" in said
+    assert "borrowed from Andrade & Stow" in said
+    installed = FLEET.records.filter(event="installation", axle=1, side="left")
+    true_life = installed.select(pl.col("odometer_km").diff().over("bogie").mean()).item()
+    assert 1000 * wheelwatch.plan_cost(tmp_path / "own.toml").cells["life"][-1] == pytest.approx(true_life, rel=0.1)
+
+
+def test_the_policy_search_gives_a_saving_with_its_doubt(fitted):
+    found = wheelwatch.plan_policy(fitted)
+    assert found.current["interval_km"] is None
+    assert found.yearly["saving_low"] < found.yearly["saving"] < found.yearly["saving_high"] < found.yearly["budget"]
+    assert found.wheelsets == 156
+    assert "KIR" not in found.verdict
+
+
+def test_the_wasteful_operator_is_priced(fitted):
+    [row] = wheelwatch.avoidable_metal(fitted).filter("stands_out").to_dicts()
+    assert row["name"] == "OP-B"
+    assert row["avoidable_mm"] == pytest.approx(5 * 0.8, rel=0.3)
+    assert row["avoidable_money_per_year"] == pytest.approx(row["avoidable_mm"] * 90.5 * row["wheelsets"] / 6, rel=0.02)
+
+
+def test_the_work_list_is_as_long_as_the_work_and_gives_each_wheelset_a_reason(fitted, tmp_path):
+    command.wheelwatch(
+        "plan", "worklist", "--weeks", 8, "--as-of", SCENARIO.end, "-o", tmp_path / "work.xlsx", workspace=fitted
+    )
+    work = pl.read_excel(tmp_path / "work.xlsx", engine="openpyxl")
+    assert work.height == pytest.approx(FLEET.records.height / 2 / SCENARIO.days * 56, rel=0.4)
+    assert work.filter(action="renew")["last_diameter_mm"].max() < 1175
+    assert work.filter(action="turn")["last_diameter_mm"].min() > 1160
+    assert work["why"].str.contains(r"\d mm").all()
