@@ -1,0 +1,44 @@
+"""The flow's steps without Prefect, as a program that says which step it has reached, so it can be killed there."""
+
+import sys
+from datetime import date
+from pathlib import Path
+
+from alerts.delivery import send_due
+from flows import steps
+from flows.load import load
+from warehouse import inbox, migrate
+from warehouse.database import open_warehouse
+from warehouse.workspace import Workspace
+
+AS_OF = date(2023, 1, 1)
+STEPS = ["migrate", "load", "fit", "alert", "send", "publish"]
+
+
+def run_job(workspace, reached=lambda step: None):
+    reached("migrate")
+    with open_warehouse(workspace):
+        pass
+    reached("load")
+    load(workspace, as_of=AS_OF)
+    reached("fit")
+    stamp, jobs = steps.fit_jobs(workspace, AS_OF)
+    steps.store_fits(workspace, [job.run() for job in jobs], [], stamp)
+    reached("alert")
+    steps.raise_alerts(workspace, AS_OF, {})
+    reached("send")
+    send_due(workspace, workspace.settings())
+    reached("publish")
+    steps.publish_snapshot(workspace)
+    reached("done")
+
+
+if __name__ == "__main__":
+    import apprise  # noqa: F401  (imported now, so that a kill lands in the work and not in an import)
+    import arviz_stats  # noqa: F401
+
+    import schemas.checks.judge  # noqa: F401
+
+    inbox.QUIET_SECONDS = 0
+    migrate.MIGRATIONS = Path(sys.argv[2])
+    run_job(Workspace.at(sys.argv[1]), lambda step: print(step, flush=True))

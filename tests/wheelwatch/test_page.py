@@ -1,0 +1,168 @@
+"""The status page in a real headless Chromium, and the report."""
+
+import io
+import os
+import re
+import socket
+from contextlib import contextmanager
+from datetime import date
+from urllib.parse import quote
+
+import polars as pl
+import pytest
+from playwright.sync_api import expect
+
+from flows import steps
+from flows.children import free_port
+from schemas.settings.notify import ServeSettings
+from tests.support import browser as browsers
+from tests.support.alerting import alert_and_send, deep_cut
+from tests.support.command import wheelwatch
+from tests.support.records import MALMBANAN, add_settings, history, load_rows, turning
+from wheelwatch import Scenario, UsageError, simulate
+from wheelwatch.page.server import access_for, status_page
+from wheelwatch.page.session import editor
+
+pytestmark = pytest.mark.xdist_group("browser")
+VIEWS = ["Fleet", "Bogie", "Alerts", "Reliability", "Planning", "Data quality"]
+NASTY = "**b** ![i](/x.png) <img src=/y.png> :red[r] $m$"
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not browsers.EXECUTABLE and not os.environ.get("WHEELWATCH_REQUIRE_BROWSER"):
+        pytest.skip("no Chromium on the PATH; install it, or set CHROMIUM to its path")
+    with browsers.chromium() as running:
+        yield running
+
+
+@pytest.fixture
+def opened(browser):
+    @contextmanager
+    def page_of(workspace, path=""):
+        warnings, requests = [], []
+        with status_page(workspace.folder, None, free_port(), warnings.append) as (url, _), browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+            page = context.new_page()
+            page.set_default_timeout(60_000)
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(url + path)
+            page.warnings, page.requests = warnings, requests
+            yield page
+        assert [address for address in requests if not address.startswith((url, "blob:", "data:"))] == []
+        assert "Traceback" not in (workspace.folder.root / "page.log").read_text()
+
+    return page_of
+
+
+def go_to(page, view, then_see):
+    page.get_by_test_id("stTopNavLink").filter(has_text=view).first.click()
+    expect(page.get_by_text(then_see).locator("visible=true").first).to_be_visible()
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+    expect(page.get_by_test_id("stException")).to_have_count(0)
+
+
+def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
+    workspace.load(MALMBANAN)
+    alert_and_send(workspace)
+    with opened(workspace) as page:
+        for first_screen in ("newest record 2013-05-01", "40.1 mm cut", "Worst bogies"):
+            expect(page.get_by_text(first_screen)).to_be_in_viewport(ratio=1)
+        page.locator("a[href*='195902']").first.click()
+        expect(page).to_have_url(re.compile(r"/bogie\?id=195902$"))
+        expect(page.get_by_text("last recorded on vehicle 102")).to_be_visible()
+        page.get_by_role("button", name="Act").first.click()
+        page.get_by_role("textbox", name="Note").fill("seen at the lathe")
+        page.get_by_role("textbox", name="Note").press("Enter")
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(page.get_by_text("acknowledged by status page")).to_be_visible()
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Download as CSV").last.click()
+        assert pl.read_csv(io.BytesIO(download.value.path().read_bytes()))["source_row"].sort().to_list() == [36, 37, 38, 39, 40]
+    listed = wheelwatch("alerts", "list", "--state", "acknowledged", workspace=workspace).stdout
+    assert deep_cut(workspace)["id"] in listed
+    assert "seen at the lathe" in listed
+
+
+def test_depot_text_shows_literally_and_a_notifications_link_opens_its_bogie(opened, workspace):
+    add_settings(workspace, '[fleets.other]\nvehicles = ["[*]*"]')
+    load_rows(workspace, [*history(3), *history(3, bogie=NASTY, vehicle=NASTY, reason=NASTY, qr_after_mm=5)], "**f** <b>.csv")
+    alert_and_send(workspace, date(2021, 1, 1))
+    with opened(workspace, f"/bogie?id={quote(NASTY)}") as page:
+        expect(page.get_by_text(f"Bogie {NASTY}, last recorded on vehicle {NASTY}")).to_be_visible()
+        for view, words in (("Fleet", "Metal lost"), ("Alerts", f"Bogie {NASTY}, 2020-11-10"), ("Data quality", "Recent runs")):
+            go_to(page, view, words)
+            expect(page.locator("img[src*='.png'], .katex")).to_have_count(0)
+        assert not [address for address in page.requests if address.endswith(("x.png", "y.png"))]
+
+
+def test_an_empty_workspace_says_what_to_do_and_fills_by_itself(opened, new_workspace):
+    workspace = new_workspace("")
+    with opened(workspace) as page:
+        expect(page.get_by_text("No records yet")).to_be_visible()
+        with workspace.warehouse():  # a run holds the warehouse, and the page must not care
+            go_to(page, "Reliability", "No records yet")
+        load_rows(workspace, history(3, odometer_km=None))
+        expect(page.get_by_text("No model has been fitted yet")).to_be_visible()
+        next_steps = ["Add an odometer column", "Set scrap_diameter_mm", "wheelwatch run", "wheelwatch run", "needs scrap_diameter_mm", "Nothing is in quarantine"]
+        for view, words in zip(VIEWS, next_steps, strict=True):
+            go_to(page, view, words)
+
+
+def test_every_view_of_a_simulated_fleet_is_whole_and_marked(opened, workspace):
+    load_rows(workspace, simulate(Scenario(faults=3)).records)
+    stamp, jobs = steps.fit_jobs(workspace.folder, date(2026, 1, 1))
+    steps.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
+    alert_and_send(workspace, date(2026, 1, 1))
+    last_words = ["Metal lost per turning", "Records", "As a table", "The models' health", "Search the policies", "Recent runs"]
+    with opened(workspace) as page:
+        for view, words in zip(VIEWS, last_words, strict=True):
+            go_to(page, view, words)
+            expect(page.get_by_text("Simulated data", exact=True)).to_be_visible()
+
+
+def test_a_page_that_others_can_reach_warns_and_is_read_only(opened, workspace):
+    add_settings(workspace, '[serve]\npage_url = "https://wheels.example.org"')
+    load_rows(workspace, [turning(0, qr_after_mm=5)])
+    alert_and_send(workspace, date(2020, 2, 1))
+    with opened(workspace, "/alerts") as page:
+        expect(page.get_by_text("read-only")).to_be_visible()
+        expect(page.get_by_role("button", name="Evidence")).to_have_count(1)
+        expect(page.get_by_role("button", name="Act")).to_have_count(0)
+        assert "open to all" in page.warnings[0]
+
+
+def test_who_may_act():
+    listed = ServeSettings(editors=["Engineer@example.org"])
+    assert access_for("127.0.0.1", ServeSettings(), has_sign_in=False) == "anyone"
+    assert access_for("0.0.0.0", ServeSettings(), has_sign_in=True) == access_for("0.0.0.0", listed, has_sign_in=False) == "nobody"
+    assert access_for("0.0.0.0", listed, has_sign_in=True) == "editors"
+    user = {"is_logged_in": True, "email": "engineer@example.org"}
+    assert editor(user, listed.editors) == "engineer@example.org"
+    for change in ({"is_logged_in": False}, {"email": "visitor@example.org"}, {"email_verified": False}):
+        assert editor(user | change, listed.editors) is None
+
+
+def test_the_page_answers_only_to_its_own_host_name_and_names_a_busy_port(workspace):
+    port = free_port()
+
+    def handshake(host):
+        with socket.create_connection(("127.0.0.1", port)) as connection:
+            headers = f"Host: {host}\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {'A' * 22}=="
+            connection.sendall(f"GET /_stcore/stream HTTP/1.1\r\n{headers}\r\n\r\n".encode())
+            return int(connection.recv(100).split()[1])
+
+    with status_page(workspace.folder, None, port, print):
+        assert (handshake("localhost"), handshake("other.example.org")) == (101, 403)
+        with pytest.raises(UsageError, match="--port"), status_page(workspace.folder, None, port, print):
+            pass
+
+
+def test_the_report_is_one_file_with_depot_text_escaped(workspace, tmp_path):
+    load_rows(workspace, history(3, bogie=NASTY, qr_after_mm=5, simulated="yes"))
+    alert_and_send(workspace, date(2021, 1, 1))
+    wheelwatch("report", "-o", tmp_path / "report.html", workspace=workspace)
+    html = (tmp_path / "report.html").read_text()
+    assert "&lt;img src=/y.png&gt;" in html
+    assert not re.search(r"<(img|script|link)\b|https?://", html)
+    assert all(words in html for words in ("Simulated data", "0.300 mm/1000 km", "left the lathe out of limits"))
