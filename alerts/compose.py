@@ -74,10 +74,11 @@ def _summary(rows: list[Row], page: str, room: int) -> Message:
     by_rule = (
         pl.Series("rule", [row["rule"] for row in rows]).value_counts().sort("count", "rule", descending=[True, False])
     )
-    opening = f"{len(rows):,} at once: {', '.join(f'{count:,} {rule}' for rule, count in by_rule.rows())}. All are at {page}/alerts"
+    counts = ", ".join(f"{count:,} {rule}" for rule, count in by_rule.rows())
+    opening = f"{len(rows):,} at once: {counts}. All are at {page}/alerts"
     # The gravest of each rule, before the second of any.
     place = dict.fromkeys(by_rule["rule"], 0)
-    ranked = []
+    ranked: list[tuple[bool, int, int, Row]] = []
     for row in rows:
         ranked.append((row["severity"] != "critical", place[row["rule"]], len(ranked), row))
         place[row["rule"]] += 1

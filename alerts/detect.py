@@ -81,8 +81,7 @@ def _scrap_due(fleet: Fleet) -> list[Signal]:
 
 def _stale_feed(fleet: Fleet) -> list[Signal]:
     days = fleet.read("select distinct source_file, date from records where fleet = $fleet and date <= $as_of")
-    last_days = days.group_by("source_file").agg(pl.col("date").max())["date"]
-    return feed.stale_feed(fleet.service.fleet, days["date"], last_days, fleet.service.as_of, fleet.settings.alerts)
+    return feed.stale_feed(fleet.service.fleet, days, fleet.service.as_of, fleet.settings.alerts)
 
 
 DETECTORS: dict[AlertRule, Callable[[Fleet], list[Signal]]] = {

@@ -76,7 +76,8 @@ def mark_failed(db: Database, notices: list[str], error: str, now: datetime) -> 
     failures = db.query("select max(attempts) from deliveries where notice in (from failed)", failed=failed).item() or 0
     wait = timedelta(minutes=BACK_OFF_MINUTES[min(failures, len(BACK_OFF_MINUTES) - 1)])
     db.execute(
-        "update deliveries set attempts = attempts + 1, next_attempt_at = $next, last_error = $error where notice in (from failed)",
+        "update deliveries set attempts = attempts + 1, next_attempt_at = $next, "
+        "last_error = $error where notice in (from failed)",
         {"next": now + wait, "error": error},
         failed=failed,
     )

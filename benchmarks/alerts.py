@@ -25,7 +25,8 @@ REPLAYED_FLEETS, REPLAYED_MONTHS = 4, 18
 
 
 def run(folder: Path) -> None:
-    _cuts(folder)
+    _cuts(folder / "usual", scatter=False)
+    _cuts(folder / "scattered", scatter=True)
     _hazard(folder)
     _messages(folder)
 
@@ -35,10 +36,10 @@ def _service(workspace: Workspace, as_of: date) -> Service:
         return read_service(db, workspace.settings, as_of)[0]
 
 
-def _cuts(folder: Path) -> None:
+def _cuts(folder: Path, scatter: bool) -> None:
     tally: Counter = Counter()
     for seed in SEEDS:
-        fleet = simulate(Scenario(seed=seed, deep_cut_share=0.02))
+        fleet = simulate(Scenario(seed=seed, deep_cut_share=0.02, deep_cuts_scatter=scatter))
         workspace = new_workspace(folder / f"cuts-{seed}", fleet.records)
         service, planted = _service(workspace, date.max), set(fleet.planted.select("bogie", "date").rows())
         with workspace.warehouse() as db:
@@ -55,12 +56,12 @@ def _cuts(folder: Path) -> None:
         for rule, visits in flagged.items():
             tally.update({(rule, "caught"): len(visits & planted), (rule, "false"): len(visits - planted)})
     show(
-        "cuts planted at 3.5 times the usual",
+        f"cuts planted at 3.5 times {'what each would have been' if scatter else 'the usual for their reason'}",
         f"{tally['planted']:,}, among {tally['ordinary']:,} ordinary visits of {len(SEEDS)} fleets",
     )
     for rule in flagged:
         caught, false = tally[rule, "caught"] / tally["planted"], 100 * tally[rule, "false"] / tally["ordinary"]
-        target = "90%, at most 1" if rule == "wheelwatch" else None
+        target = "90%, at most 1" if rule == "wheelwatch" and not scatter else None
         show(
             f"abnormal_cut, {rule}",
             f"{caught:.1%} caught, {false:.2f} false per 100 visits",

@@ -37,5 +37,6 @@ def run(folder: Path) -> None:
             fits = ", ".join(f"{count} {method}" for method, count in methods.rows())
             show(
                 f"{vehicles:,} vehicles, {what}",
-                f"{whole:.0f} s: {parts}; starting and stopping Prefect and Python {whole - sum(steps.values()):.1f} (fits: {fits})",
+                f"{whole:.0f} s: {parts}; starting and stopping Prefect and Python "
+                f"{whole - sum(steps.values()):.1f} (fits: {fits})",
             )

@@ -12,7 +12,10 @@ YARDSTICK = [
     "-P",
     Path(__file__).with_name("yardstick.py"),
 ]
-BARE_IMPORT = "import duckdb, sys; duckdb.connect(sys.argv[2]).execute('create or replace table t as from read_csv(?)', [sys.argv[1]]).close()"
+BARE_IMPORT = """
+import duckdb, sys
+duckdb.connect(sys.argv[2]).execute("create or replace table t as from read_csv(?)", [sys.argv[1]]).close()
+"""
 REPEATS = 3
 
 

@@ -55,9 +55,7 @@ class LoadResult:
         return sum(getattr(file, count) for file in self.files)
 
 
-def load(
-    workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None, *, then_publish: bool = True
-) -> LoadResult:
+def load(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None) -> LoadResult:
     """Load the files named, or else the inbox. A refused file holds up no other."""
     settings = workspace.settings()
     files, still_copying = (named_files(paths), []) if paths else inbox_files(workspace.inbox)
@@ -68,8 +66,9 @@ def load(
         if not paths:
             _tidy_inbox(db, arrivals)
         refresh(db, settings)
-        if then_publish:
-            publish(db, workspace)
+        if any(arrival.is_new for arrival in arrivals):
+            db.set_state("as_of", str(as_of or ""))
+        publish(db, workspace)
         return _result(db, arrivals, [path.name for path in still_copying])
 
 

@@ -64,6 +64,10 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
             result.deliveries = send_alerts(place)
         with _step(result, "publish"):
             publish_snapshot(place, result, looked_back=as_of is not None)
+        with _step(result, "finish"):
+            if steps.alert_on_late_steps(place, result.as_of, result.failed):
+                result.deliveries += send_due(place, settings)
+                steps.publish_snapshot(place)
         if not result.failed and (problem := send_heartbeat(settings)):
             result.notes.append(problem)
     if result.failed:
@@ -92,6 +96,7 @@ _DOING = {
     "alert": "Looking for alerts",
     "send": "Sending alerts",
     "publish": "Publishing",
+    "finish": "Finishing",
 }
 
 

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import timedelta
+from typing import Any, cast
+from uuid import UUID
 
 from filelock import FileLock, Timeout
 
@@ -67,7 +69,8 @@ def _serve(workspace: Workspace) -> None:
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
     runner = Runner(name, limit=1, pause_on_shutdown=True)
-    deployment_id = runner.add_deployment(deployment)
+    # Prefect types these as perhaps coroutines; outside an event loop they are not.
+    deployment_id = cast(UUID, runner.add_deployment(cast(Any, deployment)))
     with get_client(sync_client=True) as client:
         client.create_flow_run_from_deployment(deployment_id)
     asyncio.run(runner.start())

@@ -38,7 +38,7 @@ def prepare_prefect(workspace: Workspace) -> None:
 
 @contextmanager
 def prefect_api(workspace: Workspace, scheduling: bool = False) -> Iterator[tuple[str, subprocess.Popen[bytes] | None]]:
-    """The URL of a running Prefect API, and its process if we started it. The one that `serve` started is shared with one-off runs."""
+    """The URL of a running Prefect API, and its process if we started it. One-off runs share that of `serve`."""
     prepare_prefect(workspace)
     if own := os.environ.get("PREFECT_API_URL"):
         from prefect.client.orchestration import get_client

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
 import polars as pl
@@ -11,17 +11,21 @@ from alerts.delivery import Delivery
 from alerts.detect import detect
 from alerts.detectors.feed import pipeline_failures
 from alerts.lifecycle import reconcile
+from alerts.signal import Signal
 from flows.load import LoadResult
 from kpi.fleet_models import FleetModels, fit_fleet
 from kpi.model_store import forget_other_fleets, log_unchanged, store_models, stored_posteriors
 from kpi.service import Service, read_service
 from schemas.settings.models import ModelSettings
-from warehouse.database import open_warehouse
+from schemas.settings.notify import ALERT_RULES
+from warehouse.database import Database, open_warehouse
 from warehouse.publish import publish
 from warehouse.workspace import Workspace
 
 MODELLING = 1  # raise it when what is derived from a fit changes, and every workspace derives it again
 KEPT_RUNS = 2000
+LATE_STEPS = ("alert", "send", "publish")
+_NOT_FITTED = "The newest run could not fit it."
 
 
 @dataclass(frozen=True)
@@ -75,9 +79,9 @@ def store_fits(workspace: Workspace, results: list[FleetModels], failed_fleets: 
         for result in results:
             store_models(db, result)
         db.execute(
-            """update models set state = 'old', note = 'The newest run could not fit it.'
+            """update models set state = 'old', note = $note
             where state = 'current' and list_contains($fleets::varchar[], fleet)""",
-            {"fleets": failed_fleets},
+            {"fleets": failed_fleets, "note": _NOT_FITTED},
         )
         db.set_state("fitted_with", "" if failed_fleets else stamp)
 
@@ -88,10 +92,28 @@ def raise_alerts(workspace: Workspace, as_of: date, failed: dict[str, str]) -> t
     with open_warehouse(workspace) as db, db.transaction():
         detection = detect(db, settings, as_of)
         broken = {f"detect {rule}": cause for rule, cause in detection.failed.items()}
-        # Where a fleet's whole fitting failed, that one alert speaks for its models.
-        models = db.query("from models where state = 'unsound' or note like 'The newest fit%'")
-        failures = pipeline_failures(failed | broken, models, as_of)
-        return reconcile(db, detection.signals + failures, settings, as_of, detection.failed), broken
+        # These steps have yet to run, so an alert on their last failure is neither raised nor resolved here.
+        pending = [
+            replace(signal, weak=True) for signal in pipeline_failures(dict.fromkeys(LATE_STEPS, ""), None, as_of)
+        ]
+        signals = detection.signals + _failures(db, failed | broken, as_of) + pending
+        return reconcile(db, signals, settings, as_of, detection.failed), broken
+
+
+def alert_on_late_steps(workspace: Workspace, as_of: date, failed: dict[str, str]) -> bool:
+    """Raise or resolve the alerts on failures of the last steps. Returns whether there was anything to do."""
+    with open_warehouse(workspace) as db, db.transaction():
+        standing = db.query("select subject from alerts where rule = 'pipeline_failure' and active")["subject"]
+        if not any(step in failed or f"step|{step}" in standing for step in LATE_STEPS):
+            return False
+        others = set(ALERT_RULES) - {"pipeline_failure"}
+        reconcile(db, _failures(db, failed, as_of), workspace.settings(), as_of, not_run=others)
+        return True
+
+
+def _failures(db: Database, failed: dict[str, str], as_of: date) -> list[Signal]:
+    # Where a fleet's whole fitting failed, that one alert speaks for its models.
+    return pipeline_failures(failed, db.query("from models where note != $note", {"note": _NOT_FITTED}), as_of)
 
 
 def publish_snapshot(workspace: Workspace, result: RunResult | None = None, looked_back: bool = False) -> None:
@@ -113,6 +135,7 @@ def publish_snapshot(workspace: Workspace, result: RunResult | None = None, look
                     problems=" ".join([*result.failed.values(), *result.loaded.refusals]) or None,
                 )
                 db.execute(
-                    f"delete from runs where started_at < (select started_at from runs order by 1 desc offset {KEPT_RUNS} limit 1)"
+                    "delete from runs where started_at < (select started_at from runs order by 1 desc offset "
+                    f"{KEPT_RUNS} limit 1)"
                 )
         publish(db, workspace)

@@ -86,8 +86,10 @@ def fit_fleet_study(visits: pl.DataFrame, fleet: FleetSettings, paper: Study) ->
     visits = visits.drop_nulls("thousands_km")
     if (usable := visits["natural_wear_mm"].count()) < own_fleet.FEWEST_VISITS:
         raise UnfitData(
-            f"Fitting a fleet's own models needs {own_fleet.FEWEST_VISITS} visits with a distance and a natural wear, and there are "
-            f"{usable}. The paper's models are no stand-in, unless the wheels are of about 790 to 850 mm: then use `wheelwatch plan cost`."
+            f"Fitting a fleet's own models needs {own_fleet.FEWEST_VISITS} visits with a distance and a natural "
+            "wear, and there are "
+            f"{usable}. The paper's models are no stand-in, unless the wheels are of about 790 to 850 mm: "
+            "then use `wheelwatch plan cost`."
         )
     parts, fitted = {}, f"fitted to {visits.height:,} visits"
     smallest, largest = paper.validity.diameter_mm

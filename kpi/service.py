@@ -82,11 +82,11 @@ class Service:
         # With wheelset serials, a wheel is gone once another has been recorded in its place.
         displaced = pl.col("last_date") < pl.col("last_date").max().over("bogie_key", "axle", "side")
         read = pl.when("odometer_unbroken").then(pl.col("last_odometer_km") - pl.col("first_odometer_km"))
-        to_next = pl.when(following("continues_odometer")).then(
+        counted = pl.when(following("continues_odometer")).then(
             following("first_odometer_km") - pl.col("last_odometer_km")
         )
         by_pace = pace * days("last_date", following("first_date"))
-        to_next = pl.when(to_next.is_between(0, 3 * by_pace + 90 * pace)).then(to_next).otherwise(by_pace)
+        to_next = pl.when(counted.is_between(0, 3 * by_pace + 90 * pace)).then(counted).otherwise(by_pace)
         # A renewal that nobody recorded came before the next life's first turning, by that wheel's age.
         to_renewal = (to_next - pl.when(following("installed")).then(0).otherwise(following("entry_km"))).clip(0)
         return (

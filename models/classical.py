@@ -140,7 +140,8 @@ def two_factor(table: pl.DataFrame, time: str, first: str, second: str) -> pl.Da
         or not cells.n_unique() == levels[0] * levels[1] < cells.height
     ):
         raise UnfitData(
-            f"Two-factor analysis needs two levels or more of {first} and of {second}, a life for every pair, and several for some."
+            f"Two-factor analysis needs two levels or more of {first} and of {second}, a life for every pair, "
+            "and several for some."
         )
     frame = pd.DataFrame({"life": numbers(table[time]), "a": cells["a"].to_list(), "b": cells["b"].to_list()})
     if not frame.groupby(["a", "b"])["life"].std().max() > 0:

@@ -68,7 +68,7 @@ class Charts:
         self.evidence = np.zeros(observed.shape)
         self._alarm = np.full(len(names), -1)
         self._start = np.zeros(len(names), int)
-        self._ended: list[tuple[int, int, int, int]] = []
+        self._ended: list[tuple[int, int, int, int | None]] = []
         self.shifted = np.zeros(observed.shape, bool)  # the periods of every alarm so far
 
     def step(self, period: int, expected: np.ndarray) -> None:
@@ -78,7 +78,7 @@ class Charts:
         now = np.clip(self.evidence[:, period - 1] + gain, 0, CEILING * threshold)
         self.evidence[:, period] = now
         for subject in np.flatnonzero((now == 0) & (self._alarm >= 0)):
-            self._ended.append((subject, self._start[subject], self._alarm[subject], period))
+            self._ended.append((int(subject), self._start[subject], self._alarm[subject], period))
             self._alarm[subject] = -1
         self._start[now == 0] = period + 1
         self._alarm[(now >= threshold) & (self._alarm < 0)] = period
@@ -93,7 +93,9 @@ class Charts:
         return (np.arange(self.observed.shape[1]) < self._start[:, None] - guard) & ~self.shifted
 
     def shifts(self) -> list[tuple[str, Shift]]:
-        lasting = [(s, self._start[s], self._alarm[s], None) for s in np.flatnonzero(self._alarm >= 0)]
+        lasting: list[tuple[int, int, int, int | None]] = [
+            (int(s), self._start[s], self._alarm[s], None) for s in np.flatnonzero(self._alarm >= 0)
+        ]
         return [
             (
                 self.names[subject],

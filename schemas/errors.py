@@ -7,6 +7,10 @@ class WheelwatchError(Exception):
     exit_status = 1
 
 
+def disk_full(where: object) -> str:
+    return f"The disk that holds {where} is full. Nothing is lost: free some space and run again."
+
+
 class FileRefused(WheelwatchError):
     """A file cannot be read with certainty, so nothing of it is stored."""
 

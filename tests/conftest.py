@@ -34,7 +34,7 @@ def workspace(new_workspace):
 
 @pytest.fixture(scope="session")
 def prefect_url(tmp_path_factory):
-    with prefect_api(Folder(tmp_path_factory.mktemp("prefect"))) as (url, _):
+    with prefect_api(Folder(tmp_path_factory.mktemp("prefect")), scheduling=True) as (url, _):
         yield url
 
 

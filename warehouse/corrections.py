@@ -45,7 +45,8 @@ def withdraw_file(db: Database, workspace: Workspace, file: str, action: Action)
         )
         db.execute(
             """insert into store.stale_wheels select distinct wheel from store.rows
-            where file_id = $file_id or row_id in (select row_id from store.replacements where by_file_id = $file_id)""",
+            where file_id = $file_id
+            or row_id in (select row_id from store.replacements where by_file_id = $file_id)""",
             chosen,
         )
         archive.amend(archive.receipt(chosen["file_id"]).model_copy(update={"withdrawn": action}))

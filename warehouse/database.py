@@ -1,5 +1,6 @@
 """The one place that opens DuckDB."""
 
+import errno
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from schemas.errors import WheelwatchError
+from schemas.errors import WheelwatchError, disk_full
 from warehouse.migrate import migrate, refuse_newer
 from warehouse.workspace import Workspace
 
@@ -21,6 +22,8 @@ _CONFIG: dict[str, Any] = {
     "memory_limit": "1500MB",  # beyond this DuckDB spills to disk
     "preserve_insertion_order": False,
 }
+
+_ROW_GROUP = 122_880
 
 Parameters = Mapping[str, Any] | None
 
@@ -81,7 +84,9 @@ class Database:
     @contextmanager
     def _seeing(self, frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
         for name, frame in frames.items():
-            self._connection.register(name, frame.to_arrow(compat_level=pl.CompatLevel.newest()))
+            # DuckDB gives each batch to one thread, so a frame in one piece would use one core.
+            table = frame.to_arrow(compat_level=pl.CompatLevel.newest())
+            self._connection.register(name, table.from_batches(table.to_batches(_ROW_GROUP), table.schema))
         try:
             yield
         finally:
@@ -100,6 +105,10 @@ def open_warehouse(workspace: Workspace) -> Iterator[Database]:
             migrate(workspace, _connect)
             with _connect(workspace.database) as connection:
                 yield Database(connection)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise WheelwatchError(disk_full(workspace.root)) from error
+            raise
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             raise WheelwatchError(_explain(workspace.database, error)) from error
 
@@ -112,8 +121,8 @@ def _connect(path: Path) -> duckdb.DuckDBPyConnection:
 
 def _explain(path: Path, error: duckdb.Error) -> str:
     cause = str(error).splitlines()[0]
-    if "No space left" in cause or "File too large" in cause:
-        return f"The disk that holds {path.parent} is full. Nothing is lost: free some space and run again."
+    if any(sign in cause for sign in ("No space left", "quota exceeded", "File too large")):
+        return disk_full(path.parent)
     if "lock" in cause.lower().split():
         return f"Another program has {path} open. Close it, and use `wheelwatch export` to read tables."
     if any(sign in cause for sign in ("not a valid DuckDB", "orrupt", "Could not read enough")):

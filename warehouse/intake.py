@@ -37,11 +37,7 @@ class Arrival:
 
     def is_unchanged(self) -> bool:
         """Whether the file still holds what was archived, and so is safe to delete."""
-        try:
-            with self.path.open("rb") as file:
-                return hashlib.file_digest(file, "sha256").hexdigest() == self.sha256
-        except FileNotFoundError:
-            return False
+        return _digest(self.path) == self.sha256
 
 
 class Intake:
@@ -58,6 +54,8 @@ class Intake:
             report("Reading the archive", done, len(behind))
             receipt = self._archive.receipt(file_id)
             try:
+                if _digest(self._archive.source(receipt)) != receipt.sha256:
+                    raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
                 self._store(receipt, Reading(self._archive.source(receipt), self._settings, receipt.name))
             except FileRefused as refusal:
                 if not receipt.withdrawn:
@@ -182,6 +180,14 @@ class Intake:
         )
         self._db.append("store.replacements", links)
         self._db.append("store.stale_wheels", links)
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return ""
 
 
 def _require_plain_file(path: Path, name: str) -> None:

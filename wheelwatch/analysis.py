@@ -159,7 +159,7 @@ def fit_classical(
     of: Subject = "turning-interval",
     fleet: str | None = None,
 ) -> ClassicalResult:
-    """Weibull regression, and three-parameter Weibull and lognormal fits. With a `group`, the Bayesian reliability too."""
+    """Weibull regression, and three-parameter Weibull and lognormal fits. A `group` adds the Bayesian curve."""
     data = _lifetimes(source, time, event, censored, entry, group, covariates, log_covariates, of, fleet)
     regression = classical.fit_regression(data)
     pooled = Lifetimes(data.time, data.event, data.entry, data.group, data.groups, data.x[:, :0], [])
@@ -174,7 +174,8 @@ def fit_classical(
         fit = frailty.fit_frailty(data)
         if not fit.is_sound:
             raise UnfitData(
-                f"The Bayesian fit is not sound: {'; '.join(fit.problems)}. Leave out --group for the classical fits alone."
+                f"The Bayesian fit is not sound: {'; '.join(fit.problems)}. "
+                "Leave out --group for the classical fits alone."
             )
         bands = summary.fleet_reliability(fit, times, mix)
         curves |= dict(zip(("bayesian", "bayesian_low", "bayesian_high"), bands, strict=True))
@@ -199,7 +200,7 @@ def two_factor_analysis(
     of: Subject = "turning-interval",
     fleet: str | None = None,
 ) -> pl.DataFrame:
-    """Whether two factors, and their interaction, matter to life. A workspace gives its completed lives or intervals."""
+    """Whether two factors, and their interaction, matter to life. A workspace gives its completed ones."""
     if isinstance(source, Workspace):
         table = _workspace_table(source, of, fleet).filter("event")
         source, time = table.drop_nulls([name for name in (first, second) if name in table.columns]), "km"

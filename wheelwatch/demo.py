@@ -31,21 +31,22 @@ def prepare_demo(workspace: Workspace) -> list[Path]:
     settings = workspace.settings_file
     if settings.exists() and not settings.read_text(encoding="utf-8").startswith(_HEADING):
         raise UsageError(
-            f"{workspace.root} is a workspace of your own, and the demo would mix simulated records into it. Choose another folder."
+            f"{workspace.root} is a workspace of your own, and the demo would mix simulated records into it. "
+            "Choose another folder."
         )
     workspace.root.mkdir(parents=True, exist_ok=True)
     if not settings.exists():
         settings.write_text(_SETTINGS, encoding="utf-8")
     records = workspace.root / "simulated_fleet.csv"
     if not records.exists():
-        write_simulation(SCENARIO, records)
+        write_simulation(SCENARIO, records, workspace.root)
     return [REAL_RECORDS, records]
 
 
-def write_simulation(scenario: Scenario, path: Path) -> tuple[int, Path]:
-    """Write the records, and beside them the list of what was planted. Returns the rows and that list's path."""
+def write_simulation(scenario: Scenario, path: Path, truth_folder: Path) -> tuple[int, Path]:
+    """Write the records, and the list of what was planted. Returns the rows and that list's path."""
     fleet = simulate(scenario)
-    planted = path.with_name(f"{path.stem}_planted.csv")
+    planted = truth_folder / f"{path.stem}_planted.csv"
     path.parent.mkdir(parents=True, exist_ok=True)
     fleet.planted.write_csv(planted)
     if path.suffix == ".parquet":

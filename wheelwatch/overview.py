@@ -5,7 +5,9 @@ from datetime import date
 
 import polars as pl
 
+from alerts.detectors.feed import stale_feed
 from schemas.identity import bogie_name
+from schemas.settings import Settings
 from schemas.settings.notify import ALERT_RULES, SEVERITIES
 from warehouse.snapshot import Snapshot
 
@@ -51,19 +53,22 @@ def fleet_names(snapshot: Snapshot) -> list[str]:
     return snapshot.table("fleets").sort("simulated", "fleet")["fleet"].to_list()
 
 
-def overview(snapshot: Snapshot, fleet: str) -> Overview:
+def overview(snapshot: Snapshot, fleet: str, settings: Settings) -> Overview:
     figures = snapshot.table("fleets").filter(fleet=fleet).row(0, named=True)
     bogies = _ranked(snapshot.scan("bogies").filter(fleet=fleet).with_columns(name=short_name()).collect(), figures)
+    as_of = snapshot.manifest.as_of or date.today()
+    # Judged now, not taken from the alerts: a job that has stopped raises none.
+    days = snapshot.scan("records").filter(fleet=fleet).select("source_file", "date").unique().collect()
     alerts = of_fleet(snapshot.scan("alerts"), fleet).filter("active").collect()
     quarantined = (
         of_fleet(snapshot.scan("findings"), fleet).filter(severity="error").select(pl.col("row_id").n_unique())
     )
     return Overview(
         figures,
-        snapshot.manifest.as_of or date.today(),
+        as_of,
         bogies,
         gravest_first(alerts.filter((pl.col("state") == "open") & (pl.col("severity") != "info"))),
-        is_stale="stale_feed" in alerts["rule"],
+        is_stale=bool(stale_feed(fleet, days, as_of, settings.alerts)),
         quarantined=quarantined.collect().item(),
     )
 

@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
 from wheelwatch.labels import BLUE, GREEN, GREY, ORANGE, RED
@@ -27,8 +28,8 @@ _STYLE: Any = {
     "legend.frameon": False,
     "legend.fontsize": 8,
     # Each line differs in dash as well as colour.
-    "axes.prop_cycle": matplotlib.cycler(color=[BLUE, ORANGE, GREEN, RED, "#CC79A7", "black", GREY])
-    + matplotlib.cycler(linestyle=["-", "--", "-.", ":", "-", "--", "-."]),
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, "#CC79A7", "black", GREY])
+    + cycler(linestyle=["-", "--", "-.", ":", "-", "--", "-."]),
 }
 _GROUPED = FuncFormatter(lambda value, _: f"{value:,.10g}")
 

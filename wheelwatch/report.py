@@ -20,7 +20,7 @@ def html_report(workspace: Workspace, fleet: str | None = None) -> str:
         raise UsageError(f'There is no fleet "{fleet}" with records. The fleets are: {", ".join(fleets)}.')
     sections = [
         {
-            "view": overview(snapshot, name),
+            "view": overview(snapshot, name, workspace.settings),
             "models": snapshot.table("models").filter(fleet=name).sort("model").to_dicts(),
             "demand": snapshot.table("demand").filter(fleet=name).sort("quarter").to_dicts(),
         }

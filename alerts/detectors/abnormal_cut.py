@@ -9,7 +9,7 @@ from alerts.signal import Row, Signal, named, roughly, visit_subject
 from schemas.identity import wheel_name
 from schemas.settings.alerts import AlertSettings
 
-FEWEST_VISITS = 4
+FEWEST_VISITS = 3
 WEAK_RATIO = 1.5
 LONE_EXCESS_MM = 5  # the wheels of a visit are cut to one diameter, and seldom differ by more than 2 mm
 
@@ -47,8 +47,8 @@ def abnormal_cuts(visits: pl.DataFrame, turnings: pl.DataFrame, settings: AlertS
 
 def _km_per_mm(visits: pl.DataFrame) -> float | None:
     rated = visits.filter(pl.col("distance_km") > 0).drop_nulls("natural_wear_mm")
-    lost = (rated["cut_mm"] + rated["natural_wear_mm"]).sum()
-    return float(rated["distance_km"].sum() / lost) if lost > 0 else None
+    lost = float((rated["cut_mm"] + rated["natural_wear_mm"]).sum())
+    return float(rated["distance_km"].sum()) / lost if lost > 0 else None
 
 
 def _signal(visit: Row, km_per_mm: float | None) -> Signal:
@@ -59,7 +59,8 @@ def _signal(visit: Row, km_per_mm: float | None) -> Signal:
         "abnormal_cut",
         visit_subject(visit),
         "warning",
-        f"{visit['name']}, {visit['day']}: {cut:.1f} mm cut, about {expected:.0f} expected ({which}).{cost} Check the lathe report.",
+        f"{visit['name']}, {visit['day']}: {cut:.1f} mm cut, "
+        f"about {expected:.0f} expected ({which}).{cost} Check the lathe report.",
         visit,
         visit["date"],
         {

@@ -74,7 +74,8 @@ def _flange(visits: pl.DataFrame, settings: AlertSettings) -> list[Signal]:
             f"flange|{visit_subject(row)}",
             "warning",
             f"{row['name']}, {row['day']}: turning changed the flange thickness by {-row['delta_sd_mm']:+.1f} mm, "
-            f"about {-row['expected']:+.1f} expected. Check the flange lubrication, the alignment and the profile used.",
+            f"about {-row['expected']:+.1f} expected. Check the flange lubrication, "
+            "the alignment and the profile used.",
             row,
             row["date"],
             {
@@ -137,7 +138,8 @@ def _drift(visits: pl.DataFrame, settings: AlertSettings) -> list[Signal]:
             "abnormal_wear",
             f"drift|{row['bogie_key']}",
             "warning",
-            f"{row['name']}: its last {RECENT_VISITS} cuts averaged {row['cut_mm']:.1f} mm, about {row['expected']:.0f} expected. "
+            f"{row['name']}: its last {RECENT_VISITS} cuts averaged {row['cut_mm']:.1f} mm, "
+            f"about {row['expected']:.0f} expected. "
             "Check for damage that is found late, or that keeps coming back.",
             row,
             row["date"],

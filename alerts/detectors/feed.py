@@ -70,10 +70,12 @@ def refused_files(refusals: pl.DataFrame) -> list[Signal]:
     ]
 
 
-def stale_feed(
-    fleet: str, record_days: pl.Series, file_days: pl.Series, as_of: date, settings: AlertSettings
-) -> list[Signal]:
-    """Silence for twice the feed's longer gaps: between days with records, or between the files' last days."""
+def stale_feed(fleet: str, days: pl.DataFrame, as_of: date, settings: AlertSettings) -> list[Signal]:
+    """Silence for twice the feed's longer gaps: between days with records, or between the files' last days.
+
+    `days` has the `date` and `source_file` of the fleet's records.
+    """
+    record_days, file_days = days["date"], days.group_by("source_file").agg(pl.col("date").max())["date"]
 
     def long_gap(days: pl.Series) -> float:
         return days.unique().sort().diff().dt.total_days().tail(200).quantile(0.95, "higher") or 0
@@ -88,7 +90,8 @@ def stale_feed(
             "stale_feed",
             fleet,
             "warning",
-            f"Fleet {fleet}: the newest record is from {newest}, {(as_of - newest).days:,} days ago; more than {limit:.0f} "
+            f"Fleet {fleet}: the newest record is from {newest}, {(as_of - newest).days:,} days ago; "
+            f"more than {limit:.0f} "
             "is unusual for this feed. Check that the depot's exports still reach the inbox.",
             {"fleet": fleet},
             newest,
@@ -97,7 +100,7 @@ def stale_feed(
     ]
 
 
-def pipeline_failures(failed_steps: dict[str, str], models: pl.DataFrame, as_of: date) -> list[Signal]:
+def pipeline_failures(failed_steps: dict[str, str], models: pl.DataFrame | None, as_of: date) -> list[Signal]:
     steps = [
         Signal(
             "pipeline_failure",
@@ -118,6 +121,7 @@ def pipeline_failures(failed_steps: dict[str, str], models: pl.DataFrame, as_of:
             {"fleet": row["fleet"]},
             as_of,
         )
-        for row in models.filter(pl.col("state").is_in(["old", "unsound"])).to_dicts()
+        for row in ([] if models is None else models.to_dicts())
+        if row["state"] in ("old", "unsound")
     ]
     return steps + unsound

@@ -128,7 +128,8 @@ def mismatched_diameters(wheels: pl.DataFrame, fleet: FleetSettings) -> list[Sig
                 f"difference in {key}|{row[key]}",
                 "warning",
                 f"{row['name']}: its wheels were last measured at {row['smallest']:g} to {row['largest']:g} mm, "
-                f"a difference of {row['largest'] - row['smallest']:.1f} mm, limit {allowed:g}. Measure them and match them.",
+                f"a difference of {row['largest'] - row['smallest']:.1f} mm, limit {allowed:g}. "
+                "Measure them and match them.",
                 row,
                 row["last_date"],
                 {"smallest_mm": row["smallest"], "largest_mm": row["largest"], "limit_mm": allowed},

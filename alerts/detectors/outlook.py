@@ -34,7 +34,8 @@ def hazard_thresholds(wheels: pl.DataFrame, model: Row, settings: AlertSettings)
             "hazard_threshold",
             f"{row['bogie_key']}|{row['life']}",
             "info",
-            f"{row['name']}: its wheels have run about {roughly(row['age_km'])} km. At {point:,.0f} km this fleet's risk "
+            f"{row['name']}: its wheels have run about {roughly(row['age_km'])} km. "
+            f"At {point:,.0f} km this fleet's risk "
             f"of renewal rises {rise}. Check that wheelsets will be at hand.",
             row,
             row["last_date"],
@@ -49,10 +50,11 @@ def hazard_thresholds(wheels: pl.DataFrame, model: Row, settings: AlertSettings)
                 "hazard_threshold",
                 f"{model['fleet']}|moved from {before:.0f} to {point:.0f}",
                 "warning" if point < before else "info",
-                f"Fleet {model['fleet']}: the distance at which the risk of renewal jumps has moved from {before:,.0f} to "
+                f"Fleet {model['fleet']}: the distance at which the risk of renewal jumps has moved from "
+                f"{before:,.0f} to "
                 f"{point:,.0f} km. Check the plan for renewals.",
                 {"fleet": model["fleet"]},
-                wheels["last_date"].sort().last(),
+                wheels.select(pl.col("last_date").max()).item(),
                 evidence | {"previous_km": before},
                 weak,
             )
@@ -78,7 +80,8 @@ def high_frailties(
                 row["group"],
                 "warning",
                 f"{row['name']} is at {row['mean']:.1f} times the fleet's usual risk of needing a turning (likely "
-                f"{row['low']:.1f} to {row['high']:.1f}, from {counted(row['events'], 'turning')}). Check its running gear.",
+                f"{row['low']:.1f} to {row['high']:.1f}, from {counted(row['events'], 'turning')}). "
+                "Check its running gear.",
                 row,
                 row["last_date"],
                 {name: round(row[name], 2) for name in ("mean", "low", "high")},
@@ -97,7 +100,8 @@ def scrap_due(forecasts: pl.DataFrame, as_of: date, settings: AlertSettings) -> 
             f"{row['bogie_key']}|{row['life']}",
             "warning",
             f"{row['name']}: last at {row['diameter_mm']:.1f} mm, its wheels will likely be scrap around "
-            f"{row['scrap_date_p50']} (between {row['scrap_date_p05']} and {row['scrap_date_p95'] or 'much later'}). Order wheelsets.",
+            f"{row['scrap_date_p50']} (between {row['scrap_date_p05']} and "
+            f"{row['scrap_date_p95'] or 'much later'}). Order wheelsets.",
             row,
             row["last_date"],
             {

@@ -49,7 +49,7 @@ class Priors(_Frozen):
     shape: str = "lognormal(0.5, 1.5)"
     frailty_variance: str = "exponential(1)"
     step_sd: str = "halfnormal(2)"  # of the random walk in log hazard
-    martingale_shape: float = Field(1.0, gt=0)  # α in λₖ ~ Gamma(α, α/λₖ₋₁)
+    martingale_shape: float = Field(default=1.0, gt=0)  # α in λₖ ~ Gamma(α, α/λₖ₋₁)
 
     @field_validator("level", "coefficient", "shape", "frailty_variance", "step_sd")
     @classmethod

@@ -3,7 +3,7 @@
 import io
 import json
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -100,14 +100,14 @@ class FrailtyFit:
     def from_bytes(cls, stored: bytes) -> "FrailtyFit | None":
         """None if the bytes are damaged: each array carries a checksum."""
         try:
-            arrays = dict(np.load(io.BytesIO(stored), allow_pickle=False))
+            arrays: dict[str, Any] = dict(np.load(io.BytesIO(stored), allow_pickle=False))
             about = json.loads(arrays.pop("about").item())
             return cls(
                 design=Design(**about["design"]),
                 sampling=Sampling(**about["sampling"]),
                 sampled_log_likelihood=arrays.pop("sampled"),
                 weights=arrays.pop("weights"),
-                draws=Draws(**{"shape": None, **arrays, "time_unit": float(arrays["time_unit"])}),
+                draws=Draws(shape=arrays.pop("shape", None), time_unit=float(arrays.pop("time_unit")), **arrays),
                 **{name: about[name] for name in _PLAIN},
             )
         except Exception:  # damage can surface as nearly any error, and the remedy is the same

@@ -115,7 +115,8 @@ def plan_interval(distance_km: np.ndarray, wear_mm: np.ndarray, limit_mm: float,
     positive = rates[rates > 0]
     if positive.size < FEWEST_RATES or np.ptp(positive) <= 1e-9 * positive.max():
         raise UnfitData(
-            f"A distribution needs at least {FEWEST_RATES} wear rates above zero that are not all alike; there are {positive.size}."
+            f"A distribution needs at least {FEWEST_RATES} wear rates above zero that are not all alike; "
+            f"there are {positive.size}."
         )
     bins = Bins.of(rates)
     fitted = {name: law.by_likelihood(positive) for name, law in LAWS.items()}
@@ -137,7 +138,8 @@ def plan_interval(distance_km: np.ndarray, wear_mm: np.ndarray, limit_mm: float,
         notes.append(f"{sparse} of the {bins.counts.size} bins hold fewer than five values, which weakens the χ² test.")
     if positive.size < rates.size:
         notes.append(
-            f"{rates.size - positive.size} rates of zero are left out of the maximum-likelihood fits, which shortens their lives a little."
+            f"{rates.size - positive.size} rates of zero are left out of the maximum-likelihood fits, "
+            "which shortens their lives a little."
         )
     table = pl.DataFrame({"percent": PERCENTS, **{name: km.round() for name, km in lives.items()}})
     return IntervalPlan(limit_mm, rates, bins, _chi_square(bins), fits, table, notes)

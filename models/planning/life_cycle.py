@@ -182,7 +182,8 @@ def _simulate(study: Study, policies: Sequence[Policy], chances: Chances) -> np.
             return totals.reshape(5, len(policies), study.trains.units, -1).sum(axis=3)
     stuck = policies[policy[0]]
     raise UnfitData(
-        f'Under "{stuck.strategy.name}" at an interval of {stuck.interval:g}, a wheelset is still not scrap after {MOST_CYCLES} cycles: '
+        f'Under "{stuck.strategy.name}" at an interval of {stuck.interval:g}, '
+        f"a wheelset is still not scrap after {MOST_CYCLES} cycles: "
         "its life never ends. Check the wear and cut coefficients, and their distance unit."
     )
 

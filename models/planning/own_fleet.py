@@ -58,8 +58,8 @@ def fit_wear(visits: pl.DataFrame, column: str, like: Effects | None = None) -> 
             found.fe_params,
             dict(zip(levels, np.sqrt(found.vcomp), strict=True)) | {"noise_sd": found.scale**0.5},
         )
-    return Effects(
-        **(like.model_dump() if like else spreads)
+    return Effects.model_validate(
+        (like.model_dump() if like else spreads)
         | {"intercept": fixed[0], "distance": list(fixed[1:] / [scale, scale**2])}
     )
 
@@ -87,7 +87,9 @@ def fit_damage(visits: pl.DataFrame, kind: str, like: Effects | None = None) -> 
             found = model.fit_vb(mean=start, sd=np.full(start.size, 0.3))
             fixed, spreads = found.fe_mean, dict(zip(levels, np.exp(found.vcp_mean), strict=True))
     slopes = fixed[1:] / spread
-    return Damage(**spreads | {"intercept": fixed[0] - slopes @ centre, "distance": [slopes[0]], "diameter": slopes[1]})
+    return Damage.model_validate(
+        spreads | {"intercept": fixed[0] - slopes @ centre, "distance": [slopes[0]], "diameter": slopes[1]}
+    )
 
 
 def cut_terms(visits: pl.DataFrame, kinds: list[str]) -> tuple[list[str], np.ndarray]:

@@ -154,7 +154,7 @@ def search_policies(
     other samples of the fleet's data might have given it, and widen the interval by that doubt.
     """
     wheels = study.wheels
-    limits = [
+    limits: list[float | None] = [
         None,
         *(
             round(wheels.scrap_diameter_mm + share * (wheels.new_diameter_mm - wheels.scrap_diameter_mm))

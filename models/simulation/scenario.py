@@ -46,6 +46,7 @@ class Scenario:
     # What is planted.
     deep_cut_share: float = 0.0  # of visits
     deep_cut_factor: float = 3.5
+    deep_cuts_scatter: bool = False  # True: that many times the cut it would have had, not the usual one
     faults: int = 0  # recording errors
     shift: HazardShift | None = None
 

@@ -79,8 +79,7 @@ class _Fleet:
         cut = usual * rng.lognormal(0, scenario.cut_spread, count) + excess - 0.8
         deep = rng.random(count) < scenario.deep_cut_share
         smallest = self.diameter[due] - self.worn[due] * _AXLE_FACTORS.max()
-        # A deep cut is that many times the usual one for its reason, whatever the season or the bogie.
-        planted = scenario.deep_cut_factor * _MEDIAN_CUTS[reason]
+        planted = scenario.deep_cut_factor * (cut if scenario.deep_cuts_scatter else _MEDIAN_CUTS[reason])
         deep &= smallest - planted > scenario.scrap_diameter_mm
         target = smallest - np.where(deep, planted, np.maximum(cut, 1.5))
         renewed = target < scenario.scrap_diameter_mm
@@ -169,7 +168,7 @@ def _as_records(log: list[Columns], scenario: Scenario, rng: np.random.Generator
         (pl.col("place") % 2 + 1).alias("bogie_position"),
         (pl.col("wheel") // 2 + 1).alias("axle"),
         pl.when(pl.col("wheel") % 2 == 0).then(pl.lit("left")).otherwise(pl.lit("right")).alias("side"),
-        if_turned(pl.lit("reprofiling")).otherwise(pl.lit("installation")).alias("event"),
+        if_turned(pl.lit("reprofiling")).fill_null("installation").alias("event"),
         pl.col("odometer").round().cast(pl.Int64).alias("odometer_km"),
         *(column for name in before for column in (if_turned(pl.col(f"{name}_before_mm")), pl.col(f"{name}_after_mm"))),
         if_turned(named("reason", list(REASONS))).alias("reason"),

@@ -13,9 +13,22 @@ Row = dict[str, Any]
 
 _CONTENT = [*RECORD_COLUMNS, "month_only", "unreadable"]
 # Dates known only to the month are told apart by their odometer readings.
-EVENT_KEY = ("wheel_number", "event", "date", pl.when("month_only").then("odometer_km").alias("reading"))
+_READING = pl.when("month_only").then("odometer_km").alias("reading")
 # Two rows from one file may differ in these and still be one measurement.
 _LABELS = {"lathe", "operator", "work_order"}
+
+
+def with_slots(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `wheel_number`, and `slot`: wheel, day and event as one number, which sorts in that order.
+
+    On one day a wheel is installed, then inspected, then turned.
+    """
+    number = pl.col("wheel").cast(pl.Categorical(pl.Categories.random())).to_physical()
+    day = (pl.col("date").cast(pl.Int64) + 2**20).fill_null(0)  # no date is before the year 1
+    event = pl.when(event="installation").then(0).when(event="inspection").then(1).otherwise(2)
+    return rows.with_columns(wheel_number=number).with_columns(
+        slot=pl.col("wheel_number").cast(pl.Int64) * 2**25 + day * 4 + event
+    )
 
 
 def first_copies(rows: pl.DataFrame) -> pl.DataFrame:
@@ -24,7 +37,7 @@ def first_copies(rows: pl.DataFrame) -> pl.DataFrame:
     A repeat is never a correction, or each day's overlapping export would undo yesterday's fix.
     """
     return (
-        rows.filter(pl.struct(EVENT_KEY).is_duplicated())
+        rows.filter(pl.col("slot").is_duplicated())
         .select("row_id", first_id=pl.col("row_id").min().over(_CONTENT))
         .filter(pl.col("row_id") != pl.col("first_id"))
     )
@@ -46,9 +59,8 @@ class Settlement:
 
 def settle(rows: pl.DataFrame, into: Settlement) -> pl.DataFrame:
     """`rows` with each event's rows reduced to those that stand. What became of the rest goes `into`."""
-    key = pl.struct(*EVENT_KEY, "half")
-    shared = rows.select(key.is_duplicated()).to_series()
-    if not shared.any():
+    key = pl.struct("slot", _READING, "half")
+    if rows["slot"].n_unique() == rows.height or not (shared := rows.select(key.is_duplicated()).to_series()).any():
         return rows
     into.records = []
     for rivals in rows.filter(shared).group_by(event_key=key).agg(rivals=pl.struct(pl.all()))["rivals"].to_list():

@@ -39,9 +39,9 @@ _PLACE = ["vehicle", "bogie_position"]
 
 def check_fleet(sightings: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """The findings of every fleet-wide check that is switched on."""
-    sightings = with_fleet(sightings, settings).sort("date", "odometer_km", "bogie_key", *_PLACE).lazy()
+    in_time = with_fleet(sightings, settings).sort("date", "odometer_km", "bogie_key", *_PLACE).lazy()
     found = [
-        check(sightings, settings).with_columns(rule=pl.lit(rule))
+        check(in_time, settings).with_columns(rule=pl.lit(rule))
         for rule, check in _CHECKS.items()
         if settings.severity(rule) != "off"
     ]

@@ -34,9 +34,10 @@ def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: 
     )
     # A rejected row on the day of a record is usually another account of that same turning.
     same_day = (pl.col("hidden_date") == pl.col("earlier_date")) & by_metal
-    own = intervals.join(rejected.lazy().select("wheel_number", "misplaced", hidden), on="wheel_number").filter(
-        by_date | same_day | (pl.col("misplaced") & (_between("odometer_km") | by_metal))
-    )
+    own = intervals.join(
+        rejected.lazy().select("wheel_number", hidden, misplaced=pl.col("misdated") | pl.col("month_only")),
+        on="wheel_number",
+    ).filter(by_date | same_day | (pl.col("misplaced") & (_between("odometer_km") | by_metal)))
     # An unlisted wheel that is still larger than the visit's cut was simply not turned.
     unlisted = intervals.join(
         thin_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER),

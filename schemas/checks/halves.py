@@ -52,7 +52,7 @@ def pair_halves(rows: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, p
         findings_of(_without(halves, pairs), "half_record", _waiting_message()),
     ]
     joined = both.with_columns(_joined(name) for name in RECORD_COLUMNS).with_columns(
-        row_id="record_id", half=pl.lit(None, pl.String)
+        row_id="record_id", half=pl.lit(None, pl.String), slot=pl.max_horizontal("slot", "slot_first")
     )
     return pl.concat([rows.filter(~is_half), joined.select(rows.columns)]), pairs, gather(findings)
 

@@ -46,10 +46,11 @@ class History:
 
 
 def in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows by wheel and time. On one day a wheel is installed, then inspected, then turned."""
-    step = pl.col("event").replace_strict({"installation": 0, "inspection": 1}, default=2)
+    """Rows by wheel and time."""
+    if rows["slot"].n_unique() == rows.height:
+        return rows.sort("slot")
     reading = pl.when("month_only").then("odometer_km")
-    return rows.sort("wheel_number", "date", reading, step, -_FIRST, -_LAST)
+    return rows.sort("wheel_number", "date", reading, "slot", -_FIRST, -_LAST)
 
 
 def odometer_owner(settings: Settings) -> pl.Expr:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from schemas.checks.clashes import Settlement, first_copies, settle
+from schemas.checks.clashes import Settlement, first_copies, settle, with_slots
 from schemas.checks.findings import gather, graded
 from schemas.checks.gaps import rows_after_gaps
 from schemas.checks.halves import HALF, pair_halves
@@ -34,9 +34,7 @@ def judge(rows: pl.DataFrame, settings: Settings, visit_findings: pl.DataFrame) 
     `rows` also carry `row_id`, `file_id`, `source_file`, `received_on`, `waived` (a user accepted the
     row) and `replaced_by` (a later row names it as the one that it corrects).
     """
-    rows = with_fleet(rows, settings).with_columns(
-        wheel_number=pl.col("wheel").cast(pl.Categorical(pl.Categories.random())).to_physical(), half=HALF
-    )
+    rows = with_slots(with_fleet(rows, settings)).with_columns(half=HALF)
     hearing = _Hearing(rows, settings)
     standing = hearing.without_repeats(rows)
     standing = hearing.passing(standing, check_rows(standing, cell_checks(settings)))
@@ -94,7 +92,7 @@ class _Hearing:
     def outcome(self, records: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The status of each row that is not a record, and the findings that still stand."""
         quarantined = self.findings.filter(severity="error").select("row_id").unique()
-        mended = _mended(self.rows.join(quarantined, on="row_id", how="semi"), records)
+        mended = _mended(_with_misdated(_only(self.rows, quarantined), self.findings), records)
         replaced = pl.concat([self.replaced, mended])
         statuses = pl.concat(
             [
@@ -137,6 +135,16 @@ def _without(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
     return rows if others.is_empty() else rows.filter(~pl.col("row_id").is_in(others["row_id"].implode()))
 
 
+def _only(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(pl.col("row_id").is_in(others["row_id"].implode()))
+
+
+def _with_misdated(rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+    """Mark the rows whose finding casts doubt on their date."""
+    doubted = findings.filter(pl.col("rule").is_in(_MISDATED))["row_id"].implode()
+    return rows.with_columns(misdated=pl.col("row_id").is_in(doubted))
+
+
 def _mended(quarantined: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     """Quarantined rows for which a later file has a record: on the same day, or with the same diameters."""
     later = records.filter(pl.col("wheel_number").is_in(quarantined["wheel_number"].implode()))
@@ -149,12 +157,11 @@ def _mended(quarantined: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     both_diameters = same("diameter_before_mm") & same("diameter_after_mm")
     same_reading = pl.col("odometer_km").eq_missing(pl.col("odometer_km_right"))
     same_day = same("date") & (~pl.col("month_only") | same_reading)
-    completed = pl.col("half").is_not_null() & one_diameter
-    return (
-        pairs.filter(same_day | both_diameters | completed)
-        .group_by("row_id")
-        .agg(other_id=pl.col("row_id_right").min())
-    )
+    is_near = (pl.col("date") - pl.col("date_right")).abs().dt.total_days() <= 31
+    completed = pl.col("half").is_not_null() & one_diameter & is_near
+    # In whole millimetres the same two diameters come again in the wheel's next life.
+    redated = both_diameters & same_reading & (pl.col("odometer_km").is_not_null() | pl.col("misdated"))
+    return pairs.filter(same_day | redated | completed).group_by("row_id").agg(other_id=pl.col("row_id_right").min())
 
 
 def _of_visits(rows: pl.DataFrame, visit_findings: pl.DataFrame) -> pl.DataFrame:
@@ -171,10 +178,8 @@ def _of_visits(rows: pl.DataFrame, visit_findings: pl.DataFrame) -> pl.DataFrame
 
 
 def _rejected_turnings(rows: pl.DataFrame, set_aside: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
-    quarantined = set_aside.filter(status="quarantined")["row_id"].implode()
-    misdated = findings.filter(pl.col("rule").is_in(_MISDATED))["row_id"].implode()
-    return rows.filter(pl.col("row_id").is_in(quarantined) & IS_TURNING.fill_null(True)).with_columns(
-        misplaced=pl.col("row_id").is_in(misdated) | pl.col("month_only")
+    return _with_misdated(_only(rows, set_aside.filter(status="quarantined")), findings).filter(
+        IS_TURNING.fill_null(True)
     )
 
 

@@ -33,7 +33,8 @@ def settle_order(texts: Collection[str]) -> str | None:
         for_best, for_other = read[best].keys() - read[other], read[other].keys() - read[best]
         if len(for_other) > _TYPO_SHARE * len(for_best):
             raise FileRefused(
-                f'its dates mix two orders: "{min(for_best)}" has the {ORDERS[best]} and "{min(for_other)}" the {ORDERS[other]}. '
+                f'its dates mix two orders: "{min(for_best)}" has the {ORDERS[best]} and "{min(for_other)}" the '
+                f"{ORDERS[other]}. "
                 "Make them alike, or say which is right.",
                 f'date_order = "{best}"',
             )

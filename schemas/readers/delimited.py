@@ -70,7 +70,8 @@ def _rows(blocks: Iterable[str], separator: str, first: int) -> Iterator[Numbere
     except csv.Error as error:
         if "field larger" in str(error):
             raise FileRefused(
-                f"a cell in row {number} is over the limit of {limits.CELL_CHARACTERS:,} characters, or its quote is never closed."
+                f"a cell in row {number} is over the limit of {limits.CELL_CHARACTERS:,} characters, "
+                "or its quote is never closed."
             ) from None
         raise FileRefused(f"row {number} has a quotation mark that is not closed at the end of its cell.") from None
 

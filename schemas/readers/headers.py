@@ -62,7 +62,7 @@ def parse_header(text: str) -> Meaning | None:
     if any(len(meanings) > 1 for meanings in (dimensions, numbers, units, found["stage"], found["side"])):
         return None
     stage, side, number, unit = (next(iter(one), None) for one in (found["stage"], found["side"], numbers, units))
-    if dimensions or fields <= {"value", "side"} and (stage or "value" in fields or side):
+    if dimensions or (fields <= {"value", "side"} and (stage or "value" in fields or side)):
         names_an_axle = number is not None and number.isdecimal() and len(number) < 3 and ("axle" in fields or side)
         if fields - {"value", "side", "axle"} or (number is not None) != bool(names_an_axle):
             return None

@@ -10,6 +10,7 @@ from schemas.reasons import REASONS
 
 # Too short to look for in headers: Spanish and Portuguese left, and right in those and French.
 _SIDE_LETTERS = {"i": "left", "e": "left", "d": "right"}
+_ORDINARY = re.compile(r"[A-Za-z0-9][A-Za-z0-9_/-]*\d")  # needs no tidying, which saves time on a large fleet
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 
@@ -31,6 +32,8 @@ def plain(text: str) -> str | None:
 
 def identifier(text: str) -> str | None:
     """A whole number that has been through a float column is the same identifier."""
+    if _ORDINARY.fullmatch(text):
+        return text
     name = plain(text)
     return name and re.sub(r"^(\d+)\.0$", r"\1", name)
 

@@ -153,9 +153,7 @@ def _find_headers(sheet: Sheet, meaning: Callable[[str], Meaning | None], stated
                 and (stated == number if stated else any(wordy[first : first + count]))
                 and (count == 1 or all(wordy[first : first + count]))
             ):
-                found = {
-                    found for header in _joined([cells for _, cells in stack], meaning) if (found := meaning(header))
-                }
+                found = set(filter(None, map(meaning, _joined([cells for _, cells in stack], meaning))))
                 merits[first, count] = (
                     len({str(one) for one in found}),
                     sum(one.unit is not None for one in found),
@@ -285,7 +283,8 @@ def _require_one_of_each(layout: Layout) -> None:
         if first is not column:
             advice = f'columns = {{ "{column.header}" = "ignore" }}' if first.header != column.header else None
             raise FileRefused(
-                f'columns {first.at + 1} ("{first.header}") and {column.at + 1} ("{column.header}") both hold {meaning}.',
+                f'columns {first.at + 1} ("{first.header}") and {column.at + 1} ("{column.header}") both hold '
+                f"{meaning}.",
                 advice,
             )
     stated = [(column.header, meaning, column.sample) for column, meaning in layout.used]

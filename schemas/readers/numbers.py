@@ -97,7 +97,8 @@ class NumberColumn:
             return fitting.pop()
         small, large = sorted(figure.by_mark, key=figure.value)
         raise FileRefused(
-            f'{self.cells.name} "{text}" can be {figure.value(small):g} or {figure.value(large):.0f}, and no other number tells which.',
+            f'{self.cells.name} "{text}" can be {figure.value(small):g} or {figure.value(large):.0f}, '
+            "and no other number tells which.",
             f'decimal = "{large}" for the larger (or "{small}" for the smaller)',
         )
 

@@ -41,7 +41,8 @@ def _with_numbers(table: pl.DataFrame, numeric: Collection[str], comma_separated
     for name in set(numeric) & set(columns):
         if columns[name].doubtful and not mark:
             raise FileRefused(
-                f'{name} "{min(columns[name].doubtful)}" can be read in two ways. Write it without grouped thousands, or with a fourth decimal.'
+                f'{name} "{min(columns[name].doubtful)}" can be read in two ways. '
+                "Write it without grouped thousands, or with a fourth decimal."
             )
         values, unreadable = columns[name].read(mark, with_units=False)
         if unreadable.null_count() == table.height:

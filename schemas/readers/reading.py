@@ -34,7 +34,7 @@ class Reading:
             for item in settings.sources.items()
             if any(fnmatch(self.name.lower(), p.lower()) for p in item[1].files)
         )
-        self._source_name, self._source = next(matching, (None, SourceSettings(files=["*"])))
+        self._source_name, self._source = next(matching, ("", SourceSettings(files=["*"])))
         with self._naming_the_file():
             opened = open_file(path, self._source)
             self.kind, self._found, self._notes = opened.kind, opened.found, opened.notes
@@ -77,7 +77,7 @@ class Reading:
         """Each header, what it was read as, and how."""
         described = []
         for layout in self.layouts:
-            given = [(g.key and f"{g.key} (above the table)" or "(given)", g.meaning) for g in layout.preamble]
+            given = [((g.key and f"{g.key} (above the table)") or "(given)", g.meaning) for g in layout.preamble]
             for header, meaning in given + [
                 (column.header, column.meaning) for column in layout.columns if column.header
             ]:

@@ -1,7 +1,6 @@
 """From rows of text to typed rows. A cell that cannot be read is kept as text in `unreadable`, never guessed at."""
 
 import json
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -23,7 +22,7 @@ _PLAUSIBLE: dict[str, tuple[float, float]] = {
     "odometer_km": (1000, LONGEST_RUN_KM),
     **{measurement(name, stage): _RANGES[name] for name in DIMENSIONS for stage in STAGES},
 }
-_ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d+E\+\d\d")
+_ROUNDED_BY_EXCEL = r"^\d[.,]\d+E\+\d\d$"
 
 
 @dataclass
@@ -98,9 +97,9 @@ class Typer:
             if name in cells.columns:
                 batch.values[name] = mapped(cells[name], labels.identifier)
                 # 9.17400E+11 has lost its last digits, and may now stand for several vehicles.
-                if name in ("vehicle", "bogie", "wheelset"):
-                    batch.unreadable[name] = mapped(
-                        cells[name], lambda text: text if _ROUNDED_BY_EXCEL.fullmatch(text) else None
+                if name in ("vehicle", "bogie", "wheelset") and cells[name].str.contains("E+", literal=True).any():
+                    batch.unreadable[name] = cells[name].set(
+                        ~cells[name].str.contains(_ROUNDED_BY_EXCEL).fill_null(False), None
                     )
         if "reason" in cells.columns:
             batch.values["reason"] = mapped(cells["reason"], self._own_words(labels.reason))

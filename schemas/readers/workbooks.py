@@ -86,7 +86,8 @@ def _refusing_damage() -> Iterator[None]:
         raise
     except Exception as error:  # the libraries meet damage with any error at all
         raise FileRefused(
-            f"the workbook is damaged, protected by a password, or not fully copied ({type(error).__name__}). Save it again."
+            f"the workbook is damaged, protected by a password, or not fully copied ({type(error).__name__}). "
+            "Save it again."
         ) from None
 
 

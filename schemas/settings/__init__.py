@@ -16,15 +16,15 @@ DEFAULT_FLEET = "default"
 
 
 class Settings(Section):
-    fleets: dict[str, FleetSettings] = Field({}, validate_default=True)
-    sources: dict[str, SourceSettings] = Field({})
+    fleets: dict[str, FleetSettings] = Field(default={}, validate_default=True)
+    sources: dict[str, SourceSettings] = Field(default={})
     checks: dict[str, Literal["error", "warning", "off"]] = Field(
-        {}, examples=[{"missing_wheels": "off", "unknown_reason": "error"}]
+        default={}, examples=[{"missing_wheels": "off", "unknown_reason": "error"}]
     )
     """The severity of any check, by its name: error (quarantined), warning (kept) or off."""
     models: ModelSettings = ModelSettings()
     alerts: AlertSettings = AlertSettings()
-    routes: dict[str, RouteSettings] = Field({})
+    routes: dict[str, RouteSettings] = Field(default={})
     serve: ServeSettings = ServeSettings()
 
     @field_validator("fleets")

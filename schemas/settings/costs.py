@@ -80,9 +80,9 @@ class Effects(Section):
     """intercept + Σ distance[k]·Mᵏ⁺¹ + diameter·D + the type's effect + normal random effects."""
 
     intercept: float = 0
-    distance: list[float] = Field([], max_length=3)
+    distance: list[float] = Field(default=[], max_length=3)
     diameter: float = 0
-    wheelset: dict[str, float] = Field({})
+    wheelset: dict[str, float] = Field(default={})
     month_sd: NonNegativeFloat = 0
     unit_sd: NonNegativeFloat = 0
     vehicle_sd: NonNegativeFloat = 0
@@ -102,7 +102,7 @@ class Cut(Section):
     intercept: float
     flange_thickness: float = 0
     distance: float = 0
-    wheelset: dict[str, float] = Field({})
+    wheelset: dict[str, float] = Field(default={})
     noise_sd: NonNegativeFloat
     excess_sd: NonNegativeFloat
 
@@ -129,7 +129,7 @@ class Validity(Section):
 class Study(Section):
     distance_unit: Literal["km", "miles"]
     intervals: list[PositiveFloat] = Field(min_length=1)
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     # True takes equation 5 as printed, where a thin flange costs at least a full turning's cut.
     economic_cut_as_printed: bool = True
     strategies: list[Strategy] = Field(min_length=1)  # the first is the one that the others are set against
@@ -152,11 +152,13 @@ class Study(Section):
         if wheels.new_diameter_mm > STRETCH * largest or wheels.scrap_diameter_mm < smallest / STRETCH:
             raise ValueError(
                 f"the models were fitted on wheels of {smallest:g} to {largest:g} mm, and say nothing of "
-                f"{wheels.scrap_diameter_mm:g} to {wheels.new_diameter_mm:g} mm. Fit your own with `wheelwatch fit wear`"
+                f"{wheels.scrap_diameter_mm:g} to {wheels.new_diameter_mm:g} mm. "
+                "Fit your own with `wheelwatch fit wear`"
             )
         if max(self.intervals) > STRETCH * self.validity.longest_distance:
             raise ValueError(
-                f"the models were fitted on distances up to {self.validity.longest_distance:g}, and say nothing of {max(self.intervals):g}"
+                f"the models were fitted on distances up to {self.validity.longest_distance:g}, "
+                f"and say nothing of {max(self.intervals):g}"
             )
         for strategy in self.strategies:
             for limit in filter(None, (strategy.economic_below_mm, strategy.keep_running_below_mm)):

@@ -16,11 +16,11 @@ LOWEST_FLANGE_MM = ((630, 31.5), (760, 29.5), (math.inf, 27.5))
 class LimitSettings(Section):
     """In-service limits. A wheel beyond one is a valid record, and raises `limit_breach`."""
 
-    flange_thickness_min_mm: NonNegativeFloat | None = Field(None, examples=[22])
+    flange_thickness_min_mm: NonNegativeFloat | None = Field(default=None, examples=[22])
     """Unset: 22 above 840 mm diameter, 25 above 760 mm, else 27.5 (TSI LOC&PAS, Table 2)."""
     flange_thickness_max_mm: PositiveFloat = 33
     """From TSI LOC&PAS, Table 2."""
-    flange_height_min_mm: NonNegativeFloat | None = Field(None, examples=[27.5])
+    flange_height_min_mm: NonNegativeFloat | None = Field(default=None, examples=[27.5])
     """Unset: 27.5 above 760 mm diameter, 29.5 above 630 mm, else 31.5 (TSI LOC&PAS, Table 2)."""
     flange_height_max_mm: PositiveFloat = 36
     """From TSI LOC&PAS, Table 2."""
@@ -30,7 +30,7 @@ class LimitSettings(Section):
     """Largest difference in diameter on one axle. 49 CFR 229.73 allows about 2 mm when turned."""
     bogie_difference_mm: PositiveFloat = 19
     """Largest difference in diameter in one bogie. 49 CFR 229.73 allows about 19 mm."""
-    vehicle_difference_mm: PositiveFloat | None = Field(None, examples=[13])
+    vehicle_difference_mm: PositiveFloat | None = Field(default=None, examples=[13])
     """Largest difference in diameter across a vehicle. Unset: not checked, as operators differ widely."""
 
     def thinnest_flange_mm(self, diameter_mm: float) -> float:
@@ -43,21 +43,21 @@ class PlanningSettings(Section):
 
     currency: str = "GBP"
     """What the prices are in. In any but GBP, all four prices must be set."""
-    renewal_cost: NonNegativeFloat | None = Field(None, examples=[9050])
+    renewal_cost: NonNegativeFloat | None = Field(default=None, examples=[9050])
     """Of one wheelset."""
-    turning_cost: NonNegativeFloat | None = Field(None, examples=[320])
+    turning_cost: NonNegativeFloat | None = Field(default=None, examples=[320])
     """Of one wheelset."""
-    inspection_cost: NonNegativeFloat | None = Field(None, examples=[33])
+    inspection_cost: NonNegativeFloat | None = Field(default=None, examples=[33])
     """Of one wheelset."""
-    unavailability_cost: NonNegativeFloat | None = Field(None, examples=[1550])
+    unavailability_cost: NonNegativeFloat | None = Field(default=None, examples=[1550])
     """Of one stop of a vehicle, shared among its wheelsets."""
     inspection_interval_km: PositiveFloat = 25750
     """Distance between inspections; the paper's 16,000 miles."""
-    turning_interval_km: PositiveFloat | None = Field(None, examples=[60000])
+    turning_interval_km: PositiveFloat | None = Field(default=None, examples=[60000])
     """The fixed interval at which wheels are turned today. Unset: taken from the planned turnings, if any."""
-    economic_below_mm: PositiveFloat | None = Field(None, examples=[1170])
+    economic_below_mm: PositiveFloat | None = Field(default=None, examples=[1170])
     """The diameter at or below which economic tyre turning is used today. Unset: it is not used."""
-    flange_thickness_economic_mm: PositiveFloat | None = Field(None, examples=[28.5])
+    flange_thickness_economic_mm: PositiveFloat | None = Field(default=None, examples=[28.5])
     """The flange thickness after an economic turning. Unset: 2.5 mm under a full one's."""
 
     @model_validator(mode="after")
@@ -71,15 +71,15 @@ class PlanningSettings(Section):
 class FleetSettings(Section):
     """One table per fleet. `default` takes every vehicle that no other fleet claims."""
 
-    vehicles: list[str] = Field([], examples=[["1*", "IORE-??"]])
+    vehicles: list[str] = Field(default=[], examples=[["1*", "IORE-??"]])
     """Patterns that choose this fleet's vehicles: * is any text, ? any one character."""
-    new_diameter_mm: float | None = Field(None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1250])
+    new_diameter_mm: float | None = Field(default=None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1250])
     """Diameter of a new wheel. Unset: what is plausible comes from the data."""
-    scrap_diameter_mm: float | None = Field(None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1150])
+    scrap_diameter_mm: float | None = Field(default=None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1150])
     """Diameter at which a wheel is scrapped. Forecasts of scrapping need it."""
     odometer: Literal["bogie", "vehicle"] = "bogie"
     """Whose running total the odometer column holds."""
-    max_cut_mm: PositiveFloat | None = Field(None, examples=[100])
+    max_cut_mm: PositiveFloat | None = Field(default=None, examples=[100])
     """A deeper cut is a recording error. Unset: new less scrap diameter, else a tenth of the diameter."""
     gauge_tolerance_mm: NonNegativeFloat = 1
     """How far two measurements of one diameter may differ."""
@@ -87,9 +87,9 @@ class FleetSettings(Section):
     """A diameter that grows by more than this between records is taken for a new wheel."""
     max_km_per_day: PositiveFloat = 2000
     """An odometer that averages more is misread. The busiest high-speed trains come near 2,000."""
-    pairing_days: int = Field(14, ge=0)
+    pairing_days: int = Field(default=14, ge=0)
     """How many days may lie between the before and the after half of one turning."""
-    reasons: list[str] = Field([], examples=[["flat", "shelling"]])
+    reasons: list[str] = Field(default=[], examples=[["flat", "shelling"]])
     """The depot's own reasons for turning, known besides the 15 standard codes."""
     limits: LimitSettings = LimitSettings()
     planning: PlanningSettings = PlanningSettings()

@@ -32,32 +32,32 @@ class RouteSettings(Section):
 
     url: str = Field(min_length=1, repr=False, examples=["${WHEELWATCH_MAIL_URL}"])
     """An Apprise URL. ${NAME} stands for an environment variable: keep passwords and tokens there."""
-    fleets: list[str] = Field([], examples=[["default"]])
+    fleets: list[str] = Field(default=[], examples=[["default"]])
     """Send only these fleets' alerts. Unset: all."""
-    rules: list[AlertRule] = Field([], examples=[["abnormal_cut", "limit_breach"]])
+    rules: list[AlertRule] = Field(default=[], examples=[["abnormal_cut", "limit_breach"]])
     """Send only these rules' alerts. Unset: all."""
     min_severity: Severity = "warning"
     """The least severity that is sent: info, warning or critical."""
-    digest_hour: int | None = Field(None, ge=0, le=23, examples=[7])
+    digest_hour: int | None = Field(default=None, ge=0, le=23, examples=[7])
     """Send one digest a day, at the first run from this local hour on. Unset: send at once."""
 
 
 class ServeSettings(Section):
     """The schedule of `wheelwatch serve`, and the status page."""
 
-    interval_minutes: float = Field(60, ge=0.1)
+    interval_minutes: float = Field(default=60, ge=0.1)
     """Minutes between runs."""
-    cron: str | None = Field(None, examples=["0 6 * * *"])
+    cron: str | None = Field(default=None, examples=["0 6 * * *"])
     """A cron line in local time, to use instead of the interval."""
     host: str = "127.0.0.1"
     """The address that the page listens on. On any but loopback it is read-only, unless `editors` is set."""
-    port: int = Field(8501, ge=1, le=65535)
+    port: int = Field(default=8501, ge=1, le=65535)
     """The page's port."""
-    page_url: str | None = Field(None, pattern=r"^https?://\S+$", examples=["https://wheels.example.org"])
+    page_url: str | None = Field(default=None, pattern=r"^https?://\S+$", examples=["https://wheels.example.org"])
     """Where people reach the page, for links in notifications. Unset: its host and port."""
-    editors: list[str] = Field([], examples=[["engineer@example.org"]])
+    editors: list[str] = Field(default=[], examples=[["engineer@example.org"]])
     """The e-mail addresses that may act on alerts after signing in to the page."""
-    heartbeat_url: str | None = Field(None, repr=False, examples=["${WHEELWATCH_HEARTBEAT_URL}"])
+    heartbeat_url: str | None = Field(default=None, repr=False, examples=["${WHEELWATCH_HEARTBEAT_URL}"])
     """Fetched after each run that succeeds, so that an outside monitor can notice when none does."""
 
     @field_validator("cron")

@@ -13,27 +13,27 @@ class SourceSettings(Section):
 
     files: list[str] = Field(min_length=1, examples=[["lathe_*.csv"]])
     """Patterns for the names of these files: * is any text. The first source that matches is used."""
-    encoding: str | None = Field(None, examples=["cp1252"])
+    encoding: str | None = Field(default=None, examples=["cp1252"])
     """The code page of a text file."""
-    separator: str | None = Field(None, pattern=r"^[\t !#-/:-@\\^|~]$", examples=[";"])
+    separator: str | None = Field(default=None, pattern=r"^[\t !#-/:-@\\^|~]$", examples=[";"])
     """The character between the cells of a text file."""
-    decimal: Literal[".", ","] | None = Field(None, examples=[","])
+    decimal: Literal[".", ","] | None = Field(default=None, examples=[","])
     """The decimal mark, which settles numbers like 120.500."""
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(None, examples=["dmy"])
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(default=None, examples=["dmy"])
     """dmy, mdy or ymd, which settles dates like 01/02/2024."""
-    header_row: int | None = Field(None, ge=1, le=100, examples=[3])
+    header_row: int | None = Field(default=None, ge=1, le=100, examples=[3])
     """The row that holds the headers."""
-    sheets: list[str] = Field([], examples=[["2024", "2025"]])
+    sheets: list[str] = Field(default=[], examples=[["2024", "2025"]])
     """The sheets to read. Unset: every visible sheet that has a table of wheels."""
-    columns: dict[str, str] = Field({}, examples=[{"D1": "diameter_before_mm", "Shed": "ignore"}])
+    columns: dict[str, str] = Field(default={}, examples=[{"D1": "diameter_before_mm", "Shed": "ignore"}])
     """What each header means: a record column, with left or right after it if need be; or ignore."""
-    units: dict[str, str] = Field({}, examples=[{"Mileage": "miles"}])
+    units: dict[str, str] = Field(default={}, examples=[{"Mileage": "miles"}])
     """The unit of a header's numbers: mm, cm, m, inches, km, 1000 km, miles or 1000 miles."""
-    constants: dict[str, str] = Field({}, examples=[{"lathe": "North shed", "stage": "before"}])
+    constants: dict[str, str] = Field(default={}, examples=[{"lathe": "North shed", "stage": "before"}])
     """Values for columns that the files lack."""
-    values: dict[str, str] = Field({}, examples=[{"A": "left", "B": "right"}])
+    values: dict[str, str] = Field(default={}, examples=[{"A": "left", "B": "right"}])
     """The depot's own words for a side, stage, event, reason or dimension, and what they mean."""
-    not_measured: list[str] = Field([], examples=[["0", "999"]])
+    not_measured: list[str] = Field(default=[], examples=[["0", "999"]])
     """Cells that stand for a missing measurement, besides the usual words."""
 
     @field_validator("encoding")

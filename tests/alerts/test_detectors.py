@@ -234,11 +234,9 @@ def test_scrap_is_due_within_the_notice_but_not_from_a_feed_that_stopped_years_a
 
 @pytest.mark.parametrize(("every", "quiet", "stale"), [(1, 6, 9), (30, 45, 70)])
 def test_a_feed_is_stale_by_its_own_rhythm(every, quiet, stale):
-    days = pl.date_range(date(2025, 1, 1), date(2025, 12, 27), eager=True)
-    found = [
-        feed.stale_feed("f", days, days.gather_every(every), days[-1] + timedelta(silent), DEFAULTS)
-        for silent in (quiet, stale)
-    ]
+    days = pl.date_range(date(2025, 1, 1), date(2025, 12, 26), eager=True)
+    records = pl.DataFrame({"date": days}).with_columns(source_file=pl.int_range(pl.len()) // every)
+    found = [feed.stale_feed("f", records, days[-1] + timedelta(silent), DEFAULTS) for silent in (quiet, stale)]
     assert list(map(len, found)) == [0, 1]
 
 

@@ -80,13 +80,19 @@ def test_the_halves_of_a_turning_may_come_in_different_runs_and_under_any_name(w
 
 
 LANGUAGES = {
-    "cp1252": "Datum;Fahrzeug-Nr.;Drehgestell;Einbauort;Achse;Seite;Laufleistung [km];Grund;Durchmesser vorher;Durchmesser nachher;Spurkranzdicke vorher;Spurkranzdicke nachher",
-    "mac-roman": "Date;Véhicule;N° de bogie;Position du bogie;Essieu;Côté;Kilométrage;Motif;Diamètre avant;Diamètre après;Épaisseur du boudin avant;Épaisseur du boudin après",
-    "cp850": "Fecha;Vehículo;Bogie;Posición del bogie;Eje;Lado;Kilometraje;Motivo;Diámetro antes;Diámetro después;Espesor de pestaña antes;Espesor de pestaña después",
-    "utf-16-be": "Data;Veículo;Truque;Posição do truque;Eixo;Lado;Quilometragem;Motivo;Diâmetro antes;Diâmetro depois;Espessura do friso antes;Espessura do friso depois",
-    "cp1251": "Дата;Локомотив;Тележка;Позиция тележки;Ось;Сторона;Пробег, км;Причина;Диаметр до обточки;Диаметр после обточки;Толщина гребня до;Толщина гребня после",
+    "cp1252": "Datum;Fahrzeug-Nr.;Drehgestell;Einbauort;Achse;Seite;Laufleistung [km];Grund;"
+    "Durchmesser vorher;Durchmesser nachher;Spurkranzdicke vorher;Spurkranzdicke nachher",
+    "mac-roman": "Date;Véhicule;N° de bogie;Position du bogie;Essieu;Côté;Kilométrage;Motif;Diamètre avant;"
+    "Diamètre après;Épaisseur du boudin avant;Épaisseur du boudin après",
+    "cp850": "Fecha;Vehículo;Bogie;Posición del bogie;Eje;Lado;Kilometraje;Motivo;Diámetro antes;"
+    "Diámetro después;Espesor de pestaña antes;Espesor de pestaña después",
+    "utf-16-be": "Data;Veículo;Truque;Posição do truque;Eixo;Lado;Quilometragem;Motivo;Diâmetro antes;"
+    "Diâmetro depois;Espessura do friso antes;Espessura do friso depois",
+    "cp1251": "Дата;Локомотив;Тележка;Позиция тележки;Ось;Сторона;Пробег, км;Причина;Диаметр до обточки;"
+    "Диаметр после обточки;Толщина гребня до;Толщина гребня после",
     "gb18030": "日期;车号;转向架编号;转向架位置;轴位;左右;走行公里;原因;镟前轮径;镟后轮径;镟前轮缘厚度;镟后轮缘厚度",
-    "utf-8-sig": "DATE;LocoNo;BOGIE S/N;bogiePosition;Axle #;L/R;Odo (km);Cause;Pre-turn Dia. (mm);Post-turn Dia. (mm);Sd pre;Sd post",
+    "utf-8-sig": "DATE;LocoNo;BOGIE S/N;bogiePosition;Axle #;L/R;Odo (km);Cause;Pre-turn Dia. (mm);"
+    "Post-turn Dia. (mm);Sd pre;Sd post",
 }
 
 
@@ -211,7 +217,8 @@ def test_bogies_called_1_and_2_are_positions_not_serials(read):
 
 def test_units_in_headers_in_a_row_of_their_own_and_in_cells(read):
     rows = read(
-        'Date;Loco;Axle;Side;Dia before;Dia after (in);Odometer\n;;;;cm;;miles\n2024-02-05;7;1;L;92;35.5;1000\n2024-02-05;7;1;R;36";910 mm;5 km'
+        "Date;Loco;Axle;Side;Dia before;Dia after (in);Odometer\n;;;;cm;;"
+        'miles\n2024-02-05;7;1;L;92;35.5;1000\n2024-02-05;7;1;R;36";910 mm;5 km'
     ).rows()
     assert rows.select("diameter_before_mm", "diameter_after_mm", "odometer_km").rows() == [
         (920, 901.7, 1609.344),
@@ -310,7 +317,8 @@ def test_other_columns_settle_a_doubtful_number(read):
 
 def test_a_bad_cell_or_a_ragged_row_spoils_only_its_own_row(read):
     rows = read(
-        f"{HEADER},qR before\n2024-02-05,7,1,L,inf,910,n/a\n2024-02-05,7,1,R,920,5,910,2,9\n2024-02-05,7,2,L,920,910,nicht gemessen"
+        f"{HEADER},qR before\n2024-02-05,7,1,L,inf,910,n/a\n2024-02-05,7,1,R,920,5,910,2,9\n"
+        "2024-02-05,7,2,L,920,910,nicht gemessen"
     ).rows()
     assert [text and json.loads(text) for text in rows["unreadable"]] == [
         {"diameter_before_mm": "inf"},

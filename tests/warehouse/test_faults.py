@@ -20,7 +20,17 @@ from schemas.columns import RECORD_COLUMNS
 from tests.support.alerting import alert_and_send, deep_cut
 from tests.support.command import exported, wheelwatch
 from tests.support.job import STEPS, run_job
-from tests.support.records import LAYOUTS, LEDGER, MALMBANAN, add_settings, assert_same_tables, history, load_rows, turning, write_rows
+from tests.support.records import (
+    LAYOUTS,
+    LEDGER,
+    MALMBANAN,
+    add_settings,
+    assert_same_tables,
+    history,
+    load_rows,
+    turning,
+    write_rows,
+)
 from warehouse import migrate
 from wheelwatch import Scenario, UsageError, WheelwatchError, Workspace, simulate
 
@@ -33,7 +43,9 @@ def next_format(tmp_path):
     """Today's migrations and one more, as the next release might have them."""
     folder = shutil.copytree(migrate.MIGRATIONS, tmp_path / "migrations")
     (folder / f"{migrate.format_version() + 1:04}").mkdir()
-    (max(folder.iterdir()) / "more.sql").write_text("alter table store.rows add column remark varchar; update store.rows set remark = wheel;")
+    (max(folder.iterdir()) / "more.sql").write_text(
+        "alter table store.rows add column remark varchar; update store.rows set remark = wheel;"
+    )
     return folder
 
 
@@ -43,7 +55,9 @@ def contents(folder):
 
 @pytest.mark.xdist_group("sampler")
 @pytest.mark.parametrize("kills", [6, pytest.param(100, marks=pytest.mark.long)])
-def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(kills, workspace, webhook, next_format, tmp_path):
+def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
+    kills, workspace, webhook, next_format, tmp_path
+):
     add_settings(workspace, f'[models]\nmin_events = 40\n[routes.hook]\nurl = "{webhook.url}"')
     # Yesterday's run has left a fit to update, and two files wait in the inbox.
     load_rows(workspace, FLEET.head(-18))
@@ -57,7 +71,12 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(kill
         root = tmp_path / name
         if not root.exists():
             shutil.copytree(workspace.folder.root, root)
-        with subprocess.Popen([sys.executable, "-m", "tests.support.job", root, next_format], cwd=CHECKOUT, stdout=subprocess.PIPE, text=True) as process:
+        with subprocess.Popen(
+            [sys.executable, "-m", "tests.support.job", root, next_format],
+            cwd=CHECKOUT,
+            stdout=subprocess.PIPE,
+            text=True,
+        ) as process:
             reached = []
             for line in process.stdout:
                 reached.append(time.monotonic())
@@ -70,7 +89,10 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(kill
     def outcome(root):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(migrate, "MIGRATIONS", next_format)
-            tables = {name: Workspace(root).table(name) for name in (*LEDGER, "findings", "files", "alerts", "parameters", "forecasts")}
+            tables = {
+                name: Workspace(root).table(name)
+                for name in (*LEDGER, "findings", "files", "alerts", "parameters", "forecasts")
+            }
         sent = Counter(re.findall(r"\bA[0-9A-F]{10}\b", webhook.text))
         webhook.received.clear()
         return {name: table.drop("^.*_at$") for name, table in tables.items()}, sent
@@ -96,7 +118,11 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(kill
 def test_small_loads_give_the_same_tables_as_a_full_rebuild(workspace, new_workspace):
     records = simulate(Scenario(faults=20)).records
     load_rows(workspace, records.head(-60))
-    changes = [records.tail(60).head(30), records.tail(30), records[1000:1003].with_columns(pl.col("diameter_after_mm") + 0.5, vehicle=pl.lit("SIM-199"))]
+    changes = [
+        records.tail(60).head(30),
+        records.tail(30),
+        records[1000:1003].with_columns(pl.col("diameter_after_mm") + 0.5, vehicle=pl.lit("SIM-199")),
+    ]
     for number, rows in enumerate(changes):
         load_rows(workspace, rows, f"day-{number}.csv")
     workspace.withdraw("day-0.csv")
@@ -112,12 +138,16 @@ def test_readers_see_a_whole_snapshot_while_it_is_written(workspace):
     load_rows(workspace, history(1))
     with workspace.warehouse():
         assert exported("records", workspace).height == 1
-    writer = threading.Thread(target=lambda: [load_rows(workspace, [turning(number)], f"{number}.csv") for number in range(1, 5)])
+    writer = threading.Thread(
+        target=lambda: [load_rows(workspace, [turning(number)], f"{number}.csv") for number in range(1, 5)]
+    )
     writer.start()
     seen = set()
     while writer.is_alive():
         snapshot = workspace.snapshot()
-        seen.add((snapshot.table("wear").height, snapshot.table("bogies")["turnings"].item(), snapshot.table("files").height))
+        seen.add(
+            (snapshot.table("wear").height, snapshot.table("bogies")["turnings"].item(), snapshot.table("files").height)
+        )
     assert all(len(set(counts)) == 1 for counts in seen)
     assert len(seen) > 1
 
@@ -125,10 +155,19 @@ def test_readers_see_a_whole_snapshot_while_it_is_written(workspace):
 @pytest.mark.parametrize("room", [20_000, 150_000, 800_000])
 def test_a_full_disk_is_a_clear_error_and_loses_nothing(room, workspace, new_workspace, tmp_path):
     """A limit on the size of files fails each write as a full disk does, and needs no privileges."""
-    undisturbed, big = new_workspace(), write_rows(tmp_path / "big.csv", simulate(Scenario(vehicles=5 if room < 500_000 else 26)).records)
+    undisturbed, big = (
+        new_workspace(),
+        write_rows(tmp_path / "big.csv", simulate(Scenario(vehicles=5 if room < 500_000 else 26)).records),
+    )
     for place in (workspace, undisturbed):
         place.load(MALMBANAN)
-    done = wheelwatch("load", big, workspace=workspace, status=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))
+    done = wheelwatch(
+        "load",
+        big,
+        workspace=workspace,
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+    )
     assert "is full" in done.stderr.splitlines()[-1]
     assert workspace.table("records").height == 40
     for place in (workspace, undisturbed):

@@ -90,7 +90,7 @@ def test_export_has_the_contracts_columns_in_every_format(workspace, tmp_path):
         wheelwatch("export", "wear", "--format", form, "--output", tmp_path / f"wear.{form}", workspace=workspace)
         assert read(tmp_path / f"wear.{form}")["vehicle"].to_list() == ["0207"] * 36 + ["0208"] * 36
     contract = {
-        "records": "date vehicle bogie wheelset bogie_position axle side event odometer_km fleet source_file source_row",
+        "records": "date vehicle bogie wheelset bogie_position axle side event odometer_km fleet source_row",
         "findings": "rule severity source_file source_row message",
         "wear": "life distance_km cut_mm delta_sd_mm natural_wear_mm total_wear_mm total_rate_mm_per_1000km",
         "alerts": "id rule severity state fleet vehicle bogie event_date message",

@@ -42,7 +42,10 @@ def opened(browser):
     @contextmanager
     def page_of(workspace, path=""):
         warnings, requests = [], []
-        with status_page(workspace.folder, None, free_port(), warnings.append) as (url, _), browser.new_context(viewport={"width": 1366, "height": 768}) as context:
+        with (
+            status_page(workspace.folder, None, free_port(), warnings.append) as (url, _),
+            browser.new_context(viewport={"width": 1366, "height": 768}) as context,
+        ):
             page = context.new_page()
             page.set_default_timeout(60_000)
             page.on("request", lambda request: requests.append(request.url))
@@ -78,7 +81,13 @@ def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
         expect(page.get_by_text("acknowledged by status page")).to_be_visible()
         with page.expect_download() as download:
             page.get_by_role("button", name="Download as CSV").last.click()
-        assert pl.read_csv(io.BytesIO(download.value.path().read_bytes()))["source_row"].sort().to_list() == [36, 37, 38, 39, 40]
+        assert pl.read_csv(io.BytesIO(download.value.path().read_bytes()))["source_row"].sort().to_list() == [
+            36,
+            37,
+            38,
+            39,
+            40,
+        ]
     listed = wheelwatch("alerts", "list", "--state", "acknowledged", workspace=workspace).stdout
     assert deep_cut(workspace)["id"] in listed
     assert "seen at the lathe" in listed
@@ -86,11 +95,17 @@ def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
 
 def test_depot_text_shows_literally_and_a_notifications_link_opens_its_bogie(opened, workspace):
     add_settings(workspace, '[fleets.other]\nvehicles = ["[*]*"]')
-    load_rows(workspace, [*history(3), *history(3, bogie=NASTY, vehicle=NASTY, reason=NASTY, qr_after_mm=5)], "**f** <b>.csv")
+    load_rows(
+        workspace, [*history(3), *history(3, bogie=NASTY, vehicle=NASTY, reason=NASTY, qr_after_mm=5)], "**f** <b>.csv"
+    )
     alert_and_send(workspace, date(2021, 1, 1))
     with opened(workspace, f"/bogie?id={quote(NASTY)}") as page:
         expect(page.get_by_text(f"Bogie {NASTY}, last recorded on vehicle {NASTY}")).to_be_visible()
-        for view, words in (("Fleet", "Metal lost"), ("Alerts", f"Bogie {NASTY}, 2020-11-10"), ("Data quality", "Recent runs")):
+        for view, words in (
+            ("Fleet", "Metal lost"),
+            ("Alerts", f"Bogie {NASTY}, 2020-11-10"),
+            ("Data quality", "Recent runs"),
+        ):
             go_to(page, view, words)
             expect(page.locator("img[src*='.png'], .katex")).to_have_count(0)
         assert not [address for address in page.requests if address.endswith(("x.png", "y.png"))]
@@ -104,7 +119,14 @@ def test_an_empty_workspace_says_what_to_do_and_fills_by_itself(opened, new_work
             go_to(page, "Reliability", "No records yet")
         load_rows(workspace, history(3, odometer_km=None))
         expect(page.get_by_text("No model has been fitted yet")).to_be_visible()
-        next_steps = ["Add an odometer column", "Set scrap_diameter_mm", "wheelwatch run", "wheelwatch run", "needs scrap_diameter_mm", "Nothing is in quarantine"]
+        next_steps = [
+            "Add an odometer column",
+            "Set scrap_diameter_mm",
+            "wheelwatch run",
+            "wheelwatch run",
+            "needs scrap_diameter_mm",
+            "Nothing is in quarantine",
+        ]
         for view, words in zip(VIEWS, next_steps, strict=True):
             go_to(page, view, words)
 
@@ -114,7 +136,14 @@ def test_every_view_of_a_simulated_fleet_is_whole_and_marked(opened, workspace):
     stamp, jobs = steps.fit_jobs(workspace.folder, date(2026, 1, 1))
     steps.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
     alert_and_send(workspace, date(2026, 1, 1))
-    last_words = ["Metal lost per turning", "Records", "As a table", "The models' health", "Search the policies", "Recent runs"]
+    last_words = [
+        "Metal lost per turning",
+        "Records",
+        "As a table",
+        "The models' health",
+        "Search the policies",
+        "Recent runs",
+    ]
     with opened(workspace) as page:
         for view, words in zip(VIEWS, last_words, strict=True):
             go_to(page, view, words)
@@ -135,7 +164,11 @@ def test_a_page_that_others_can_reach_warns_and_is_read_only(opened, workspace):
 def test_who_may_act():
     listed = ServeSettings(editors=["Engineer@example.org"])
     assert access_for("127.0.0.1", ServeSettings(), has_sign_in=False) == "anyone"
-    assert access_for("0.0.0.0", ServeSettings(), has_sign_in=True) == access_for("0.0.0.0", listed, has_sign_in=False) == "nobody"
+    assert (
+        access_for("0.0.0.0", ServeSettings(), has_sign_in=True)
+        == access_for("0.0.0.0", listed, has_sign_in=False)
+        == "nobody"
+    )
     assert access_for("0.0.0.0", listed, has_sign_in=True) == "editors"
     user = {"is_logged_in": True, "email": "engineer@example.org"}
     assert editor(user, listed.editors) == "engineer@example.org"
@@ -148,7 +181,8 @@ def test_the_page_answers_only_to_its_own_host_name_and_names_a_busy_port(worksp
 
     def handshake(host):
         with socket.create_connection(("127.0.0.1", port)) as connection:
-            headers = f"Host: {host}\r\nUpgrade: websocket\r\nConnection: Upgrade\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {'A' * 22}=="
+            headers = f"Host: {host}\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n"
+            headers += f"Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {'A' * 22}=="
             connection.sendall(f"GET /_stcore/stream HTTP/1.1\r\n{headers}\r\n\r\n".encode())
             return int(connection.recv(100).split()[1])
 

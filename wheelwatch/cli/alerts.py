@@ -64,7 +64,8 @@ def list_alerts(
         )
         if alert["state"] != "open" or alert["note"]:
             say(
-                f"  {alert['changed_by']}, {alert['changed_at']:%Y-%m-%d %H:%M}{': ' + alert['note'] if alert['note'] else ''}"
+                f"  {alert['changed_by']}, "
+                f"{alert['changed_at']:%Y-%m-%d %H:%M}{': ' + alert['note'] if alert['note'] else ''}"
             )
     if alerts.is_empty():
         say("No alerts.")

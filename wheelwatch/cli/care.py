@@ -42,6 +42,7 @@ def rebuild(workspace: WorkspaceOption = None) -> None:
         lost = open_workspace(workspace).rebuild()
     if lost:
         complain(
-            f"The old warehouse could not give its {', '.join(lost)}. Open alerts will be sent again, unless you restore a backup."
+            f"The old warehouse could not give its {', '.join(lost)}. Open alerts will be sent again, "
+            "unless you restore a backup."
         )
     say("Rebuilt from the archive. The next run fits the models again.")

@@ -94,9 +94,10 @@ def withdraw(
 
 @app.command()
 def simulate(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file.")] = Path(
-        "simulated_fleet.csv"
-    ),
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file. Default: simulated_fleet.csv."),
+    ] = None,
     seed: int = 1,
     vehicles: Annotated[int, typer.Option(help="Each has two bogies of three axles.")] = 26,
     years: float = 6,
@@ -108,7 +109,7 @@ def simulate(
     ] = None,
     workspace: Annotated[
         Path | None,
-        typer.Option("--workspace", "-w", metavar="DIR", help="Accepted, and not used.", hidden=True),
+        typer.Option("--workspace", "-w", metavar="DIR", help="Put it in this workspace's inbox."),
     ] = None,
 ) -> None:
     """Write a seeded, simulated fleet, with its planted faults listed beside it."""
@@ -124,8 +125,11 @@ def simulate(
         deep_cut_share=deep_cuts,
         shift=HazardShift(hazard_shift) if hazard_shift else None,
     )
+    folder = open_workspace(workspace).folder if workspace and not output else None
+    output = output or (folder.inbox if folder else Path()) / "simulated_fleet.csv"
     with progress():
-        rows, planted = write_simulation(scenario, output)
+        rows, planted = write_simulation(scenario, output, folder.root if folder else output.parent)
     say(
-        f"Wrote {rows:,} simulated records, {scenario.start} to {scenario.end}, to {output}. What was planted is in {planted}."
+        f"Wrote {rows:,} simulated records, {scenario.start} to {scenario.end}, to {output}. "
+        f"What was planted is in {planted}."
     )

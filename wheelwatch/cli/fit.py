@@ -107,13 +107,29 @@ def frailty(
     source, priors = file or open_workspace(workspace), dict(one.split("=", 1) for one in prior or [])
     with progress():
         result = fit_frailty(
-            source, time, event, group, covariate or [], censored=censored, entry=entry, baseline=baseline, smoothing=smoothing,
-            cuts=cut or [], priors=priors, preset=preset, compare=compare, draws=draws, seed=seed, of=of, fleet=fleet,
-        )  # fmt: skip
+            source,
+            time,
+            event,
+            group,
+            covariate or [],
+            censored=censored,
+            entry=entry,
+            baseline=baseline,
+            smoothing=smoothing,
+            cuts=cut or [],
+            priors=priors,
+            preset=preset,
+            compare=compare,
+            draws=draws,
+            seed=seed,
+            of=of,
+            fleet=fleet,
+        )
 
     def as_text() -> None:
         say(
-            f"{result.baseline.capitalize()} baseline; {result.events:,} events in {result.lifetimes:,} lifetimes; {result.sampler}."
+            f"{result.baseline.capitalize()} baseline; {result.events:,} events in {result.lifetimes:,} lifetimes;"
+            f" {result.sampler}."
         )
         rows = [(name, *list(vars(value).values())[:-1], round(value.ess)) for name, value in result.parameters.items()]
         say_table(["parameter", "mean", "SD", "MC error", "95% HDI from", "to", "R-hat", "effective draws"], rows)
@@ -125,11 +141,13 @@ def frailty(
         )
         if point := result.change_point:
             say(
-                f"\nThe hazard rises most at {point.at:,g}, with probability {point.probability:.2f}, by a factor of {point.ratio:.3g}."
+                f"\nThe hazard rises most at {point.at:,g}, with probability {point.probability:.2f}, "
+                f"by a factor of {point.ratio:.3g}."
             )
         if found := result.comparison:
             say(
-                f"The better baseline: {found.better} (piecewise less Weibull: {found.difference:.1f} ± {found.standard_error:.1f})."
+                f"The better baseline: {found.better} (piecewise less Weibull: "
+                f"{found.difference:.1f} ± {found.standard_error:.1f})."
             )
 
     Output(source, fleet, as_json, plot).give("frailty", result, as_text, time)
@@ -166,9 +184,18 @@ def classical(
     source = file or open_workspace(workspace)
     with progress():
         result = fit_classical(
-            source, time, event, covariate or [], log_covariates=log_covariate or [], censored=censored, entry=entry,
-            group=group, at=at or [], of=of, fleet=fleet,
-        )  # fmt: skip
+            source,
+            time,
+            event,
+            covariate or [],
+            log_covariates=log_covariate or [],
+            censored=censored,
+            entry=entry,
+            group=group,
+            at=at or [],
+            of=of,
+            fleet=fleet,
+        )
 
     def as_text() -> None:
         fit = result.regression
@@ -242,7 +269,8 @@ def backtest(
 
     def as_text() -> None:
         say(
-            f"Of {result.forecasts:,} past forecasts of scrapping, {result.coverage:.0%} fell inside their 90% interval."
+            f"Of {result.forecasts:,} past forecasts of scrapping, "
+            f"{result.coverage:.0%} fell inside their 90% interval."
         )
         say(f"{result.too_early:.0%} came earlier, as happens when wheels are renewed before they reach the limit.")
         say_table(
@@ -296,7 +324,8 @@ def wear(
         say_table(["model", "intercept", "M", "M²", "D", "month SD", "vehicle SD", "bogie SD", "noise SD"], rows)
         cut = study.cut
         say(
-            f"\nCut: {cut.intercept:.3g} {cut.flange_thickness:+.3g}·Sd {cut.distance:+.3g}·M + damage; noise SD {cut.noise_sd:.3g}, excess SD {cut.excess_sd:.3g}."
+            f"\nCut: {cut.intercept:.3g} {cut.flange_thickness:+.3g}·Sd {cut.distance:+.3g}·M + damage; "
+            f"noise SD {cut.noise_sd:.3g}, excess SD {cut.excess_sd:.3g}."
         )
 
     Output(source, fleet, as_json).give("wear", {"parts": own.parts, "study": study}, as_text)

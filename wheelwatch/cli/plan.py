@@ -71,7 +71,7 @@ def cost(
     template: Annotated[bool, typer.Option("--template", help="Print the paper's settings, to edit.")] = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
-    _: WorkspaceOption = None,
+    _: Annotated[Path | None, typer.Option("--workspace", "-w", hidden=True)] = None,  # every command takes it
 ) -> None:
     """The life-cycle cost of every strategy at every interval (Andrade & Stow 2017)."""
     from wheelwatch.cli.results import Output
@@ -86,7 +86,8 @@ def cost(
     def as_text() -> None:
         unit = result.distance_unit
         say(
-            f"{result.currency} per 1000 {unit} per wheelset, by turning interval in 1000 {unit}; {result.wheelsets:,} simulated wheelsets."
+            f"{result.currency} per 1000 {unit} per wheelset, by turning interval in 1000 {unit}; "
+            f"{result.wheelsets:,} simulated wheelsets."
         )
         grid = result.cells.cast({"interval": str}).pivot("interval", index="strategy", values="cost")
         say_table(
@@ -143,7 +144,8 @@ def policy(
     def as_text() -> None:
         say(result.verdict)
         say(
-            f"Today: {result.current['policy'].lower()}, at about {result.yearly['budget']:,.0f} {result.currency} a year.\n"
+            f"Today: {result.current['policy'].lower()}, at about {result.yearly['budget']:,.0f} "
+            f"{result.currency} a year.\n"
         )
         say_table(["part", "where it comes from"], result.parts.items())
         say(f"\nThe cheapest policies, in {result.currency} per 1000 km per wheelset, with intervals in 1000 km:")

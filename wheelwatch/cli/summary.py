@@ -67,7 +67,8 @@ def _counts(file: FileResult) -> str:
         return f"already loaded, so nothing changed ({counted(file.rows, 'row')} in, all repeats)."
     waiting = f" ({file.waiting:,} waiting for their other half)" if file.waiting else ""
     repeats = f", {counted(file.repeats, 'repeat')}" if file.repeats else ""
-    return f"{counted(file.rows, 'row')} in, {file.accepted:,} accepted, {file.quarantined:,} quarantined{waiting}{repeats}."
+    fates = f"{file.accepted:,} accepted, {file.quarantined:,} quarantined{waiting}{repeats}"
+    return f"{counted(file.rows, 'row')} in, {fates}."
 
 
 def say_run(workspace: Workspace, result: "RunResult", most_findings: int = MOST_FINDINGS) -> None:
@@ -76,7 +77,7 @@ def say_run(workspace: Workspace, result: "RunResult", most_findings: int = MOST
     if "publish" not in result.failed:
         snapshot = workspace.snapshot()
         for fleet in fleet_names(snapshot):
-            _say_fleet(overview(snapshot, fleet), snapshot, workspace.settings, result.raised)
+            _say_fleet(overview(snapshot, fleet, workspace.settings), snapshot, workspace.settings, result.raised)
     say()
     for delivery in result.deliveries:
         if delivery.sent:
@@ -93,7 +94,8 @@ def say_run(workspace: Workspace, result: "RunResult", most_findings: int = MOST
 def _say_fleet(view: Overview, snapshot: Snapshot, settings: Settings, raised: list[str]) -> None:
     name, (column, measure, unit) = view.fleet["fleet"], view.measure
     say(
-        f"\nFleet {name}{' (simulated data)' if view.fleet['simulated'] else ''}, records up to {view.fleet['last_date']}"
+        f"\nFleet {name}{' (simulated data)' if view.fleet['simulated'] else ''}, "
+        f"records up to {view.fleet['last_date']}"
     )
     worst = view.bogies.drop_nulls("times_fleet").head(MOST_BOGIES)
     say_table(

@@ -54,7 +54,8 @@ def _show_view(path: str, pages: dict, version: str | None) -> None:
         st.write("Put a lathe export in this folder, and run `wheelwatch run`. This page then fills by itself.")
         st.text(str(workspace.folder.inbox))
         st.write(
-            "If a file was loaded and nothing shows, its rows are under Data quality. To look around first, try `wheelwatch demo`."
+            "If a file was loaded and nothing shows, its rows are under Data quality. To look around first, "
+            "try `wheelwatch demo`."
         )
         return
     if path == "bogie" and (linked := st.query_params.get("id")) != st.session_state.get("linked"):

@@ -25,6 +25,7 @@ _OPTIONS = {
     "client.showErrorLinks": "false",
     "client.toolbarMode": "viewer",
     "client.disableDataExport": "true",  # our own downloads guard against spreadsheet formulas
+    "logger.enableRich": "false",
     "logger.hideWelcomeMessage": "true",  # which would look up the machine's public address
     "runner.magicEnabled": "false",
     "theme.light.primaryColor": "#0072B2",
@@ -56,7 +57,8 @@ def status_page(
     access = access_for(host, settings, _has_sign_in(workspace))
     if access == "nobody":
         warn(
-            "Warning: the page is open to all who can reach it, so it is read-only. To let people act, set up sign-in and serve.editors."
+            "Warning: the page is open to all who can reach it, so it is read-only. To let people act, "
+            "set up sign-in and serve.editors."
         )
     public = urlsplit(settings.page_url or "").hostname
     names = [*_LOOPBACK_NAMES, host, *filter(None, [public])]
@@ -99,16 +101,19 @@ def _require_free(host: str, port: int) -> None:
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else "unknown address"
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown address"
         raise UsageError(
             f"The page cannot listen on {host} port {port} ({cause}). Choose another with --port or --host."
         ) from None
 
 
 if __name__ == "__main__":
+    # Each visitor has a thread, and Altair fails if it finds pandas half imported by another.
+    import altair  # noqa: F401
+    import pandas  # noqa: F401
     from streamlit import net_util
     from streamlit.web.cli import main
 
     # Streamlit also asks a public service for this machine's address when it meets an unknown Origin.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
     main(prog_name="streamlit")

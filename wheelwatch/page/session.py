@@ -24,7 +24,7 @@ class Session:
 
     @cached_property
     def overview(self) -> Overview:
-        return overview(self.snapshot, self.fleet)
+        return overview(self.snapshot, self.fleet, self.workspace.settings)
 
     @property
     def fleet_settings(self) -> FleetSettings:

@@ -114,7 +114,8 @@ def _state(alert: Row) -> str:
 def _delivery(deliveries: pl.DataFrame) -> str:
     waiting = deliveries.filter(pl.col("sent_at").is_null())
     if waiting.height:
-        return f"{'delivery failing' if waiting['attempts'].sum() else 'waiting to be sent'}: {', '.join(waiting['route'].unique().sort())}"
+        state = "delivery failing" if waiting["attempts"].sum() else "waiting to be sent"
+        return f"{state}: {', '.join(waiting['route'].unique().sort())}"
     return (
         f"sent: {', '.join(deliveries['route'].unique().sort())}"
         if deliveries.height

@@ -110,7 +110,8 @@ def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forec
     if band:
         row = forecast.row(0, named=True)
         st.caption(
-            f"Each drop is a turning. The shaded wedge is a forecast: scrap around {row['scrap_date_p50']}, and nine times in ten "
+            f"Each drop is a turning. The shaded wedge is a forecast: scrap around {row['scrap_date_p50']}, "
+            "and nine times in ten "
             f"between {row['scrap_date_p05']} and {row['scrap_date_p95']}."
         )
     elif not scrap:
@@ -119,7 +120,8 @@ def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forec
         )
     else:
         st.caption(
-            "Each drop is a turning. There is no forecast: the wheel is no longer in the records, or Reliability says why."
+            "Each drop is a turning. There is no forecast: the wheel is no longer in the records, "
+            "or Reliability says why."
         )
     flange, wear = st.columns(2)
     with flange:

@@ -108,7 +108,8 @@ def _tables(session: Session) -> None:
     with by_bogie:
         bogies = _searched(view.bogies, "Find a bogie or vehicle", "name", "vehicle")
         st.caption(
-            "ΔRd is the diameter cut at a turning. ΔSd is flange thickness before less after, so a restored flange is negative. Tick a row to open the bogie."
+            "ΔRd is the diameter cut at a turning. ΔSd is flange thickness before less after, "
+            "so a restored flange is negative. Tick a row to open the bogie."
         )
         picked = widgets.table(bogies.select("name", "vehicle", *KPI_COLUMNS), "bogies", selectable=True)
         if picked is not None:

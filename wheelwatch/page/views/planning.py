@@ -78,7 +78,8 @@ def _interval(session: Session) -> None:
     widgets.chart(band + base.mark_line(color=BLUE).encode(y="best_law_life_km:Q"), 240)
     nine = plan.lives.filter(percent=90).row(0, named=True)
     st.caption(
-        f"Nine wheels in ten wear less than {limit:g} mm in {round(nine['best_law_life_km'], -2):,.0f} km. Shaded: 95% interval."
+        f"Nine wheels in ten wear less than {limit:g} mm in {round(nine['best_law_life_km'], -2):,.0f} km. "
+        "Shaded: 95% interval."
     )
 
 
@@ -110,13 +111,15 @@ def _policy(session: Session) -> None:
     asked = f"policy {session.fleet}"
     if not (st.session_state.get(asked) or st.button("Search the policies")):
         st.caption(
-            "Fits this fleet's wear, damage and cuts, and simulates each turning interval with each limit for economic turning."
+            "Fits this fleet's wear, damage and cuts, and simulates each turning interval with each limit for "
+            "economic turning."
         )
         return
     st.session_state[asked] = True
     result = _worked_out("plan_policy", session)
     st.text(
-        f"{result.verdict}\nToday: {result.current['policy'].lower()}, at about {result.yearly['budget']:,.0f} {result.currency} a year."
+        f"{result.verdict}\nToday: {result.current['policy'].lower()}, "
+        f"at about {result.yearly['budget']:,.0f} {result.currency} a year."
     )
     costs, parts = st.columns(2, gap="large")
     with costs:

@@ -27,8 +27,8 @@ def show(session: Session) -> None:
             line.encode(
                 alt.X("loaded_at:T", title="Loaded").scale(padding=20).axis(format="%Y-%m-%d", tickCount=4),
                 alt.Y("score:Q", title="Score (%)").scale(
-                    domain=[min(90, scored["score"].min() or 0), 100], padding=8, nice=False
-                ),  # type: ignore[type-var]
+                    domain=[min([90, *scored["score"]]), 100], padding=8, nice=False
+                ),
                 tooltip=[alt.Tooltip("source_file", title="File"), "score"],
             ),
             260,

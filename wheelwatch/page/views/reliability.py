@@ -88,7 +88,8 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
             )
         widgets.chart(drawn, 260)
         jump = (
-            f" Dashed: where it multiplies most, at {point:,.0f} km with {stepwise['change_point_probability']:.0%} probability."
+            f" Dashed: where it multiplies most, at {point:,.0f} km with "
+            f"{stepwise['change_point_probability']:.0%} probability."
             if stepwise and point
             else ""
         )
@@ -115,7 +116,8 @@ def _frailties(session: Session, model: str) -> None:
     ranges = base.mark_rule(color=BLUE).encode(alt.Y("low:Q", title="Risk (times the usual)"), y2="high:Q")
     widgets.chart(ranges + base.mark_point(color=BLUE, filled=True, size=50).encode(y="mean:Q") + usual, 280)
     st.caption(
-        f"The {min(rows.height, MOST_GROUPS)} highest, with 95% intervals. One whose interval crosses 1 may be quite ordinary."
+        f"The {min(rows.height, MOST_GROUPS)} highest, with 95% intervals. "
+        "One whose interval crosses 1 may be quite ordinary."
     )
     with st.expander("As a table"):
         widgets.table(rows, "frailties")
