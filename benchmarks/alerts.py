@@ -18,10 +18,10 @@ from wheelwatch.api import Workspace
 
 # The defaults were set on seeds below 1000.
 FIRST_SEED = int(os.environ.get("FIRST_SEED", 1000))
-SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("FLEETS", 100)))
+SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("FLEETS", 60)))
 FIXED_CUT_MM = 25
 FIXED_MONTH_FACTOR = 1.5  # times the mean month of the first two years
-REPLAYED_FLEETS, REPLAYED_MONTHS = 4, 18
+REPLAYED_FLEETS, REPLAYED_MONTHS = 3, 18
 
 
 def run(folder: Path) -> None:

@@ -15,6 +15,7 @@ from warehouse.database import Database
 LOST_AFTER = 2.0
 LOST_AFTER_DAYS = 730  # while there are too few intervals to say what is long
 NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter has run nowhere
+_WHEEL_PLACE = ["bogie_key", "axle", "side"]
 _PLACE = ["bogie_key", "vehicle", "bogie_position"]
 
 
@@ -72,46 +73,20 @@ class Service:
     def lives(self) -> pl.DataFrame:
         """`life_ends`, with each wheel's pace, its age, and how far it ran after its last record."""
 
-        def following(name: str) -> pl.Expr:
-            return pl.when(pl.col("wheel") == pl.col("wheel").shift(-1)).then(pl.col(name).shift(-1))
-
-        def days(since: str, until: pl.Expr) -> pl.Expr:
-            return (until - pl.col(since)).dt.total_days()
-
-        pace, silent = pl.col("km_per_day"), days("last_date", pl.lit(self.feed_date))
-        # With wheelset serials, a wheel is gone once another has been recorded in its place.
-        displaced = pl.col("last_date") < pl.col("last_date").max().over("bogie_key", "axle", "side")
+        pace, silent = pl.col("km_per_day"), _days("last_date", pl.lit(self.feed_date))
         read = pl.when("odometer_unbroken").then(pl.col("last_odometer_km") - pl.col("first_odometer_km"))
-        counted = pl.when(following("continues_odometer")).then(
-            following("first_odometer_km") - pl.col("last_odometer_km")
-        )
-        by_pace = pace * days("last_date", following("first_date"))
-        to_next = pl.when(counted.is_between(0, 3 * by_pace + 90 * pace)).then(counted).otherwise(by_pace)
-        # A renewal that nobody recorded came before the next life's first turning, by that wheel's age.
-        to_renewal = (to_next - pl.when(following("installed")).then(0).otherwise(following("entry_km"))).clip(0)
+        recorded_km = pl.coalesce(read, pace * _days("first_date", pl.col("last_date")))
+        last_run = pl.when("renewed").then(_run_to_renewal()).when("in_service").then(pace * silent)
+        # A life ends when its wheel starts another or, with wheelset serials, when another wheel takes its place.
+        renewed = (pl.col("life") < pl.col("life").max().over("wheel")) | _successor("wheel").is_not_null()
         return (
-            self.life_ends.sort("wheel", "life")
+            self.life_ends.sort(*_WHEEL_PLACE, "last_date", "life", "wheel")
             .join(self._paces, on="bogie_key", how="left", maintain_order="left")
             .with_columns(pace.fill_null(self._fleet_pace), entry_km=self._age_at_first_record())
-            .with_columns(
-                renewed=following("life").is_not_null(),
-                next_date=following("first_date"),
-                next_installed=following("installed"),
-            )
-            .with_columns(in_service=~pl.col("renewed") & ~displaced & (silent <= self._lost_after_days))
-            .with_columns(
-                last_run_km=pl.when("renewed")
-                .then(to_renewal)
-                .when("in_service")
-                .then(pace * silent)
-                .otherwise(0)
-                .round()
-            )
-            .with_columns(
-                age_km=pl.col("entry_km")
-                + pl.coalesce(read, pace * days("first_date", pl.col("last_date")))
-                + pl.col("last_run_km")
-            )
+            .with_columns(renewed=renewed, next_date=_successor("first_date"), next_installed=_successor("installed"))
+            .with_columns(in_service=~pl.col("renewed") & (silent <= self._lost_after_days))
+            .with_columns(last_run_km=last_run.fill_null(0).round())
+            .with_columns(age_km=pl.col("entry_km") + recorded_km + pl.col("last_run_km"))
         )
 
     @cached_property
@@ -150,6 +125,26 @@ class Service:
         pending = pl.when("installed").then(0).otherwise(rated["cut_mm"].mean() or 0)
         age = (gone + pending) * pl.lit(run / lost if lost > 0 else None, pl.Float64)
         return pl.when(pl.col("installed") & (gone.fill_null(0) <= NEW_WITHIN_MM)).then(0.0).otherwise(age.round())
+
+
+def _days(since: str, until: pl.Expr) -> pl.Expr:
+    return (until - pl.col(since)).dt.total_days()
+
+
+def _successor(name: str) -> pl.Expr:
+    """Of the next life in the same place of the same bogie."""
+    same_place = pl.all_horizontal(pl.col(key) == pl.col(key).shift(-1) for key in _WHEEL_PLACE)
+    return pl.when(same_place).then(pl.col(name).shift(-1))
+
+
+def _run_to_renewal() -> pl.Expr:
+    """From a life's last record to its end: by the odometer, unless the new wheel brought a new count."""
+    pace = pl.col("km_per_day")
+    counted = _successor("first_odometer_km") - pl.col("last_odometer_km")
+    by_pace = pace * _days("last_date", _successor("first_date"))
+    to_next = pl.when(counted.is_between(0, 3 * by_pace + 90 * pace)).then(counted).otherwise(by_pace)
+    # A renewal that nobody recorded came before the next life's first turning, by that wheel's age.
+    return (to_next - pl.when(_successor("installed")).then(0).otherwise(_successor("entry_km"))).clip(0)
 
 
 def frailty_group(group_by: str) -> pl.Expr:

@@ -5,7 +5,7 @@ its interval it was, its frailty and the season.
 The evidence is the log likelihood ratio of a raised hazard, summed since it was last zero.
 
 The baseline is refitted twice a year, on periods from before the evidence last began to build and outside
-every earlier alarm. So a shift cannot teach the baseline that it is normal.
+every earlier alarm. So a shift cannot teach the baseline that it is normal, until it has lasted for years.
 """
 
 from dataclasses import dataclass
@@ -23,6 +23,7 @@ FEWEST_REASON_EVENTS = 20
 REFIT_DAYS = 182
 GUARD_DAYS = 60  # left between the baseline and the first sign of a shift
 CEILING = 1.5  # times the threshold; without one, the evidence would take years to drain after a shift ends
+NEW_NORMAL_DAYS = 900  # a shift that lasts this long becomes the baseline, so that the next can be seen
 SEASON_SD = 0.5  # a priori, of the seasonal effects on log hazard
 
 _EPOCH = np.datetime64("1970-01-01")
@@ -68,6 +69,7 @@ class Charts:
         self.evidence = np.zeros(observed.shape)
         self._alarm = np.full(len(names), -1)
         self._start = np.zeros(len(names), int)
+        self._normal_since = np.zeros(len(names), int)
         self._ended: list[tuple[int, int, int, int | None]] = []
         self.shifted = np.zeros(observed.shape, bool)  # the periods of every alarm so far
 
@@ -88,9 +90,18 @@ class Charts:
     def begin_at(self, period: int) -> None:
         self._start[:] = period
 
+    def accept_as_normal(self, period: int, lasted: int) -> None:
+        """End the alarms that have `lasted` so many periods, and forget what came before them."""
+        for subject in np.flatnonzero((self._alarm >= 0) & (period - self._start >= lasted)):
+            self._ended.append((int(subject), self._start[subject], self._alarm[subject], period))
+            self._normal_since[subject] = self._start[subject]
+            self.shifted[subject, self._start[subject] :] = False
+            self._alarm[subject], self._start[subject], self.evidence[subject, period - 1] = -1, period, 0
+
     def calm(self, guard: int) -> np.ndarray:
         """For each subject, the periods that may serve as its baseline."""
-        return (np.arange(self.observed.shape[1]) < self._start[:, None] - guard) & ~self.shifted
+        periods = np.arange(self.observed.shape[1])
+        return (self._normal_since[:, None] <= periods) & (periods < self._start[:, None] - guard) & ~self.shifted
 
     def shifts(self) -> list[tuple[str, Shift]]:
         lasting: list[tuple[int, int, int, int | None]] = [
@@ -131,6 +142,8 @@ def watch(spells: Spells, edges: np.ndarray, levels: dict[str, Level]) -> dict[s
     expected: dict[str, np.ndarray] = {}
     for period in range(first, edges.size - 1):
         if (period - first) % refit == 0:
+            for chart in charts.values():
+                chart.accept_as_normal(period, round(NEW_NORMAL_DAYS / days))
             expected = _baseline(pieces, charts, guard) or expected
         for level, values in expected.items():
             charts[level].step(period, values[:, period])

@@ -7,8 +7,6 @@ from scipy import stats
 
 _MAD_TO_SD = 1.4826
 _TUKEY = 4.685  # residuals beyond this many SDs get no weight; 95% efficient on normal data
-_TRIM = 2.5  # residuals beyond this many SDs do not count towards the spread
-_TRIMMED_VARIANCE = stats.truncnorm.var(-_TRIM, _TRIM)
 _PRIOR_WEIGHT = 6  # the assumed spread counts as this many observations
 
 
@@ -33,12 +31,9 @@ def robust_norm(values: np.ndarray, features: np.ndarray, assumed_spread: float,
     design = np.column_stack([np.ones(values.size), features])
     expected = np.full(values.size, np.median(values))
     freedom = values.size - 1.0
-    spread = max(_MAD_TO_SD * np.median(np.abs(values - expected)), assumed_spread)
     for _ in range(15):
         residuals = values - expected
-        # Steadier than the median absolute deviation, which can jump with one more visit.
-        kept = residuals[np.abs(residuals) <= _TRIM * spread]
-        seen = np.sqrt((kept**2).sum() / max(kept.size, 1) / _TRIMMED_VARIANCE * values.size / max(freedom, 1))
+        seen = _MAD_TO_SD * np.median(np.abs(residuals)) * np.sqrt(values.size / max(freedom, 1))
         spread = np.sqrt((freedom * seen**2 + _PRIOR_WEIGHT * assumed_spread**2) / (freedom + _PRIOR_WEIGHT))
         weights = np.clip(1 - (residuals / (_TUKEY * spread)) ** 2, 0, 1) ** 2
         ridge = np.diag([1e-9, *[(spread / effect_sd) ** 2] * features.shape[1]])
@@ -46,8 +41,8 @@ def robust_norm(values: np.ndarray, features: np.ndarray, assumed_spread: float,
         expected = design @ (inverse @ (design.T @ (weights * values)))
         leverage = ((design @ inverse) * design).sum(axis=1)
         freedom = max(values.size - weights @ leverage, 0)
-    # Trimming costs about two fifths of the data's information on the spread.
-    return Norm(expected, spread * np.sqrt(1 + leverage), 0.6 * freedom + _PRIOR_WEIGHT)
+    # The median absolute deviation uses about 37% of the data's information on the spread.
+    return Norm(expected, spread * np.sqrt(1 + leverage), 0.37 * freedom + _PRIOR_WEIGHT)
 
 
 def out_of_line(values: np.ndarray, counts: np.ndarray | None = None) -> tuple[np.ndarray, float]:

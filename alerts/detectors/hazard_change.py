@@ -42,7 +42,9 @@ def watch_hazard(intervals: pl.DataFrame, visits: pl.DataFrame, settings: AlertS
     days = [_EPOCH + timedelta(int(edge)) for edge in edges]
     shifts = [(level, name, shift) for level, chart in charts.items() for name, shift in chart.shifts()]
     # A rise in the whole fleet is also one in its reasons and bogies, and is told once.
-    in_fleet = charts["fleet"].shifted[0]
+    in_fleet = np.zeros(len(days), bool)
+    for _, shift in charts["fleet"].shifts():
+        in_fleet[shift.start : shift.end] = True
     own = [(level, name, shift) for level, name, shift in shifts if level == "fleet" or not in_fleet[shift.alarm]]
     latest = {row["bogie_key"]: row for row in named(visits.unique("bogie_key", keep="last", maintain_order=True))}
     whole = {"fleet": visits["fleet"][0], "simulated": visits["simulated"].any()}

@@ -10,7 +10,6 @@ select
     min(date) as first_date,
     arg_min_null(odometer_km, step) as first_odometer_km,
     arg_min_null(if(event = 'installation', diameter_after_mm, diameter_before_mm), step) as first_diameter_mm,
-    arg_min_null(odometer_follows, step) as continues_odometer,
     max(date) as last_date,
     arg_max_null(odometer_km, step) as last_odometer_km,
     arg_max_null(diameter_after_mm, step) as diameter_mm,

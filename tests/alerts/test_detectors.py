@@ -169,6 +169,13 @@ def test_a_planted_shift_in_hazard_is_found_with_its_start_and_size(shift, subje
     assert signal.evidence["hazard_ratio"] == pytest.approx(shift.factor, rel=0.5)
 
 
+def test_a_shift_that_lasts_for_years_becomes_the_new_normal(workspace):
+    rows = simulate(Scenario(seed=7, shift=HazardShift(date(2022, 3, 1)))).records
+    assert signals(workspace, "hazard_change", rows) == []
+    workspace.load()
+    assert workspace.table("hazard_monitor").filter(level="fleet", period=date(2023, 6, 5))["evidence"].item() > 3
+
+
 @pytest.mark.parametrize("by_month", [False, True])
 def test_strong_seasons_and_month_only_dates_are_no_shift(by_month, workspace):
     rows = simulate(Scenario(seed=8, winter_hazard=0.8, years=5.1)).records  # it ends in mid-winter

@@ -59,11 +59,11 @@ def test_a_bogie_that_has_left_the_records_is_not_run_on_for_years(workspace):
     assert service_of(workspace).intervals["turned"].all()
 
 
-def test_a_wheel_already_running_enters_late_and_a_new_one_at_zero(workspace):
+@pytest.mark.parametrize("serials", [[None] * 4, ["W-old", "W-old", "W-new", "W-new"]])
+def test_a_wheel_already_running_enters_late_and_a_new_one_at_zero(serials, workspace):
     installed = turning(4, event="installation", diameter_before_mm=None, diameter_after_mm=1250)
-    load_rows(
-        workspace, [turning(2), turning(3), installed, turning(5, diameter_before_mm=1245, diameter_after_mm=1235)]
-    )
+    rows = [turning(2), turning(3), installed, turning(5, diameter_before_mm=1245, diameter_after_mm=1235)]
+    load_rows(workspace, [row | {"wheelset": serial} for row, serial in zip(rows, serials, strict=True)])
     # It was first seen at its third turning, and the fleet loses 15 mm in 50,000 km.
     assert service_of(workspace).wheel_lives.select("entry_km", "age_km", "renewed").rows() == [
         (150_000, 250_000, True),

@@ -1,0 +1,78 @@
+"""The docs say what the code does."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+import typer
+
+import wheelwatch
+from schemas.settings import Settings
+from schemas.settings.notify import ALERT_RULES
+from schemas.settings.reference import settings_template
+from tests.support.generated_docs import DOCS, up_to_date
+from tests.support.records import MALMBANAN
+from wheelwatch.cli import app
+
+PAGES = {page: page.read_text(encoding="utf-8") for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]}
+EVERYTHING = "\n".join(PAGES.values())
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", EVERYTHING, re.DOTALL)
+
+
+def commands(group, path=()):
+    for name, command in group.commands.items():
+        yield from commands(command, (*path, name)) if hasattr(command, "commands") else [((*path, name), command)]
+
+
+COMMANDS = dict(commands(typer.main.get_command(app)))
+EXAMPLES = [
+    shlex.split(line, comments=True)[1:]
+    for block in blocks("sh")
+    for line in block.splitlines()
+    if re.match(r"\S*wheelwatch ", line)
+]
+
+
+@pytest.mark.parametrize("words", EXAMPLES, ids=" ".join)
+def test_each_command_in_the_docs_parses(words):
+    [path] = [path for path in COMMANDS if tuple(words[: len(path)]) == path]
+    assert COMMANDS[path].make_context(path[-1], words[len(path) :]).args == []
+
+
+def test_every_command_alert_rule_table_and_public_name_is_documented(workspace):
+    workspace.load(MALMBANAN)
+    assert [path for path in COMMANDS if not re.search(rf"(wheelwatch |`){' '.join(path)}\b", EVERYTHING)] == []
+    assert [rule for rule in ALERT_RULES if f"| `{rule}` |" not in PAGES[DOCS / "rules-and-alerts.md"]] == []
+    assert [
+        name for name in workspace.snapshot().manifest.tables if f"`{name}`" not in PAGES[DOCS / "operations.md"]
+    ] == []
+    api = PAGES[DOCS / "python-api.md"]
+    assert [name for name in wheelwatch.__all__ if not (getattr(wheelwatch, name) and name in api)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_generated_parts_are_current_and_links_lead_somewhere(page):
+    assert PAGES[page] == up_to_date(PAGES[page]), "run python -m tests.support.generated_docs"
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https?:)(.*?)\)", PAGES[page])):
+        assert (page.parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_settings_in_the_docs_and_in_the_template_are_valid():
+    assert all(Settings(**tomllib.loads(block)) != Settings() for block in blocks("toml"))
+    assert Settings(**tomllib.loads(settings_template())) == Settings()
+    everything = Settings(**tomllib.loads(re.sub(r"^# (?=\[|\w+ = )", "", settings_template(), flags=re.MULTILINE)))
+    assert (everything.fleets["default"].scrap_diameter_mm, list(everything.routes)) == (1150, ["depot_mail"])
+
+
+def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    [example] = blocks("python")
+    exec(example, {})
+    assert "SIM-B" in capsys.readouterr().out
