@@ -89,15 +89,13 @@ def check(
                         shutil.copy(part, trial.root)
         with open_warehouse(trial) as db:
             arrivals = _take(db, trial, settings, files, as_of, on_read)
-            with db.transaction():
-                review(db, settings)
+            review(db, settings)
             return _result(db, arrivals, [], in_full=True)
 
 
 def refresh(db: Database, settings: Settings) -> None:
-    """Judge the wheels whose rows changed and recompute their KPIs, all or nothing."""
-    with db.transaction():
-        update_ledger(db, review(db, settings))
+    """Judge the wheels whose rows changed and recompute their KPIs."""
+    review(db, settings, lambda wheels: update_ledger(db, wheels))
 
 
 def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:

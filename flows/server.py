@@ -34,6 +34,10 @@ def prepare_prefect(workspace: Workspace) -> None:
     workspace.prefect_home.mkdir(parents=True, exist_ok=True)
     for name, value in {**_QUIET, "PREFECT_HOME": str(workspace.prefect_home)}.items():
         os.environ.setdefault(name, value)
+    # Behind a company's proxy, calls to our own server would be sent there.
+    unproxied = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    if unproxied != "*" and "127.0.0.1" not in unproxied.split(","):
+        os.environ["no_proxy"] = f"{unproxied},127.0.0.1".lstrip(",")
 
 
 @contextmanager
@@ -65,6 +69,10 @@ def prefect_api(workspace: Workspace, scheduling: bool = False) -> Iterator[tupl
 
 def _start(stack: ExitStack, home: Path, scheduling: bool) -> tuple[str, subprocess.Popen[bytes]]:
     report("Starting Prefect")
+    has_started = home / "has-started"
+    if not has_started.exists():  # a kill during the first start can leave its database half made
+        for part in home.glob("prefect.db*"):
+            part.unlink()
     port = free_port()
     url = f"http://127.0.0.1:{port}/api"
     arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
@@ -91,4 +99,5 @@ def _start(stack: ExitStack, home: Path, scheduling: bool) -> tuple[str, subproc
         raise WheelwatchError(
             f"Prefect's server did not start; see {log}. Deleting {home} loses only Prefect's run history."
         )
+    has_started.touch()
     return url, process

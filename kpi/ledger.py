@@ -4,7 +4,6 @@ import polars as pl
 
 from kpi.queries import sql
 from warehouse.database import Database
-from warehouse.progress import report
 
 # How rollup.sql is filled in for each table. `latest` are labels taken from the newest turning, and
 # `place` tells apart the wheels that run at the same time, to turn wheel-kilometres into kilometres.
@@ -35,9 +34,6 @@ _ROLLUPS = {
 
 def update_ledger(db: Database, wheels: pl.DataFrame) -> None:
     """Recompute all that depends on `wheels`, and nothing else."""
-    if wheels.is_empty():
-        return
-    report("Computing wear")
     owners_before = _owners(db, wheels)
     _replace(db, "wear", sql("wear"), wheels)
     _replace(db, "store.stints", sql("stints"), wheels)

@@ -100,6 +100,7 @@ class Forecaster:
         """The futures of `sets`, block by block.
 
         Each has a `group`, `margin_mm` of metal left at its last record, and `run_km` run since then.
+        With an infinite margin only the next turning is forecast.
         """
         for block in sets.iter_slices(max(1, _BLOCK // len(self._draws))):
             yield self._simulate(
@@ -139,10 +140,11 @@ class Forecaster:
             margin[running] -= wear * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
             if turning == 0:
                 next_km, next_days, already = km.copy(), days.copy(), np.zeros(margin.size)
-            running = running[~worn_out & (margin[running] >= 0)]
+            running = running[~worn_out & (margin[running] >= 0) & np.isfinite(margin[running])]
             if not running.size:
                 break
-        km[running] = days[running] = np.inf
+        endless = np.union1d(running, np.flatnonzero(np.isinf(margin)))
+        km[endless] = days[endless] = np.inf
         return Futures(*(values.reshape(size) for values in (next_km, next_days, km, days)))
 
 

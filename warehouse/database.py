@@ -19,7 +19,7 @@ _CONFIG: dict[str, Any] = {
     "autoload_known_extensions": False,
     # Pinned, so that a newer DuckDB does not write files that an older one cannot open.
     "storage_compatibility_version": "v1.4.0",
-    "memory_limit": "1500MB",  # beyond this DuckDB spills to disk
+    "memory_limit": "1000MB",  # beyond this DuckDB spills to disk
     "preserve_insertion_order": False,
 }
 

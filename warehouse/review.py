@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 from pathlib import Path
 
 import polars as pl
@@ -12,36 +13,55 @@ from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.progress import report
 
-BATCH_ROWS = 1_000_000  # judged at a time, which bounds memory
+BATCH_ROWS = 600_000  # judged at a time, which bounds memory
 JUDGEMENT = 1  # raise it when a check or a KPI changes, and every workspace is judged again
-_SQL = Path(__file__).parent / "sql"
 _MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
 
 
-def review(db: Database, settings: Settings) -> pl.DataFrame:
-    """Bring records and findings up to date, and return the wheels that were judged. Run in a transaction."""
-    stamp = _stamp(settings)
-    if db.state("judged_with") != stamp:
-        db.execute("insert into store.stale_wheels select distinct wheel from store.rows")
-        db.set_state("judged_with", stamp)
-    judged = wheels = db.query("select distinct wheel from store.stale_wheels")
+def review(db: Database, settings: Settings, follow_up: Callable[[pl.DataFrame], None] = lambda wheels: None) -> None:
+    """Bring records and findings up to date.
+
+    Each batch of wheels is judged, and given to `follow_up`, in one transaction. What is left to do is
+    itself stored, so after a kill the next call goes on from there.
+    """
+    if db.state("judged_with") != (stamp := _stamp(settings)):
+        with db.transaction():
+            db.execute("insert into store.stale_wheels select distinct wheel from store.rows")
+            db.set_state("judged_with", stamp)
+    for round_number in range(_MOST_ROUNDS):
+        batches = _stale_batches(db)
+        for done, wheels in enumerate(batches):
+            report("Checking records and computing wear", done, len(batches))
+            with db.transaction():
+                superseded = _superseded(db)
+                _judge(db, wheels, settings)
+                # A second verdict on the same rows seldom changes what the fleet-wide checks see.
+                if round_number == 0 or superseded != _superseded(db):
+                    _update_sightings(db, wheels)
+                follow_up(wheels)
+                _mark_as_judged(db, wheels)
+        if db.state("sightings") != "changed":
+            return
+        with db.transaction():
+            _look_across_fleet(db, settings)
+
+
+def _stale_batches(db: Database) -> list[pl.DataFrame]:
+    """In order, which keeps most of a bogie's wheels in one batch."""
+    wheels = db.query("select distinct wheel from store.stale_wheels order by wheel")
     if wheels.is_empty():
-        return judged
-    for _ in range(_MOST_ROUNDS):
-        superseded = _superseded(db)
-        _judge(db, wheels, settings)
-        if wheels is not judged and superseded == _superseded(db):
-            break
-        wheels = _look_across_fleet(db, wheels, settings)
-        if wheels.is_empty():
-            break
-        judged = pl.concat([judged, wheels]).unique()
+        return []
+    known = max(db.value("select count(*) from store.wheel_revisions"), wheels.height)
+    rows = db.value("select count(*) from store.rows") * wheels.height / known
+    return list(wheels.iter_slices(math.ceil(wheels.height / max(math.ceil(rows / BATCH_ROWS), 1))))
+
+
+def _mark_as_judged(db: Database, wheels: pl.DataFrame) -> None:
     revision = int(db.state("revision") or 0) + 1
     db.set_state("revision", str(revision))
-    _forget(db, "store.wheel_revisions", judged)
-    db.append("store.wheel_revisions", judged.with_columns(revision=revision))
-    db.execute("delete from store.stale_wheels")
-    return judged
+    for table in ("store.stale_wheels", "store.wheel_revisions"):
+        _forget(db, table, wheels)
+    db.append("store.wheel_revisions", wheels.with_columns(revision=revision))
 
 
 def _stamp(settings: Settings) -> str:
@@ -63,22 +83,15 @@ def _judge(db: Database, wheels: pl.DataFrame, settings: Settings) -> None:
 
     for table in ("records", "findings", "store.set_aside"):
         _forget(db, table, wheels)
-    visit_findings = db.query("from store.visit_findings")
-    count = db.value("select count(*) from store.rows")
-    if count > BATCH_ROWS:
-        count = db.query("select count(*) from store.rows semi join wheels using (wheel)", wheels=wheels).item()
-    batches = max(1, math.ceil(count / BATCH_ROWS - 0.1))
-    for number in range(batches):
-        report("Checking records", number, batches)
-        rows = _rows_of(db, wheels.gather_every(batches, number))
-        verdict = judge(rows, settings, visit_findings)
-        db.append("records", verdict.records)
-        db.append("findings", _located(verdict.findings, rows, settings))
-        db.append("store.set_aside", verdict.set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id"))
+    rows = _rows_of(db, wheels)
+    verdict = judge(rows, settings, db.query("from store.visit_findings"))
+    db.append("records", verdict.records)
+    db.append("findings", _located(verdict.findings, rows, settings))
+    db.append("store.set_aside", verdict.set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id"))
 
 
 def _rows_of(db: Database, wheels: pl.DataFrame) -> pl.DataFrame:
-    rows = db.query((_SQL / "rows_to_judge.sql").read_text(encoding="utf-8"), batch=wheels)
+    rows = db.query(_sql("rows_to_judge"), batch=wheels)
     files = db.query("select file_id, source_file, received_on from store.files where withdrawn_at is null")
     waived = db.query("select row_id from store.waivers")["row_id"]
     replaced = db.query(
@@ -106,16 +119,17 @@ def _located(findings: pl.DataFrame, rows: pl.DataFrame, settings: Settings) -> 
     )
 
 
-def _look_across_fleet(db: Database, wheels: pl.DataFrame, settings: Settings) -> pl.DataFrame:
-    """Run the fleet-wide checks, and return the wheels about which they have changed their mind."""
-    from schemas.checks.fleet import check_fleet
-
+def _update_sightings(db: Database, wheels: pl.DataFrame) -> None:
     touched = db.query("select distinct bogie_key from store.rows semi join wheels using (wheel)", wheels=wheels)
     db.execute("delete from store.sightings where bogie_key in (from touched)", touched=touched)
-    db.execute(
-        f"insert into store.sightings by name {(_SQL / 'sightings.sql').read_text(encoding='utf-8')}",
-        touched=touched,
-    )
+    db.execute(f"insert into store.sightings by name {_sql('sightings')}", touched=touched)
+    db.set_state("sightings", "changed")
+
+
+def _look_across_fleet(db: Database, settings: Settings) -> None:
+    """Run the fleet-wide checks, and mark as stale the wheels about which they have changed their mind."""
+    from schemas.checks.fleet import check_fleet
+
     found = check_fleet(db.query("from store.sightings"), settings)
     changed = db.query(
         """with changed as (
@@ -124,8 +138,15 @@ def _look_across_fleet(db: Database, wheels: pl.DataFrame, settings: Settings) -
         select bogie_key from changed union select unlisted_bogie_key from changed""",
         found=found,
     )
-    if changed.is_empty():
-        return wheels.clear()
-    db.execute("delete from store.visit_findings")
-    db.append("store.visit_findings", found)
-    return db.query("select distinct wheel from store.rows semi join changed using (bogie_key)", changed=changed)
+    if not changed.is_empty():
+        db.execute("delete from store.visit_findings")
+        db.append("store.visit_findings", found)
+        db.execute(
+            "insert into store.stale_wheels select distinct wheel from store.rows semi join changed using (bogie_key)",
+            changed=changed,
+        )
+    db.set_state("sightings", "checked")
+
+
+def _sql(name: str) -> str:
+    return (Path(__file__).parent / "sql" / f"{name}.sql").read_text(encoding="utf-8")

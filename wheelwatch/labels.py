@@ -58,7 +58,8 @@ def heading(column: str) -> str:
     if column in COLUMNS:
         return COLUMNS[column][0]
     stem, _, unit = column.rpartition("_")
-    return (f"{stem} ({unit})" if unit in ("mm", "km") else column).replace("_", " ").capitalize()
+    words = (f"{stem} ({unit})" if unit in ("mm", "km") else column).replace("_", " ")
+    return words[:1].upper() + words[1:]
 
 
 def model_title(model: str) -> str:

@@ -14,7 +14,8 @@ from schemas.errors import FileRefused
 from schemas.readers.dates import ORDERS
 from schemas.readers.formats import open_file
 from schemas.readers.headers import date_order_in
-from schemas.readers.layout import Layout, NoTable, find_layout
+from schemas.readers.layout import Layout, NoTable
+from schemas.readers.locate import find_layout
 from schemas.readers.numbers import MARKS
 from schemas.readers.reshape import Reshaper
 from schemas.readers.sheet import Sheet

@@ -84,14 +84,20 @@ def test_under_serve_a_file_dropped_in_the_inbox_ends_as_a_notification(workspac
     assert wait_until(lambda: all_gone(children), 10)
 
 
-def test_a_run_that_is_killed_leaves_no_prefect_server_behind(workspace):
+def test_a_run_killed_as_prefect_first_starts_leaves_no_server_behind_and_the_next_one_works(workspace, monkeypatch):
+    add_settings(workspace, NO_FITS)
+    monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{free_port()}")  # nothing listens there
     run = subprocess.Popen(
         command_line("run", MALMBANAN, workspace=workspace), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
-    children = wait_until(lambda: psutil.Process(run.pid).children(recursive=True))
+    database = workspace.folder.prefect_home / "prefect.db"
+    wait_until(lambda: database.exists() and database.stat().st_size)
+    children = psutil.Process(run.pid).children(recursive=True)
     run.kill()
     run.wait()
+    assert children
     assert wait_until(lambda: all_gone(children), 30)
+    assert "40 accepted" in wheelwatch("run", MALMBANAN, workspace=workspace).stdout
 
 
 def test_a_failed_model_step_stops_neither_kpis_nor_alerts_and_is_itself_an_alert(

@@ -141,6 +141,15 @@ def test_an_unsound_fit_leaves_the_last_sound_one_marked_as_old(workspace):
     assert "marked as old" in workspace.table("alerts").filter(rule="pipeline_failure")["message"].item()
 
 
+def test_with_no_scrap_diameter_only_the_next_turning_is_forecast(new_workspace):
+    workspace = new_workspace("")
+    workspace.load(MALMBANAN)
+    fit(workspace)
+    forecasts = workspace.table("forecasts")
+    assert forecasts["next_turning_date_p50"].count() == forecasts.height > 0
+    assert (forecasts["scrap_date_p50"].count(), workspace.table("demand").height) == (0, 0)
+
+
 @pytest.mark.parametrize(("changes", "words"), [({}, "Too little data"), ({"odometer_km": None}, "no odometer")])
 def test_with_too_little_data_it_says_so_and_goes_on(changes, words, workspace):
     load_rows(workspace, [*visit(0, **changes), *visit(1, **changes)])

@@ -210,7 +210,7 @@ def test_the_side_inside_an_axle_label(label, place, read):
 
 
 def test_bogies_called_1_and_2_are_positions_not_serials(read):
-    reading = read(f"{HEADER},bogie\n2024-02-05,7,1,L,920,910,1\n2024-02-05,8,1,L,920,910,II")
+    reading = read(f"{HEADER},bogie\n2024-02-05,7,1,L,920,910,1\n2024-02-05,8,1,L,920,910,Bogie II")
     assert reading.rows().select("bogie", "bogie_position").rows() == [(None, 1), (None, 2)]
     assert "holds positions" in reading.notes[0]
 

@@ -175,7 +175,7 @@ def test_every_row_is_accounted_for_and_any_order_and_split_gives_the_same_table
     assert 0 <= accepted - whole.table("records").height <= halves
 
     rng.shuffle(rows)
-    monkeypatch.setattr(review, "BATCH_ROWS", 40)
+    monkeypatch.setattr(review, "BATCH_ROWS", 70)
     edges = [0, *sorted(rng.sample(range(1, len(rows)), 4)), len(rows)]
     for number in range(5):
         load_rows(split, rows[edges[number] : edges[number + 1]], f"part-{number}.csv")

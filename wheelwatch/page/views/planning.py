@@ -23,6 +23,8 @@ def show(session: Session) -> None:
     with waste:
         _section("Avoidable metal", _waste, session)
     _section("The cheapest policy", _policy, session)
+    with st.expander("For comparison: the published study of economic tyre turning"):
+        _published_study()
 
 
 def _section(title: str, draw: Callable[[Session], None], session: Session) -> None:
@@ -105,6 +107,28 @@ def _waste(session: Session) -> None:
     )
     with st.expander("As a table, in km and money too"):
         widgets.table(crews.drop("who"), "avoidable_metal")
+
+
+@st.cache_resource(show_spinner=False)
+def _published_savings() -> pl.DataFrame:
+    from wheelwatch.planning import plan_cost
+
+    return plan_cost().strategies
+
+
+def _published_study() -> None:
+    st.caption(
+        "Simulated with the models of Andrade & Stow (2017) for 850 mm wheels, not with this fleet's. ETT is economic "
+        "turning below that diameter in mm. KIR keeps a wheel running unturned, so it is not comparable on cost alone."
+    )
+    names = {
+        "cost": "Cost (GBP/1000 miles)",
+        "saving": "Saving (%)",
+        "saving_low": "At least (%)",
+        "saving_high": "At most (%)",
+    }
+    savings = _published_savings().select("strategy", pl.col(list(names)).round(1), "comparable")
+    widgets.table(savings.rename(names), "published_study")
 
 
 def _policy(session: Session) -> None:
