@@ -28,6 +28,20 @@ _ROW_GROUP = 122_880
 Parameters = Mapping[str, Any] | None
 
 
+class _Loan:
+    """A frame, lent to DuckDB. It keeps what it is given until the transaction ends, so it must not own it."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._table: Any = frame.to_arrow(compat_level=pl.CompatLevel.newest())
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        # DuckDB gives each batch to one thread, so a frame in one piece would use one core.
+        return self._table.to_reader(_ROW_GROUP).__arrow_c_stream__(requested_schema)
+
+    def end(self) -> None:
+        self._table = None
+
+
 class Database:
     """An open warehouse. Values go in as `$name` parameters or as named frames, never as SQL text."""
 
@@ -83,13 +97,14 @@ class Database:
 
     @contextmanager
     def _seeing(self, frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
-        for name, frame in frames.items():
-            # DuckDB gives each batch to one thread, so a frame in one piece would use one core.
-            table = frame.to_arrow(compat_level=pl.CompatLevel.newest())
-            self._connection.register(name, table.from_batches(table.to_batches(_ROW_GROUP), table.schema))
+        loans = {name: _Loan(frame) for name, frame in frames.items()}
+        for name, loan in loans.items():
+            self._connection.register(name, loan)
         try:
             yield
         finally:
+            for loan in loans.values():
+                loan.end()
             with suppress(duckdb.Error):  # a failed transaction refuses this too, and drops the view itself
                 for name in frames:
                     self._connection.unregister(name)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from models.simulation import HazardShift, Scenario, simulate
 from schemas.errors import UsageError
+from warehouse.progress import report
 from warehouse.workspace import Workspace
 
 SCENARIO = Scenario(seed=1, faults=12, deep_cut_share=0.006, shift=HazardShift(date(2025, 7, 1)))
@@ -45,6 +46,7 @@ def prepare_demo(workspace: Workspace) -> list[Path]:
 
 def write_simulation(scenario: Scenario, path: Path, truth_folder: Path) -> tuple[int, Path]:
     """Write the records, and the list of what was planted. Returns the rows and that list's path."""
+    report("Simulating the fleet")
     fleet = simulate(scenario)
     planted = truth_folder / f"{path.stem}_planted.csv"
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,7 @@
 import re
 import tomllib
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 Words = tuple[str, ...]
@@ -13,6 +13,7 @@ _GLUE = {"of", "the", "de", "du", "des", "la", "le", "del", "do", "da", "dem", "
 _TOKEN = re.compile(r"[\u3400-\u9fff⌀]|\d+|[^\W\d_\u3400-\u9fff]+")
 
 
+@lru_cache(maxsize=4096)
 def words_of(text: str) -> Words:
     """Lower case, without accents or punctuation. Chinese has no spaces, so each character is a word."""
     text = re.sub(r"(?<=[a-zåäöé]{2})(?=[A-ZÅÄÖ])|[º°№#]", " ", text)
