@@ -39,10 +39,14 @@ class Service:
         turned = self.visits.filter(pl.col("distance_km") > 0).select(
             *_PLACE, "reason", "distance_km", start="previous_date", end="date", turned=True
         )
-        ended = self.lives.filter(pl.col("renewed") & pl.col("next_installed")).select(
+        # Without an odometer an interval could never end in an event, so it must not count as survived.
+        read = self.lives.drop_nulls("last_odometer_km")
+        ended = read.filter(pl.col("renewed") & pl.col("next_installed")).select(
             *_PLACE, distance_km="last_run_km", start="last_date", end="next_date"
         )
-        running = self.wheels.select(*_PLACE, distance_km="last_run_km", start="last_date", end=pl.lit(self.feed_date))
+        running = read.filter("in_service").select(
+            *_PLACE, distance_km="last_run_km", start="last_date", end=pl.lit(self.feed_date)
+        )
         # The wheels of a bogie that started together count once.
         censored = (
             pl.concat([ended, running])

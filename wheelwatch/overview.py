@@ -88,7 +88,8 @@ def gravest_first(alerts: pl.DataFrame) -> pl.DataFrame:
     """Then the newest of each rule before the second of any, so that no one rule fills a short list."""
     rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)}, return_dtype=pl.Int8)
     rule = pl.col("rule").replace_strict({name: at for at, name in enumerate(ALERT_RULES)}, return_dtype=pl.Int8)
-    newest = alerts.sort("event_date", "id", descending=[True, False], nulls_last=True)
+    surprise = pl.col("evidence").str.json_path_match("$.z").cast(pl.Float64)
+    newest = alerts.sort("event_date", surprise, "id", descending=[True, True, False], nulls_last=True)
     return newest.sort(rank, pl.int_range(pl.len()).over("rule", "severity"), rule, maintain_order=True)
 
 

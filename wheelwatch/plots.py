@@ -112,7 +112,7 @@ def _classical(result: "ClassicalResult", panels: list[Any], unit: str) -> None:
             color=RED,
             alpha=0.12,
             linewidth=0,
-            label="Its 95% band",
+            label="Bayesian 95% band",
         )
     _label(axes, "Reliability", unit, "Share surviving")
 
@@ -163,7 +163,7 @@ def _interval(result: "IntervalPlan", panels: list[Any], unit: str) -> None:
         color=BLUE,
         alpha=0.2,
         linewidth=0,
-        label="Its 95% interval",
+        label="95% interval of the best law",
     )
     lives.plot(table["percent"], table["best_law_life_km"], label=f"Best law by AIC: {result.best_law}")
     lives.plot(table["percent"], table["life_km"], label="Cang & Tuan's formula")

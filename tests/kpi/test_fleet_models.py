@@ -53,6 +53,11 @@ def test_a_visit_counts_once_and_an_open_interval_stops_where_the_feed_has_reach
     assert service_of(workspace, turning(1)["date"]).intervals.height == 1
 
 
+def test_a_bogie_with_no_odometer_does_not_pass_for_a_survivor(workspace):
+    load_rows(workspace, [turning(0), turning(1), turning(0, bogie="X77", vehicle="205", odometer_km=None)])
+    assert service_of(workspace).intervals["bogie_key"].to_list() == ["B1"]
+
+
 def test_a_bogie_that_has_left_the_records_is_not_run_on_for_years(workspace):
     load_rows(workspace, [*visit(0), *visit(1), turning(0, bogie="X77", vehicle="205", date=date(2026, 1, 1))])
     assert service_of(workspace).wheels["bogie"].to_list() == ["X77"]

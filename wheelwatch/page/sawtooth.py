@@ -7,10 +7,11 @@ import polars as pl
 
 from wheelwatch.labels import BLUE, GREEN, GREY, ORANGE, RED
 
+# Colour, shape, and pixels above the line: a renewal and a move often come together.
 _MARKS = {
-    "Renewal": (GREEN, "triangle-up"),
-    "Moved to another vehicle": (GREY, "square"),
-    "Alert": (RED, "diamond"),
+    "Renewal": (GREEN, "triangle-up", 0),
+    "Moved to another vehicle": (GREY, "square", 16),
+    "Alert": (RED, "diamond", 10),
 }
 
 
@@ -91,19 +92,20 @@ def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> Any:
             at.join(alerts.select(date="event_date", kind=pl.lit("Alert"), words="message"), on="date"),
         ]
     ).drop_nulls(along)
-    colours, shapes = zip(*_MARKS.values(), strict=True)
-    return (
-        alt.Chart(marks)
-        .mark_point(filled=True, size=130, opacity=0.9)
-        .encode(
-            axis_along(along),
-            alt.YOffset("lift:Q").scale(None),
-            y="mm:Q",
-            color=alt.Color("kind:N").scale(domain=list(_MARKS), range=colours),
-            shape=alt.Shape("kind:N").scale(domain=list(_MARKS), range=shapes),
-            tooltip=["date:T", alt.Tooltip("words:N", title="What")],
+    colours, shapes, lifts = zip(*_MARKS.values(), strict=True)
+    return alt.layer(
+        *(
+            alt.Chart(marks.filter(kind=kind))
+            .mark_point(filled=True, size=130, opacity=0.9, yOffset=-lift)
+            .encode(
+                axis_along(along),
+                y="mm:Q",
+                color=alt.Color("kind:N").scale(domain=list(_MARKS), range=colours),
+                shape=alt.Shape("kind:N").scale(domain=list(_MARKS), range=shapes),
+                tooltip=["date:T", alt.Tooltip("words:N", title="What")],
+            )
+            for kind, lift in zip(_MARKS, lifts, strict=True)
         )
-        .transform_calculate(lift="datum.kind == 'Renewal' ? 0 : datum.kind == 'Alert' ? -14 : -28")
     )
 
 

@@ -29,7 +29,7 @@ _OPTIONS = {
     "logger.hideWelcomeMessage": "true",  # which would look up the machine's public address
     "runner.magicEnabled": "false",
     "theme.light.primaryColor": "#0072B2",
-    "theme.dark.primaryColor": "#56B4E9",
+    "theme.dark.primaryColor": "#2B8CCB",
 }
 
 

@@ -55,6 +55,8 @@ def _work_list(session: Session) -> None:
     if due.is_empty():
         st.write("No wheelset is likely to be due in that time.")
         return
+    if session.overview.is_stale:
+        st.warning("The records have stopped coming, so this list is out of date. Load the newest exports first.")
     counts = ", ".join(f"{count} to {action}" for action, count in due["action"].value_counts().sort("action").rows())
     with st.container(horizontal=True, vertical_alignment="center"):
         st.download_button(
