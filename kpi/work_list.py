@@ -56,25 +56,21 @@ def due_wheelsets(snapshot: Snapshot, name: str, fleet: FleetSettings, today: da
     is_economic = (diameter <= pl.lit(fleet.planning.economic_below_mm, pl.Float64)).fill_null(False)
     # An economic turning may take next to nothing, so it is worth trying on any wheel that is still above scrap.
     renew = pl.when(is_economic).then(diameter <= scrap).otherwise(diameter - cut < scrap)
-    when = (
-        pl.when(by_interval)
-        .then(pl.lit("It reaches the fixed turning interval"))
-        .otherwise(pl.lit("It is among the likeliest to need turning"))
-    )
+    when = pl.when(by_interval).then(pl.lit("Due by the fixed interval")).otherwise(pl.lit("Due by forecast"))
     why = (
         pl.when(is_under)
         .then(pl.format(f"At {{}} mm it is under the scrap diameter of {scrap:g} mm.", "diameter_mm"))
         .when(renew)
         .then(
             pl.format(
-                f"{{}}, and a usual cut of {cut:.0f} mm would take it from about {{}} to under {scrap:g} mm.",
+                f"{{}}; a usual {cut:.0f} mm cut would take it from {{}} to under {scrap:g} mm.",
                 when,
                 diameter,
             )
         )
         .when(is_economic)
-        .then(pl.format("{}, and at about {} mm it is within the limit for economic turning.", when, diameter))
-        .otherwise(pl.format("{}, and at about {} mm has metal for a full cut.", when, diameter))
+        .then(pl.format("{}; at about {} mm it is within the limit for economic turning.", when, diameter))
+        .otherwise(pl.format("{}; at about {} mm it has metal for a full cut.", when, diameter))
     )
     return wheelsets.sort("due", "bogie_key", "axle").select(
         "due",

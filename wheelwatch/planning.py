@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 from pydantic import ValidationError
 
+from alerts.signal import roughly
 from kpi.fleet_study import FleetStudy, fit_fleet_study, prices, refitted, visits_for_planning
 from kpi.work_list import due_wheelsets
 from models.lifetimes import numbers
@@ -52,10 +53,10 @@ class PolicyResult:
     def verdict(self) -> str:
         if self.best == self.current or self.saving_percent["saving_low"] <= 0:
             return "No policy within the limits is clearly cheaper than today's."
-        low, likely, high = (self.yearly[name] for name in ("saving_low", "saving", "saving_high"))
+        low, likely, high = (roughly(self.yearly[name]) for name in ("saving_low", "saving", "saving_high"))
         return (
-            f"{self.best['policy']}: this would save about {likely:,.0f} {self.currency} a year "
-            f"({self.saving_percent['saving']:.1f}%; likely {low:,.0f} to {high:,.0f}) on {self.wheelsets:,} wheelsets."
+            f"{self.best['policy']}: this would save about {likely} {self.currency} a year "
+            f"({self.saving_percent['saving']:.1f}%; likely {low} to {high}) on {self.wheelsets:,} wheelsets."
         )
 
 

@@ -67,6 +67,8 @@ def _rows(blocks: Iterable[str], separator: str, first: int) -> Iterator[Numbere
         for cells in csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True):
             yield number, cells
             number += 1
+            if number > limits.ROWS:
+                limits.require_within(number, limits.ROWS, "the table", "rows")
     except csv.Error as error:
         if "field larger" in str(error):
             raise FileRefused(
@@ -89,6 +91,7 @@ def _batches(text: TextFile, separator: str, width: int) -> Iterator[pl.DataFram
             return
         yield frame.with_columns(source_row=pl.int_range(first, first + lines, dtype=pl.Int32))
         first += lines
+        limits.require_within(first, limits.ROWS, "the table", "rows")
 
 
 def _read_plain(block: str, separator: str, width: int) -> pl.DataFrame | None:

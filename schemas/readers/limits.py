@@ -3,7 +3,7 @@
 from schemas.errors import FileRefused
 
 FILE_BYTES = 4_000_000_000
-WHOLE_FILE_BYTES = 50_000_000  # .xls and .json, which cannot be read a part at a time
+WHOLE_FILE_BYTES = 30_000_000  # .xls and .json, which cannot be read a part at a time
 UNPACKED_WORKBOOK_BYTES = 300_000_000
 WORKBOOK_TEXT_BYTES = 50_000_000  # its shared strings and styles, which are held in memory
 WORKBOOK_CELLS = 6_000_000

@@ -16,7 +16,8 @@ from schemas.readers import limits
 from schemas.readers.sheet import NumberedRow, Sheet, as_text, require_narrow
 
 Merge = tuple[int, int, int, int]  # first and last row, from 1; first and last column, from 0
-_LAST_ROW = 1_048_576
+_LAST_ROW, _LAST_COLUMN = 1_048_576, 2 * 16_384  # twice, as a row may end across two blocks
+_CELL = re.compile(rb"<(?:\w+:)?c[ />]")
 _MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})"')
 _SPLIT = "Split it, or save it as CSV."
 
@@ -109,14 +110,21 @@ def _shown(value: object, number_format: str) -> str | None:
 
 
 def _xlsx_merges(package: zipfile.ZipFile, part: str) -> list[Merge]:
-    """Found by scanning, as openpyxl gives them only after loading every cell into memory."""
+    """Found by scanning, as openpyxl gives them only after loading every cell into memory.
+
+    The scan also counts cells, so that a sheet past the limits is refused before any of it is parsed.
+    """
     from openpyxl.utils import column_index_from_string as column
 
-    found, tail = set(), b""
+    found, tail, cells, in_row = set(), b"", 0, 0
     with package.open(part) as xml:
         while block := xml.read(1 << 22):
             found |= set(_MERGE.findall(tail + block))
             limits.require_within(len(found), _LAST_ROW, "a sheet", "merged ranges", _SPLIT)
+            counts = [len(_CELL.findall(row)) for row in block.split(b"row>")]
+            limits.require_within(max(in_row + counts[0], *counts), _LAST_COLUMN, "a row", "cells")
+            cells, in_row = cells + sum(counts), counts[-1] + in_row * (len(counts) == 1)
+            limits.require_within(cells, limits.WORKBOOK_CELLS, "the workbook", "cells", _SPLIT)
             tail = block[-60:]
     return [
         (int(top), int(bottom), column(left.decode()) - 1, column(right.decode()) - 1)

@@ -67,6 +67,11 @@ def test_a_bogie_is_followed_from_one_vehicle_to_the_next(workspace):
     assert workspace.table("visits")["wheels"].to_list() == [6, 6, 6]
 
 
+def test_a_serial_with_grouped_thousands_is_the_same_bogie(workspace):
+    load_rows(workspace, [turning(0, bogie="77071"), turning(1, bogie="77 071")])
+    assert workspace.table("wear").select("bogie", "natural_wear_mm").rows() == [("77071", None), ("77 071", 5)]
+
+
 def test_a_wheelset_is_followed_into_another_bogie_without_mixing_odometers(workspace):
     load_rows(
         workspace,

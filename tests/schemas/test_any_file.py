@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+import re
 import zipfile
 from datetime import date
 
@@ -164,6 +165,15 @@ def workbook_with_a_far_cell(path):
     book.save(path)
 
 
+def workbook_with_an_endless_row(path):
+    plain = io.BytesIO()
+    openpyxl.Workbook().save(plain)
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as target:
+        for name in source.namelist():
+            row = b"<sheetData><row>" + b"<c/>" * 5_000_000 + b"</row></sheetData>"
+            target.writestr(name, re.sub(rb"<sheetData ?/>|<sheetData></sheetData>", row, source.read(name)))
+
+
 def long_cell_far_down(path):
     text = (LAYOUTS / "clean.csv").read_text()
     path.write_text(text + text.partition("\n")[2] * 20 + "2024-02-05," + "x" * 20_000 + ",1,1,1,L,5,3,920,910,30,31\n")
@@ -174,6 +184,7 @@ def long_cell_far_down(path):
     [
         (huge_file, "4,000 MB"),
         (workbook_that_unpacks_hugely, "unpacked workbook"),
+        (workbook_with_an_endless_row, "a row is over"),
         (workbook_with_a_far_cell, "500 columns"),
         (lambda path: path.write_text("a," * 600 + "\n"), "500 columns"),
         (lambda path: path.write_text("x" * 5_000_000), "a line"),

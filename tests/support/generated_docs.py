@@ -28,7 +28,7 @@ def parts():
     }
     counts = {
         "Cells in a workbook": limits.WORKBOOK_CELLS,
-        "Rows in a Parquet file": limits.ROWS,
+        "Rows": limits.ROWS,
         "Columns": limits.COLUMNS,
         "Characters in a cell": limits.CELL_CHARACTERS,
     }

@@ -134,6 +134,7 @@ def policy(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
     """Search for the fleet's cheapest turning interval and alert diameter within the limits."""
+    from alerts.signal import roughly
     from wheelwatch.cli.results import Output, say_frame
     from wheelwatch.planning import plan_policy
 
@@ -144,7 +145,7 @@ def policy(
     def as_text() -> None:
         say(result.verdict)
         say(
-            f"Today: {result.current['policy'].lower()}, at about {result.yearly['budget']:,.0f} "
+            f"Today: {result.current['policy'].lower()}, at about {roughly(result.yearly['budget'])} "
             f"{result.currency} a year.\n"
         )
         say_table(["part", "where it comes from"], result.parts.items())

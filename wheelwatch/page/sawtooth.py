@@ -37,12 +37,15 @@ def sawtooth(
         .drop_nulls(["mm", along])
         .with_columns(order=2 * pl.col("step") + (pl.col("stage") == "after"))
     )
+    sizes = [*points["mm"], *(limit[1:] if limit else [])] or [0]
     line = (
         alt.Chart(points)
         .mark_line(color=BLUE, point=alt.OverlayMarkDef(color=BLUE, size=30))
         .encode(
             axis_along(along),
-            alt.Y("mm:Q", title=f"{title} (mm)").scale(zero=False, padding=12),
+            alt.Y("mm:Q", title=f"{title} (mm)").scale(
+                domain=[min(sizes), max(sizes)], zero=False, padding=22, nice=False
+            ),
             detail="stretch:N",
             order="order:Q",
             tooltip=[
@@ -70,7 +73,7 @@ def axis_along(along: str) -> alt.X:
     return alt.X("odometer_km:Q", title="Odometer (km)").scale(zero=False, padding=15)
 
 
-def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> Any:
+def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list[Any]:
     """Renewals, moves and alerts, each in its own shape and colour, on the wheel's line."""
     at = records.select(
         "date",
@@ -93,20 +96,19 @@ def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> Any:
         ]
     ).drop_nulls(along)
     colours, shapes, lifts = zip(*_MARKS.values(), strict=True)
-    return alt.layer(
-        *(
-            alt.Chart(marks.filter(kind=kind))
-            .mark_point(filled=True, size=130, opacity=0.9, yOffset=-lift)
-            .encode(
-                axis_along(along),
-                y="mm:Q",
-                color=alt.Color("kind:N").scale(domain=list(_MARKS), range=colours),
-                shape=alt.Shape("kind:N").scale(domain=list(_MARKS), range=shapes),
-                tooltip=["date:T", alt.Tooltip("words:N", title="What")],
-            )
-            for kind, lift in zip(_MARKS, lifts, strict=True)
+    return [
+        alt.Chart(marks.filter(kind=kind))
+        .mark_point(filled=True, size=130, opacity=0.9, yOffset=-lift)
+        .encode(
+            axis_along(along),
+            y="mm:Q",
+            color=alt.Color("kind:N").scale(domain=list(_MARKS), range=colours),
+            shape=alt.Shape("kind:N").scale(domain=list(_MARKS), range=shapes),
+            tooltip=["date:T", alt.Tooltip("words:N", title="What")],
         )
-    )
+        for kind, lift in zip(_MARKS, lifts, strict=True)
+        if kind in marks["kind"]
+    ]
 
 
 def forecast_band(forecast: dict[str, Any], scrap_mm: float, along: str) -> list[Any]:

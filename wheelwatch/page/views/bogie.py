@@ -105,7 +105,7 @@ def show(session: Session) -> None:
 def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forecast: pl.DataFrame, along: str) -> None:
     scrap = session.fleet_settings.scrap_diameter_mm
     band = forecast_band(forecast.row(0, named=True), scrap, along) if forecast.height and scrap else []
-    layers = [*band, event_marks(records, alerts, along)]
+    layers = [*band, *event_marks(records, alerts, along)]
     widgets.chart(sawtooth(records, "diameter", "Diameter", along, ("Scrap", scrap) if scrap else None, layers), 340)
     if band:
         row = forecast.row(0, named=True)

@@ -7,6 +7,7 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
+from alerts.signal import roughly
 from schemas.errors import UnfitData
 from wheelwatch.api import Workspace
 from wheelwatch.labels import BLUE, GREY
@@ -145,7 +146,7 @@ def _policy(session: Session) -> None:
     result = _worked_out("plan_policy", session)
     st.text(
         f"{result.verdict}\nToday: {result.current['policy'].lower()}, "
-        f"at about {result.yearly['budget']:,.0f} {result.currency} a year."
+        f"at about {roughly(result.yearly['budget'])} {result.currency} a year."
     )
     costs, parts = st.columns(2, gap="large")
     with costs:
