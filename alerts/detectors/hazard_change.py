@@ -115,8 +115,8 @@ def _signal(level: str, name: str, shift: Shift, start: date, about: dict, chart
         "hazard_change",
         f"{about['fleet']}|{level}|{name}",
         "critical" if level == "fleet" else "warning",
-        f"{who} have come at {ratio:.1f} times the usual risk since about {start}: {shift.turnings}, where "
-        f"{roughly(shift.expected)} were expected for the distance and season. Check what changed then: "
+        f"{who} have come at {ratio:.1f} times the usual risk since about {start}. There were {shift.turnings}, "
+        f"where {roughly(shift.expected)} were expected for the distance and season. Check what changed then: "
         + (
             "its running gear or its duty."
             if level == "bogie"

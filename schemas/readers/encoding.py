@@ -17,6 +17,7 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp1251", "gb18030", "cp850", "cp866", "koi8-r", "mac-roman", "cp1250", "big5", "cp932")
 _TOPICS = ("dimension", "field", "stage", "side", "unit", "filler", "reason", "event", "blank")
 _SAMPLE_BYTES = 20_000
+_SAMPLE_LINES = 50
 
 
 def detect_encoding(path: Path) -> tuple[str, bool]:
@@ -43,9 +44,17 @@ def _first_that_is_not_utf8(path: Path) -> bytes | None:
                 if not block.isascii() or decoder.getstate()[0]:
                     decoder.decode(block, final=len(block) < 1 << 22)
             except UnicodeDecodeError:
-                foreign = [line[:2000] for line in block.splitlines() if not line.isascii()]
-                return b"\n".join(foreign[:50])
+                foreign = [line[:2000] for line in block.splitlines() if not line.isascii()][:_SAMPLE_LINES]
+                _refuse_mixed(foreign)
+                return b"\n".join(foreign)
     return None
+
+
+def _refuse_mixed(lines: list[bytes]) -> None:
+    """Read in a code page, mostly UTF-8 text would have every accented name garbled for the sake of a few."""
+    strays = [text for line in lines if "\ufffd" in (text := line.decode(errors="replace"))]
+    if 0 < len(strays) < len(lines) / 2:
+        raise FileRefused(f'it is UTF-8 but for a few characters, as in "{strays[0][:80]}". Type those again.')
 
 
 def _code_page(sample: bytes) -> tuple[str, bool]:

@@ -102,6 +102,13 @@ def test_headers_in_each_language_and_code_page(encoding, read):
     assert_reads_as_clean(read(f"{LANGUAGES[encoding]}\n{body}", encoding=encoding))
 
 
+def test_a_stray_byte_in_utf8_does_not_garble_the_other_names(read):
+    lines = [f"2024-03-01,Malmö,{axle},left,1240,1230\n" for axle in (1, 2, 3, 4)]
+    mixed = f"{HEADER}\n{''.join(lines[:3])}".encode() + lines[3].encode("cp1252")
+    with pytest.raises(FileRefused, match=r'UTF-8 but for a few characters, as in "2024-03-01,Malm.,4'):
+        read(mixed)
+
+
 def test_parquet_json_and_json_lines(read, tmp_path):
     CLEAN.write_parquet(tmp_path / "a.parquet")
     assert_reads_as_clean(read(None, "a.parquet"))
