@@ -3,7 +3,7 @@
 import shutil
 import sys
 from pathlib import Path
-from statistics import median
+from statistics import mean, median
 
 from benchmarks.measure import WHEELWATCH, Process, new_workspace, process, show, simulated_file
 
@@ -54,13 +54,11 @@ def run(folder: Path) -> None:
         (inbox.folder.inbox / f"{number:04}.csv").write_text(header + "".join(lines[9 * number : 9 * number + 9]))
     show("1,000 small files in the inbox", f"{process(WHEELWATCH, 'load', '-w', inbox.folder.root).seconds:.0f} s")
 
-    huge = _fresh_load(simulated_file(folder / "huge.csv", 10_000_000), folder / "huge")
-    show(
-        "10 million records",
-        f"{huge.seconds:.0f} s, {huge.seconds / ours:.1f} times 1 million",
-        "12",
-        huge.seconds <= 12 * ours,
-    )
+    # A machine's speed drifts, so the smaller load is timed again on either side of the larger.
+    ten_million = simulated_file(folder / "huge.csv", 10_000_000)
+    before, huge, after = (_fresh_load(file, folder / file.stem) for file in (million, ten_million, million))
+    times = huge.seconds / mean([before.seconds, after.seconds])
+    show("10 million records", f"{huge.seconds:.0f} s, {times:.1f} times 1 million", "12", times <= 12)
     show("their peak memory", f"{huge.megabytes:,.0f} MB", "4,000", huge.megabytes <= 4000)
     show("their warehouse", f"{(folder / 'huge' / 'warehouse.duckdb').stat().st_size / 1e6:,.0f} MB")
 

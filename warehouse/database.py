@@ -21,6 +21,7 @@ _CONFIG: dict[str, Any] = {
     "storage_compatibility_version": "v1.4.0",
     "memory_limit": "1000MB",  # beyond this DuckDB spills to disk
     "preserve_insertion_order": False,
+    "checkpoint_threshold": "256MB",  # closing makes one anyway; the default would after each batch of a large load
 }
 
 _ROW_GROUP = 122_880

@@ -3,7 +3,8 @@
 import hashlib
 import uuid
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -126,16 +127,19 @@ class Intake:
         db, first_id = self._db, receipt.file_id << ROW_BITS
         count, simulated = 0, False
         with db.transaction():
-            for batch in reading.batches():
-                rows = with_keys(batch).with_columns(
+            for batch in _one_ahead(map(with_keys, reading.batches())):
+                rows = batch.with_columns(
                     row_id=pl.int_range(pl.len(), dtype=pl.Int64) + first_id + count + 1,
                     file_id=pl.lit(receipt.file_id),
                 )
                 db.append("store.rows", rows)
-                db.append("store.stale_wheels", rows.select(pl.col("wheel").unique()))
                 self._link_corrections(rows)
                 count += rows.height
                 simulated |= bool(rows["simulated"].any())
+            db.execute(
+                "insert into store.stale_wheels select distinct wheel from store.rows where file_id = $file_id",
+                {"file_id": receipt.file_id},
+            )
             db.insert(
                 "store.files",
                 file_id=receipt.file_id,
@@ -188,6 +192,15 @@ def _digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except FileNotFoundError:
         return ""
+
+
+def _one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Reads the next batch while the last is being stored. Neither keeps more than one core busy."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
 
 
 def _require_plain_file(path: Path, name: str) -> None:

@@ -15,6 +15,7 @@ from warehouse.progress import report
 
 BATCH_ROWS = 600_000  # judged at a time, which bounds memory
 JUDGEMENT = 1  # raise it when a check or a KPI changes, and every workspace is judged again
+_UNSIGHTED = "unsighted_after"  # the revision after which the fleet-wide checks have not seen the wheels, if any
 _MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
 
 
@@ -36,14 +37,16 @@ def review(db: Database, settings: Settings, follow_up: Callable[[pl.DataFrame],
                 superseded = _superseded(db)
                 _judge(db, wheels, settings)
                 # A second verdict on the same rows seldom changes what the fleet-wide checks see.
-                if round_number == 0 or superseded != _superseded(db):
-                    _update_sightings(db, wheels)
+                if (round_number == 0 or superseded != _superseded(db)) and not db.state(_UNSIGHTED):
+                    db.set_state(_UNSIGHTED, db.state("revision") or "0")
                 follow_up(wheels)
                 _mark_as_judged(db, wheels)
-        if db.state("sightings") != "changed":
+        if not (revision := db.state(_UNSIGHTED)):
             return
         with db.transaction():
+            _update_sightings(db, after=int(revision))
             _look_across_fleet(db, settings)
+            db.set_state(_UNSIGHTED, "")
 
 
 def _stale_batches(db: Database) -> list[pl.DataFrame]:
@@ -119,11 +122,14 @@ def _located(findings: pl.DataFrame, rows: pl.DataFrame, settings: Settings) -> 
     )
 
 
-def _update_sightings(db: Database, wheels: pl.DataFrame) -> None:
-    touched = db.query("select distinct bogie_key from store.rows semi join wheels using (wheel)", wheels=wheels)
+def _update_sightings(db: Database, after: int) -> None:
+    touched = db.query(
+        """select distinct bogie_key from store.rows
+        where wheel in (select wheel from store.wheel_revisions where revision > $after)""",
+        {"after": after},
+    )
     db.execute("delete from store.sightings where bogie_key in (from touched)", touched=touched)
     db.execute(f"insert into store.sightings by name {_sql('sightings')}", touched=touched)
-    db.set_state("sightings", "changed")
 
 
 def _look_across_fleet(db: Database, settings: Settings) -> None:
@@ -145,7 +151,6 @@ def _look_across_fleet(db: Database, settings: Settings) -> None:
             "insert into store.stale_wheels select distinct wheel from store.rows semi join changed using (bogie_key)",
             changed=changed,
         )
-    db.set_state("sightings", "checked")
 
 
 def _sql(name: str) -> str:
