@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from alerts.delivery import send_due, send_heartbeat
 from flows import steps
 from flows.load import load
-from flows.runners import task_runner
+from flows.runners import started
 from flows.steps import FitJob, RunResult
 from kpi.fleet_models import FleetModels
 from schemas.errors import WheelwatchError
@@ -80,10 +80,10 @@ def _fit(place: Workspace, result: RunResult) -> None:
     if not jobs:
         return
     fitted, failed = [], []
-    with task_runner(place.settings().models) as runner:
-        for job, future in [(job, runner.submit(fit_fleet, {"job": job})) for job in jobs]:
+    with started(fit_fleet, jobs, place.settings().models) as outcomes:
+        for job, outcome in zip(jobs, outcomes, strict=True):
             try:
-                fitted.append(future.result())
+                fitted.append(outcome())
             except Exception as error:
                 failed.append(job.service.fleet)
                 result.failed[f"fit {job.service.fleet}"] = report_failure("fit", error)
@@ -103,9 +103,9 @@ _DOING = {
 @contextmanager
 def _step(result: RunResult, name: str) -> Iterator[None]:
     report(_DOING[name])
-    started = time.perf_counter()
+    start = time.perf_counter()
     try:
         yield
     except Exception as error:
         result.failed[name] = report_failure(name, error)
-    result.seconds[name] = round(time.perf_counter() - started, 2)
+    result.seconds[name] = round(time.perf_counter() - start, 2)

@@ -1,19 +1,27 @@
 """Where Prefect runs the tasks that can be spread out: in this process, or on a Dask cluster."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect import Task
 
 from schemas.errors import SettingsError
 from schemas.settings.models import ModelSettings
 
 
-def task_runner(settings: ModelSettings) -> TaskRunner[Any]:
+@contextmanager
+def started(task: Task[..., Any], jobs: list[Any], settings: ModelSettings) -> Iterator[list[Callable[[], Any]]]:
+    """For each job, a function that waits for the result of `task(job=job)`."""
     if not settings.dask_scheduler:
-        return ThreadPoolTaskRunner(max_workers=1)  # the sampler uses every core by itself
+        # One at a time, as the sampler uses every core; and in this thread, the only one that Ctrl+C stops.
+        yield [partial(task, job=job) for job in jobs]
+        return
     if not find_spec("prefect_dask"):
         raise SettingsError("models.dask_scheduler is set, but the dask extra is not installed: pip install '.[dask]'.")
     from prefect_dask import DaskTaskRunner
 
-    return DaskTaskRunner(address=settings.dask_scheduler)
+    with DaskTaskRunner(address=settings.dask_scheduler) as runner:
+        yield [runner.submit(task, {"job": job}).result for job in jobs]

@@ -125,6 +125,10 @@ def open_warehouse(workspace: Workspace) -> Iterator[Database]:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise WheelwatchError(disk_full(workspace.root)) from error
             raise
+        except RuntimeError as error:
+            if str(error) == "Query interrupted":  # DuckDB's word for Ctrl+C, which is not a step's failure
+                raise KeyboardInterrupt from error
+            raise
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             raise WheelwatchError(_explain(workspace.database, error)) from error
 

@@ -107,7 +107,8 @@ def sample(data: Lifetimes, design: Design, draws: int, chains: int, seed: int, 
             target_accept=target_accept,
             save_warmup=False,
             progress_bar=False,
-        )
+            blocking=False,  # or nutpie would swallow Ctrl+C, and return the draws so far as if they were all
+        ).wait()
 
     def flat(name: str) -> np.ndarray:
         values = np.asarray(trace.posterior[name].values)

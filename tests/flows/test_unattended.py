@@ -100,6 +100,22 @@ def test_a_run_killed_as_prefect_first_starts_leaves_no_server_behind_and_the_ne
     assert "40 accepted" in wheelwatch("run", MALMBANAN, workspace=workspace).stdout
 
 
+def test_ctrl_c_stops_a_fit_quietly_and_stores_none_of_it(workspace, prefect_server):
+    add_settings(workspace, "[models]\ndraws = 20000")  # so that it is still sampling
+    load_rows(workspace, simulate(Scenario()).records)
+    with subprocess.Popen(
+        command_line("run", workspace=workspace),
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job inherits it ignored
+    ) as run:
+        assert any("Fitting" in line for line in run.stderr)
+        run.send_signal(signal.SIGINT)
+        assert "Traceback" not in run.stderr.read()
+    assert run.returncode == 130
+    assert workspace.table("fits").is_empty()
+
+
 def test_a_failed_model_step_stops_neither_kpis_nor_alerts_and_is_itself_an_alert(
     workspace, webhook, prefect_server, monkeypatch
 ):

@@ -5,6 +5,7 @@ import random
 import re
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -281,3 +282,13 @@ def test_rebuild_keeps_acknowledgements_and_what_was_sent(fate, in_use, webhook)
         assert_frame_equal(in_use.table(name), table, check_row_order=False)
     alert_and_send(in_use)
     assert len(webhook.received) == 1
+
+
+def test_ctrl_c_during_a_query_is_not_taken_for_a_failure(workspace):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), workspace.warehouse() as db:
+            threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
+            db.value("select sum(hash(range)) from range(1_500_000_000)")
+    finally:
+        signal.signal(signal.SIGINT, before)

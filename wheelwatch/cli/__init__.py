@@ -1,7 +1,9 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
 import os
+import signal
 import sys
+import threading
 from importlib.metadata import version
 from typing import Annotated
 
@@ -43,13 +45,24 @@ def _before_any_command(
 
 def main() -> None:
     """Errors end as one line on standard error. WHEELWATCH_DEBUG=1 shows the traceback instead."""
+    sys.unraisablehook = _keep_ctrl_c
     try:
         app(prog_name="wheelwatch")
     except Exception as error:
         if os.environ.get("WHEELWATCH_DEBUG"):
             raise
+        if isinstance(error.__cause__, KeyboardInterrupt):  # Ctrl+C while a compiled library is imported
+            sys.exit(130)
         complain(_explain(error))
         sys.exit(error.exit_status if isinstance(error, WheelwatchError) else 1)
+
+
+def _keep_ctrl_c(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl+C that lands in a finaliser or a callback from C, as many do while a model compiles."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.05, signal.raise_signal, [signal.SIGINT]).start()
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def _explain(error: Exception) -> str:
