@@ -69,7 +69,7 @@ class Typer:
             name: NumberColumn(
                 cells[name], cells.get_column(unit_of(name), default=None), name[-2:], self.source.not_measured
             )
-            for name in ("odometer_km", *MEASUREMENTS)
+            for name in (*MEASUREMENTS, "odometer_km")  # last, as a wheel's size can settle its mark too
             if name in cells.columns
         }
         shown = {name: column.marks() for name, column in columns.items() if name not in self.marks}

@@ -322,6 +322,14 @@ def test_other_columns_settle_a_doubtful_number(read):
     ) == (1245.5, 1236, 120_500, 30.125)
 
 
+def test_inches_to_a_thousandth_settle_an_odometer_in_grouped_miles(read):
+    header = "Date Trued,Road Number,Axle,Side,Odometer (mi),Pre-cut Dia (in),Post-cut Dia (in)"
+    rows = read(f'{header}\n3/15/2024,4501,1,L,"120,500",41.875,41.500\n').rows()
+    assert rows.select("odometer_km", "diameter_before_mm", "diameter_after_mm").row(0) == pytest.approx(
+        (120_500 * 1.609344, 41.875 * 25.4, 41.5 * 25.4)
+    )
+
+
 def test_a_bad_cell_or_a_ragged_row_spoils_only_its_own_row(read):
     rows = read(
         f"{HEADER},qR before\n2024-02-05,7,1,L,inf,910,n/a\n2024-02-05,7,1,R,920,5,910,2,9\n"
