@@ -213,6 +213,25 @@ def _typos(sightings: pl.LazyFrame, name: str, context: list[str]) -> pl.LazyFra
     )
 
 
+def _identifier_respelt(sightings: pl.LazyFrame, settings: Settings) -> pl.LazyFrame:
+    """Spreadsheets drop leading zeros, and people vary case and spaces. Each new spelling is reported once."""
+    return pl.concat(_new_spellings(sightings, name) for name in ("vehicle", "bogie"))
+
+
+def _new_spellings(sightings: pl.LazyFrame, name: str) -> pl.LazyFrame:
+    bare = pl.col(name).str.to_lowercase().str.replace_all(r"\s", "").str.strip_chars_start("0")
+    return (
+        sightings.filter(pl.col(name).is_not_null() & pl.col(name).is_first_distinct())
+        .with_columns(known=pl.col(name).first().over(bare))
+        .filter(pl.col(name) != pl.col("known"))
+        .with_columns(
+            message=pl.format(
+                f'{name} "{{}}" is kept apart from "{{}}". If they are the same, write it one way.', name, "known"
+            )
+        )
+    )
+
+
 _CHECKS: dict[str, Callable[[pl.LazyFrame, Settings], pl.LazyFrame]] = {
     "radius_for_diameter": _radius_for_diameter,
     "bogie_in_two_places": _bogie_in_two_places,
@@ -221,4 +240,5 @@ _CHECKS: dict[str, Callable[[pl.LazyFrame, Settings], pl.LazyFrame]] = {
     "missing_wheels": _missing_wheels,
     "copied_measurements": _copied_measurements,
     "identifier_typo": _identifier_typo,
+    "identifier_respelt": _identifier_respelt,
 }

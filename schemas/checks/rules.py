@@ -42,4 +42,5 @@ RULES = {
     "missing_wheels": Rule("warning", "A visit lists fewer wheels than the bogie's visits usually do"),
     "copied_measurements": Rule("warning", "A visit's diameters are exactly those of another vehicle's"),
     "identifier_typo": Rule("warning", "An identifier seen once, one typo from the one that fits there"),
+    "identifier_respelt": Rule("warning", "A known vehicle or bogie, in another case or spacing, or with other zeros"),
 }

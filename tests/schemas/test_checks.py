@@ -160,6 +160,16 @@ def test_an_identifier_one_typo_from_the_one_that_fits(typo, natural, workspace)
     assert workspace.table("wear").filter(bogie="195902")["natural_wear_mm"].to_list() == natural
 
 
+@pytest.mark.parametrize(
+    ("name", "known", "respelt"), [("vehicle", "0107", "107"), ("bogie", "TX12", "tx12"), ("bogie", "TX12", "TX 12")]
+)
+def test_a_second_spelling_of_an_identifier_is_reported_once(name, known, respelt, workspace):
+    rows = [row | {name: known if index < 3 else respelt} for index, row in enumerate(history(5))]
+    load_rows(workspace, rows)
+    assert found(workspace) == [(5, "identifier_respelt")]
+    assert f'"{respelt}" is kept apart from "{known}"' in workspace.table("findings")["message"].item()
+
+
 def test_reasons_in_words_and_the_depots_own(workspace):
     rows = [row | {"reason": reason} for row, reason in zip(history(3), ["Hög fläns", "03", "shelling"], strict=True)]
     load_rows(workspace, rows)
