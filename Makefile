@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The pins were tested on Python 3.11. A newer Python takes the ranges in pyproject.toml.
 PINS = $$($(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo install test test-long lint bench pins
+.PHONY: demo install test test-quick test-long lint bench pins
 
 demo: install
 	@$(BIN)/wheelwatch demo
@@ -12,6 +12,9 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 -m 'not slow and not long'
 
 test-long: .venv/installed-dev
 	$(BIN)/pytest -m long

@@ -1,1 +1,1 @@
-"""Detectors, the life cycle of an alert, and delivery."""
+"""From figures to a message: the rules, the life cycle of an alert, and delivery."""

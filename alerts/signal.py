@@ -2,49 +2,60 @@
 
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import NamedTuple, Self
 
 import polars as pl
+from pydantic import JsonValue
 
-from schemas.columns import date_text
+from schemas.dates import date_text
 from schemas.identity import bogie_name
-from schemas.settings.notify import AlertRule, Severity
+from schemas.table import Row
+from schemas.tables.alerts import Severity
 
-Row = dict[str, Any]
+
+class About(NamedTuple):
+    """What an alert concerns, as far as that is any one thing."""
+
+    fleet: str | None = None
+    vehicle: str | None = None
+    bogie: str | None = None
+    bogie_key: str | None = None
+    month_only: bool | None = None
+    simulated: bool | None = None
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls(*map(row.get, cls._fields))
 
 
 @dataclass(frozen=True)
 class Signal:
     """Something that a detector sees now. The same thing seen again has the same rule and subject."""
 
-    rule: AlertRule
     subject: str
-    severity: Severity
     message: str  # what was seen, what was expected, and what to check
-    about: Row = field(default_factory=dict)  # any of fleet, vehicle, bogie, bogie_key, month_only, simulated
+    about: About = About()  # noqa: RUF009  (a tuple)
     event_date: date | None = None
-    evidence: Row = field(default_factory=dict)
+    evidence: dict[str, JsonValue] = field(default_factory=dict)
+    severity: Severity = "warning"
     weak: bool = False  # enough to keep an alert, not to raise one: so a borderline case cannot flap
     over: str | None = None  # why it no longer needs attention, although it did happen
+    rule: str = ""  # filled in for the detector
 
 
 def named(rows: pl.DataFrame) -> list[Row]:
     """Rows with `name` ("Bogie 195902") and, if they are dated, `day` ("2012-01")."""
     name = bogie_name()
     rows = rows.with_columns(name=name.str.head(1).str.to_uppercase() + name.str.slice(1))
-    return (rows.with_columns(day=date_text()) if "month_only" in rows.columns else rows).to_dicts()
+    return (rows.with_columns(day=date_text()) if "date" in rows.columns else rows).to_dicts()
+
+
+def latest_labels(date: str) -> pl.Expr:
+    """In a group of rows in order of time: what `named` and `About` need, from the last."""
+    return pl.col("fleet", "vehicle", "bogie", "bogie_position", "simulated", date).last()
 
 
 def visit_subject(visit: Row) -> str:
     """Dates known only to the month are told apart by their odometer readings."""
     reading = f"|{visit['odometer_km']}" if visit["month_only"] else ""
-    return f"{visit['bogie_key']}|{visit.get('first_date', visit['date'])}{reading}"
-
-
-def roughly(value: float) -> str:
-    """To two figures, for estimates: 88,000."""
-    return f"{float(f'{value:.2g}'):,.0f}" if value >= 10 else f"{value:.1f}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{visit['bogie_key']}|{visit['first_date']}{reading}"

@@ -8,13 +8,17 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from alerts.detect import DETECTORS, Fleet
-from alerts.detectors.hazard_change import watch_hazard
+from alerts.detect import detect
+from alerts.rule import WorkspaceView
+from alerts.rules import RULES
+from alerts.signal import Signal
 from benchmarks.measure import new_workspace, show
 from flows import steps
-from kpi.service import Service, read_service
+from models.fleet.history import FleetHistory
+from models.monitoring.hazard import watch_hazard
 from models.simulation import HazardShift, Scenario, simulate
-from wheelwatch.api import Workspace
+from warehouse.stores.history import fleet_histories
+from wheelwatch.api.workspace import Workspace
 
 # The defaults were set on seeds below 1000.
 FIRST_SEED = int(os.environ.get("FIRST_SEED", 1000))
@@ -31,9 +35,15 @@ def run(folder: Path) -> None:
     _messages(folder)
 
 
-def _service(workspace: Workspace, as_of: date) -> Service:
+def _history(workspace: Workspace, as_of: date) -> FleetHistory:
     with workspace.warehouse() as db:
-        return read_service(db, workspace.settings, as_of)[0]
+        return fleet_histories(db, workspace.settings, as_of)[0]
+
+
+def _signals(workspace: Workspace, rule: str) -> list[Signal]:
+    with workspace.warehouse() as db:
+        view = WorkspaceView(db, workspace.settings, Scenario().end, {})
+        return [signal for signal in detect(view, workspace.settings.alerts, [RULES[rule]]).signals if not signal.weak]
 
 
 def _cuts(folder: Path, scatter: bool) -> None:
@@ -41,18 +51,17 @@ def _cuts(folder: Path, scatter: bool) -> None:
     for seed in SEEDS:
         fleet = simulate(Scenario(seed=seed, deep_cut_share=0.02, deep_cuts_scatter=scatter))
         workspace = new_workspace(folder / f"cuts-{seed}", fleet.records)
-        service, planted = _service(workspace, date.max), set(fleet.planted.select("bogie", "date").rows())
-        with workspace.warehouse() as db:
-            signals = DETECTORS["abnormal_cut"](Fleet(db, service, workspace.settings))
+        history, planted = _history(workspace, date.max), set(fleet.planted.select("bogie", "date").rows())
+        signals = _signals(workspace, "abnormal_cut")
         cut = pl.col("cut_mm")
         flagged = {
-            "wheelwatch": {(signal.about["bogie"], signal.event_date) for signal in signals if not signal.weak},
+            "wheelwatch": {(signal.about.bogie, signal.event_date) for signal in signals},
             f"fixed limit of {FIXED_CUT_MM} mm": set(
-                service.visits.filter(cut > FIXED_CUT_MM).select("bogie", "date").rows()
+                history.visits.filter(cut > FIXED_CUT_MM).select("bogie", "date").rows()
             ),
-            "three sigma": set(service.visits.filter(cut > cut.mean() + 3 * cut.std()).select("bogie", "date").rows()),
+            "three sigma": set(history.visits.filter(cut > cut.mean() + 3 * cut.std()).select("bogie", "date").rows()),
         }
-        tally.update(planted=len(planted), ordinary=service.visits.height - len(planted))
+        tally.update(planted=len(planted), ordinary=history.visits.height - len(planted))
         for rule, visits in flagged.items():
             tally.update({(rule, "caught"): len(visits & planted), (rule, "false"): len(visits - planted)})
     show(
@@ -83,8 +92,8 @@ def _hazard(folder: Path) -> None:
     delays = []
     for seed in SEEDS:
         healthy = new_workspace(folder / f"healthy-{seed}", simulate(Scenario(seed=seed)).records)
-        service = _service(healthy, date.max)
-        watch = watch_hazard(service.intervals, service.visits, healthy.settings.alerts)
+        history = _history(healthy, date.max)
+        watch = watch_hazard(history, healthy.settings.alerts.by_level())
         tally.update(
             {
                 ("wheelwatch", "years"): watch.chart.filter(level="fleet").height / 52.18,
@@ -92,25 +101,24 @@ def _hazard(folder: Path) -> None:
             }
         )
         tally.update(level for level, _, _ in watch.alarms)
-        for rule, months in _busy_months(service.visits).items():
+        for rule, months in _busy_months(history.visits).items():
             tally.update({(rule, "years"): 4, (rule, "false"): len(months)})
-        with healthy.warehouse() as db:
-            for rule in ("abnormal_wear", "limit_breach"):
-                tally[rule] += sum(not signal.weak for signal in DETECTORS[rule](Fleet(db, service, healthy.settings)))
+        for rule in ("abnormal_wear", "limit_breach"):
+            tally[rule] += len(_signals(healthy, rule))
 
         start = date(2023, 1, 1) + timedelta(int(np.random.default_rng(seed).integers(2 * 365)))
         deadline = start + timedelta(120)
-        service = _service(
+        history = _history(
             new_workspace(folder / f"shifted-{seed}", simulate(Scenario(seed=seed, shift=HazardShift(start))).records),
             deadline,
         )
         alarms = [
             day
-            for level, _, day in watch_hazard(service.intervals, service.visits, healthy.settings.alerts).alarms
+            for level, _, day in watch_hazard(history, healthy.settings.alerts.by_level()).alarms
             if level == "fleet" and day > start
         ]
         delays += [(min(alarms) - start).days] if alarms else []
-        for rule, days in {"wheelwatch": alarms, **_busy_months(service.visits)}.items():
+        for rule, days in {"wheelwatch": alarms, **_busy_months(history.visits)}.items():
             tally[rule, "caught"] += any(start < day <= deadline for day in days)
     for rule in ("wheelwatch", "fixed limit", "three sigma"):
         caught, false = tally[rule, "caught"] / len(SEEDS), 10 * tally[rule, "false"] / tally[rule, "years"]

@@ -5,9 +5,9 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.measure import new_workspace, show
-from kpi.backtest import Backtest
+from models.fleet.backtest import Backtest
 from models.simulation import Scenario, simulate
-from wheelwatch.analysis import backtest
+from wheelwatch.api.analysis import backtest
 
 SEEDS = range(1000, 1020)
 DEGRADATION = Path(__file__).parents[1] / "tests" / "data" / "malmbanan_degradation.csv"

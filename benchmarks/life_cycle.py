@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.measure import WHEELWATCH, process, seconds, show
 from models.planning.strategies import compare_strategies
 from schemas.settings.costs import Effects, Strategy, Study
-from wheelwatch.planning import read_study
+from wheelwatch.api.planning import read_study
 
 
 def run(folder: Path) -> None:

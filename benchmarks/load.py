@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import mean, median
 
 from benchmarks.measure import WHEELWATCH, Process, new_workspace, process, show, simulated_file
+from flows.workspace import create
 
 YARDSTICK = [
     Path(__file__).parents[1] / ".venv-bench" / "bin" / "python",
@@ -48,7 +49,7 @@ def run(folder: Path) -> None:
     )
 
     inbox = new_workspace(folder / "thousand")
-    inbox.folder.create()
+    create(inbox.folder)
     header, *lines = (folder / "small.csv").read_text().splitlines(keepends=True)
     for number in range(1000):
         (inbox.folder.inbox / f"{number:04}.csv").write_text(header + "".join(lines[9 * number : 9 * number + 9]))

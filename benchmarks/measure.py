@@ -12,7 +12,7 @@ from typing import Any
 
 import polars as pl
 
-from wheelwatch.api import Workspace
+from wheelwatch.api.workspace import Workspace
 
 WHEELWATCH = Path(sys.executable).with_name("wheelwatch")
 WHEELS = "[fleets.default]\nnew_diameter_mm = 1250\nscrap_diameter_mm = 1150\n"

@@ -9,7 +9,7 @@ from playwright.sync_api import Browser
 
 from benchmarks.measure import new_workspace, seconds, show
 from flows import steps
-from flows.children import free_port
+from flows.runtime.children import free_port
 from models.simulation import Scenario, simulate
 from tests.support.browser import chromium
 from wheelwatch.page.server import status_page

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measure import process, seconds, show
-from models.frailty.fit import FrailtyFit, Sampling, fit_frailty, refit
-from models.lifetimes import Lifetimes
-from models.posterior import chain_health
+from models.lifetime.frailty.fit import FrailtyFit, Sampling, fit_frailty, refit
+from models.lifetime.lifetimes import Lifetimes
+from models.lifetime.posterior import chain_health
 
 GROUPS, EACH = 570, 18
 SAMPLING = Sampling()
@@ -86,7 +86,7 @@ def _textbook(sampler: str, draws: int) -> dict[str, float]:
     """With the same priors, scaling and numbers of draws as ours."""
     import pymc as pm
 
-    from models.frailty.sampler import TUNING_DRAWS
+    from models.lifetime.frailty.sampler import TUNING_DRAWS
 
     data = _fleet(GROUPS)
     scaled, x = data.time / data.time[data.event].mean(), (data.x[:, 0] - data.x.mean()) / data.x.std()

@@ -6,20 +6,21 @@ from datetime import date
 from pathlib import Path
 
 from flows.load import refuse_if_none_is_readable
-from flows.server import prefect_api
+from flows.runtime.prefect_server import prefect_api
 from flows.steps import RunResult
-from warehouse.inbox import named_files
+from flows.workspace import create, read_settings
+from warehouse.folder import Folder
+from warehouse.ingest.inbox import named_files
 from warehouse.migrate import refuse_newer
-from warehouse.workspace import Workspace
 
 
-def run(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None) -> RunResult:
+def run(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None) -> RunResult:
     """A wrong setting, a missing file, or files of which none can be read, stop it before anything changes."""
     refuse_newer(workspace)
-    settings, files = workspace.settings(), named_files(paths)
+    settings, files = read_settings(workspace), named_files(paths)
     if files:
         refuse_if_none_is_readable(files, settings)
-    workspace.create()
+    create(workspace)
     with connected(workspace):
         from flows.monitor import RunFailed, monitor
 
@@ -30,7 +31,7 @@ def run(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = N
 
 
 @contextmanager
-def connected(workspace: Workspace) -> Iterator[None]:
+def connected(workspace: Folder) -> Iterator[None]:
     """Inside this, flows report to a Prefect server."""
     with prefect_api(workspace) as (url, _):
         from prefect.events.worker import EventsWorker

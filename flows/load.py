@@ -1,6 +1,5 @@
 """Loading files: check, store, update the KPIs. Imports neither Prefect nor PyMC."""
 
-import shutil
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,17 +8,22 @@ from pathlib import Path
 
 import polars as pl
 
-from kpi.ledger import update_ledger
+from flows.workspace import create, read_settings
+from kpi.ledger import update_fleet_figures, update_ledger
 from schemas.errors import FileRefused
-from schemas.readers.reading import Reading
+from schemas.progress import report
 from schemas.settings import Settings
+from schemas.tables.records import Files, Refusals
+from warehouse.backup import copy_warehouse
 from warehouse.database import Database, open_warehouse
-from warehouse.inbox import inbox_files, named_files
-from warehouse.intake import Arrival, Intake
-from warehouse.progress import report
+from warehouse.folder import Folder
+from warehouse.ingest.inbox import inbox_files, named_files
+from warehouse.ingest.intake import Arrival, Intake
+from warehouse.ingest.review import review
 from warehouse.publish import publish
-from warehouse.review import review
-from warehouse.workspace import Workspace
+from warehouse.readers.reading import Reading
+from warehouse.stores import tables
+from warehouse.stores.files import findings_in
 
 _TRIED_TWICE_BYTES = 20_000_000  # a larger file is not worth reading once more just to spare an empty folder
 
@@ -55,12 +59,13 @@ class LoadResult:
         return sum(getattr(file, count) for file in self.files)
 
 
-def load(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = None) -> LoadResult:
+def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None) -> LoadResult:
     """Load the files named, or else the inbox. A refused file holds up no other."""
-    settings = workspace.settings()
+    settings = read_settings(workspace)
     files, still_copying = (named_files(paths), []) if paths else inbox_files(workspace.inbox)
     if paths and not workspace.database.exists():
         refuse_if_none_is_readable(files, settings)
+    create(workspace)
     with open_warehouse(workspace) as db:
         arrivals = _take(db, workspace, settings, files, as_of)
         if not paths:
@@ -73,20 +78,16 @@ def load(workspace: Workspace, paths: Sequence[Path] = (), as_of: date | None = 
 
 
 def check(
-    workspace: Workspace,
+    workspace: Folder,
     paths: Sequence[Path],
     as_of: date | None = None,
     on_read: Callable[[Reading], None] = lambda _: None,
 ) -> LoadResult:
     """What `load` would do, tried on a copy of the warehouse so that the wheels' history counts."""
-    settings, files = workspace.settings(), named_files(paths)
+    settings, files = read_settings(workspace), named_files(paths)
     with tempfile.TemporaryDirectory(prefix="wheelwatch-") as folder:
-        trial = Workspace(Path(folder))
-        if workspace.database.exists():
-            with workspace.lock("warehouse", "another wheelwatch command to finish with the warehouse"):
-                for part in workspace.root.glob(f"{workspace.database.name}*"):
-                    if part.is_file():
-                        shutil.copy(part, trial.root)
+        trial = Folder(Path(folder))
+        copy_warehouse(workspace, trial)
         with open_warehouse(trial) as db:
             arrivals = _take(db, trial, settings, files, as_of, on_read)
             review(db, settings)
@@ -96,6 +97,7 @@ def check(
 def refresh(db: Database, settings: Settings) -> None:
     """Judge the wheels whose rows changed and recompute their KPIs."""
     review(db, settings, lambda wheels: update_ledger(db, wheels))
+    update_fleet_figures(db)
 
 
 def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:
@@ -114,7 +116,7 @@ def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> Non
 
 def _take(
     db: Database,
-    workspace: Workspace,
+    workspace: Folder,
     settings: Settings,
     files: Sequence[Path],
     as_of: date | None,
@@ -133,11 +135,10 @@ def _take(
 def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
     """A loaded file is in the archive, so it leaves the inbox. A refused one stays, and is tried again."""
     refused = {arrival.path.name: arrival.refusal for arrival in arrivals if arrival.refusal}
-    if refused != dict(db.query("select source_file, message from refusals").rows()):
+    if refused != dict(tables.read(db, Refusals).select("source_file", "message").rows()):
+        rows = [{"source_file": name, "refused_at": datetime.now(), "message": why} for name, why in refused.items()]
         with db.transaction():
-            db.execute("delete from refusals")
-            for name, message in refused.items():
-                db.insert("refusals", source_file=name, refused_at=datetime.now(), message=message)
+            tables.replace(db, Refusals, Refusals.of(rows))
     for arrival in arrivals:
         if not arrival.refusal and arrival.is_unchanged():
             arrival.path.unlink()
@@ -145,7 +146,7 @@ def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
 
 def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False) -> LoadResult:
     """With `in_full`, a file that was loaded before is reported as it stands, not as all repeats."""
-    counts = {row["file_id"]: row for row in db.query("from files").iter_rows(named=True)} if arrivals else {}
+    counts = {row["file_id"]: row for row in tables.read(db, Files).iter_rows(named=True)} if arrivals else {}
     files = []
     for arrival in arrivals:
         if arrival.file_id is None:
@@ -153,14 +154,7 @@ def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_
             continue
         row = counts[arrival.file_id]
         if not (arrival.is_new or in_full):
-            row = {
-                **row,
-                "accepted": 0,
-                "replaced": 0,
-                "quarantined": 0,
-                "waiting": 0,
-                "repeats": row["rows"],
-            }
+            row = row | dict.fromkeys(("accepted", "replaced", "quarantined", "waiting"), 0) | {"repeats": row["rows"]}
         files.append(
             FileResult(
                 arrival.path.name,
@@ -174,9 +168,5 @@ def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_
                 notes=arrival.notes,
             )
         )
-    findings = db.query(
-        """select rule, severity, source_file, source_row, message from findings
-        where list_contains($files::integer[], file_id) order by severity, row_id, rule""",
-        {"files": [arrival.file_id for arrival in arrivals if arrival.is_new or in_full]},
-    )
+    findings = findings_in(db, [one.file_id for one in arrivals if one.file_id and (one.is_new or in_full)])
     return LoadResult(files, findings, still_copying)

@@ -9,15 +9,17 @@ from pathlib import Path
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from alerts.delivery import send_due, send_heartbeat
+from alerts.delivery.send import Delivery, send_due, send_heartbeat
 from flows import steps
 from flows.load import load
-from flows.runners import started
+from flows.runtime.log_file import logging_to
+from flows.runtime.runners import started
 from flows.steps import FitJob, RunResult
-from kpi.fleet_models import FleetModels
+from flows.workspace import read_settings
+from models.fleet.fitting import FleetModels
 from schemas.errors import WheelwatchError
-from warehouse.progress import logging_to, report, report_failure
-from warehouse.workspace import Workspace
+from schemas.progress import report, report_failure
+from warehouse.folder import Folder
 
 _task = task(cache_policy=NO_CACHE, persist_result=False)
 load_files = _task(load)
@@ -33,8 +35,8 @@ def fit_fleet(job: FitJob) -> FleetModels:
 
 
 @_task
-def send_alerts(workspace: Workspace) -> list:
-    return send_due(workspace, workspace.settings())
+def send_alerts(workspace: Folder) -> list[Delivery]:
+    return send_due(workspace, read_settings(workspace))
 
 
 class RunFailed(WheelwatchError):
@@ -48,8 +50,8 @@ class RunFailed(WheelwatchError):
 @flow(name="wheelwatch", persist_result=False)
 def monitor(workspace: str, files: list[str] | None = None, as_of: date | None = None) -> RunResult:
     """Load, check, compute KPIs, fit, alert, notify and publish. Prefect stores these parameters: no secrets."""
-    place = Workspace.at(workspace)
-    settings = place.settings()
+    place = Folder.at(workspace)
+    settings = read_settings(place)
     # Prefect's concurrency slots can be orphaned by a kill; the system frees this lock.
     with place.lock("run", "another run to finish"), logging_to(place.log_file):
         result = RunResult(as_of or date.today())
@@ -75,18 +77,18 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
     return result
 
 
-def _fit(place: Workspace, result: RunResult) -> None:
+def _fit(place: Folder, result: RunResult) -> None:
     stamp, jobs = fit_jobs(place, result.as_of)
     if not jobs:
         return
     fitted, failed = [], []
-    with started(fit_fleet, jobs, place.settings().models) as outcomes:
+    with started(fit_fleet, jobs, read_settings(place).models) as outcomes:
         for job, outcome in zip(jobs, outcomes, strict=True):
             try:
                 fitted.append(outcome())
             except Exception as error:
-                failed.append(job.service.fleet)
-                result.failed[f"fit {job.service.fleet}"] = report_failure("fit", error)
+                failed.append(job.history.fleet)
+                result.failed[f"fit {job.history.fleet}"] = report_failure("fit", error)
     store_fits(place, fitted, failed, stamp)
 
 

@@ -6,24 +6,29 @@ from contextlib import suppress
 import polars as pl
 
 from flows.load import refresh
+from flows.workspace import create, read_settings
 from schemas.errors import WheelwatchError
+from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Runs
+from schemas.tables.models import Fits
 from warehouse.backup import replace_database
 from warehouse.database import open_warehouse
-from warehouse.intake import Intake
+from warehouse.folder import Folder
+from warehouse.ingest.intake import Intake
 from warehouse.publish import publish
 from warehouse.snapshot import Snapshot
-from warehouse.workspace import Workspace
+from warehouse.stores import tables
 
 # What people did and what was sent, which no source file holds.
-CARRIED_OVER = ("alerts", "alert_history", "deliveries", "runs", "fits")
+CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Runs, Fits)
 
 
-def rebuild(workspace: Workspace) -> list[str]:
+def rebuild(workspace: Folder) -> list[str]:
     """The old warehouse serves until the new one is whole. Returns the tables that it could no longer give."""
-    settings = workspace.settings()
+    settings = read_settings(workspace)
     if not workspace.archive.exists():
         raise WheelwatchError(f"{workspace.root} has no archive to rebuild from.")
-    draft = Workspace(workspace.root / ".rebuilding")
+    create(workspace)
+    draft = Folder(workspace.root / ".rebuilding")
     with workspace.lock("run", "a run to finish"), workspace.lock("send", "another command to finish sending"):
         shutil.rmtree(draft.root, ignore_errors=True)
         try:
@@ -43,17 +48,17 @@ def rebuild(workspace: Workspace) -> list[str]:
             Intake(db, workspace, settings).catch_up()
             refresh(db, settings)
             publish(db, workspace)
-    return [table for table in CARRIED_OVER if table not in kept]
+    return [model.table_name() for model in CARRIED_OVER if model.table_name() not in kept]
 
 
-def _salvage(workspace: Workspace) -> dict[str, pl.DataFrame]:
+def _salvage(workspace: Folder) -> dict[str, pl.DataFrame]:
     """From the warehouse; or, if that is damaged or gone, from the last snapshot."""
-    kept = {}
+    kept: dict[str, pl.DataFrame] = {}
     if workspace.database.exists():
         with suppress(WheelwatchError), open_warehouse(workspace) as db:
-            for table in CARRIED_OVER:
-                kept[table] = db.query(f"from {table}")
+            for model in CARRIED_OVER:
+                kept[model.table_name()] = tables.read(db, model)
     with suppress(WheelwatchError):
-        for table in set(CARRIED_OVER) - set(kept):
+        for table in {model.table_name() for model in CARRIED_OVER} - set(kept):
             kept[table] = Snapshot(workspace).table(table)
     return kept

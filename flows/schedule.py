@@ -12,15 +12,16 @@ from uuid import UUID
 
 from filelock import FileLock, Timeout
 
-from flows.children import child
-from flows.server import prefect_api
+from flows.runtime.children import child
+from flows.runtime.prefect_server import prefect_api
+from flows.workspace import read_settings
 from schemas.errors import WheelwatchError
-from schemas.settings.notify import ServeSettings
-from warehouse.workspace import Workspace
+from schemas.settings.serve import ServeSettings
+from warehouse.folder import Folder
 
 
 @contextmanager
-def scheduled(workspace: Workspace) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+def scheduled(workspace: Folder) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
     """Start a Prefect server, unless the user has one, and the process that serves the flow on it."""
     with ExitStack() as stack:
         try:
@@ -46,7 +47,7 @@ def describe(settings: ServeSettings) -> str:
     )
 
 
-def _serve(workspace: Workspace) -> None:
+def _serve(workspace: Folder) -> None:
     from prefect.client.orchestration import get_client
     from prefect.runner import Runner
     from prefect.schedules import Cron, Interval
@@ -55,7 +56,7 @@ def _serve(workspace: Workspace) -> None:
 
     from flows.monitor import monitor
 
-    settings = workspace.settings().serve
+    settings = read_settings(workspace).serve
     # Several workspaces may share one Prefect server.
     name = (
         f"{''.join(filter(str.isalnum, workspace.root.name))}-{hashlib.sha256(bytes(workspace.root)).hexdigest()[:6]}"
@@ -77,4 +78,4 @@ def _serve(workspace: Workspace) -> None:
 
 
 if __name__ == "__main__":
-    _serve(Workspace.at(sys.argv[1]))
+    _serve(Folder.at(sys.argv[1]))

@@ -2,42 +2,45 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime
 
 import polars as pl
+from pandera.typing.polars import DataFrame
 
-from alerts.delivery import Delivery
+from alerts.delivery.send import Delivery
 from alerts.detect import detect
-from alerts.detectors.feed import pipeline_failures
 from alerts.lifecycle import reconcile
-from alerts.signal import Signal
+from alerts.rule import WorkspaceView
+from alerts.rules import pipeline_failure
 from flows.load import LoadResult
-from kpi.fleet_models import FleetModels, fit_fleet
-from kpi.model_store import forget_other_fleets, log_unchanged, store_models, stored_posteriors
-from kpi.service import Service, read_service
+from flows.workspace import read_settings
+from models.fleet.fitting import FleetModels, fit_fleet
+from models.fleet.history import FleetHistory
 from schemas.settings.models import ModelSettings
-from schemas.settings.notify import ALERT_RULES
-from warehouse.database import Database, open_warehouse
+from schemas.tables.alerts import Alerts, Runs
+from warehouse.database import open_warehouse
+from warehouse.folder import Folder
 from warehouse.publish import publish
-from warehouse.workspace import Workspace
+from warehouse.stores import tables
+from warehouse.stores.history import fleet_histories, newest_records
+from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_old, store_models, stored_posteriors
+from warehouse.stores.runs import log_run
 
-MODELLING = 1  # raise it when what is derived from a fit changes, and every workspace derives it again
-KEPT_RUNS = 2000
+MODELS_VERSION = 1  # raise it when what is derived from a fit changes, and every workspace derives it again
 LATE_STEPS = ("alert", "send", "publish")
-_NOT_FITTED = "The newest run could not fit it."
 
 
 @dataclass(frozen=True)
 class FitJob:
     """All that fitting one fleet needs, so that it can be sent to another machine."""
 
-    service: Service
+    history: FleetHistory
     settings: ModelSettings
     stored: dict[str, bytes]
 
     def run(self) -> FleetModels:
-        return fit_fleet(self.service, self.settings, self.stored)
+        return fit_fleet(self.history, self.settings, self.stored)
 
 
 @dataclass
@@ -55,87 +58,74 @@ class RunResult:
     def ok(self) -> bool:
         return not (self.failed or self.loaded.refusals)
 
+    def as_logged(self) -> DataFrame[Runs]:
+        row = {
+            "started_at": self.started_at,
+            "seconds": round((datetime.now() - self.started_at).total_seconds(), 2),
+            "as_of": self.as_of,
+            "outcome": "done" if self.ok else "failed" if self.failed else "file refused",
+            "files": len(self.loaded.files),
+            "rows": self.loaded.total("rows"),
+            "alerts_raised": len(self.raised),
+            "step_seconds": json.dumps(self.seconds),
+            "problems": " ".join([*self.failed.values(), *self.loaded.refusals]) or None,
+        }
+        return Runs.of([row])
 
-def fit_jobs(workspace: Workspace, as_of: date) -> tuple[str, list[FitJob]]:
+
+def fit_jobs(workspace: Folder, as_of: date) -> tuple[str, list[FitJob]]:
     """A stamp of the models' inputs, and a job per fleet; none if the inputs are as at the last run."""
-    settings = workspace.settings()
+    settings = read_settings(workspace)
     with open_warehouse(workspace) as db:
-        reached = db.value("select max(date) from records where date <= $as_of", {"as_of": as_of})
+        reached = newest_records(db, as_of)
         models = settings.models.model_dump(exclude={"dask_scheduler"})
-        stamp = hashlib.sha256(repr([MODELLING, db.state("revision"), reached, models]).encode()).hexdigest()
+        stamp = hashlib.sha256(repr([MODELS_VERSION, db.revision, reached, models]).encode()).hexdigest()
         if db.state("fitted_with") == stamp:
             with db.transaction():
                 log_unchanged(db)
             return stamp, []
-        services = read_service(db, settings, as_of)
+        histories = fleet_histories(db, settings, as_of)
         with db.transaction():
-            forget_other_fleets(db, [service.fleet for service in services])
-        return stamp, [FitJob(service, settings.models, stored_posteriors(db, service.fleet)) for service in services]
+            forget_other_fleets(db, [history.fleet for history in histories])
+        return stamp, [FitJob(history, settings.models, stored_posteriors(db, history.fleet)) for history in histories]
 
 
-def store_fits(workspace: Workspace, results: list[FleetModels], failed_fleets: list[str], stamp: str) -> None:
+def store_fits(workspace: Folder, results: list[FleetModels], failed_fleets: list[str], stamp: str) -> None:
     """The one writer. A fleet whose fitting failed keeps its models, marked as old, and is tried again."""
     with open_warehouse(workspace) as db, db.transaction():
         for result in results:
             store_models(db, result)
-        db.execute(
-            """update models set state = 'old', note = $note
-            where state = 'current' and list_contains($fleets::varchar[], fleet)""",
-            {"fleets": failed_fleets, "note": _NOT_FITTED},
-        )
+        mark_as_old(db, failed_fleets)
         db.set_state("fitted_with", "" if failed_fleets else stamp)
 
 
-def raise_alerts(workspace: Workspace, as_of: date, failed: dict[str, str]) -> tuple[list[str], dict[str, str]]:
+def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tuple[list[str], dict[str, str]]:
     """The ids of the alerts newly open, and the detectors that failed."""
-    settings = workspace.settings()
+    settings = read_settings(workspace)
     with open_warehouse(workspace) as db, db.transaction():
-        detection = detect(db, settings, as_of)
-        broken = {f"detect {rule}": cause for rule, cause in detection.failed.items()}
-        # These steps have yet to run, so an alert on their last failure is neither raised nor resolved here.
-        pending = [
-            replace(signal, weak=True) for signal in pipeline_failures(dict.fromkeys(LATE_STEPS, ""), None, as_of)
-        ]
-        signals = detection.signals + _failures(db, failed | broken, as_of) + pending
-        return reconcile(db, signals, settings, as_of, detection.failed), broken
+        view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS)
+        raised = reconcile(db, detect(view, settings.alerts), settings, as_of)
+        return raised, {step: cause for step, cause in view.failed_steps.items() if step not in failed}
 
 
-def alert_on_late_steps(workspace: Workspace, as_of: date, failed: dict[str, str]) -> bool:
+def alert_on_late_steps(workspace: Folder, as_of: date, failed: dict[str, str]) -> bool:
     """Raise or resolve the alerts on failures of the last steps. Returns whether there was anything to do."""
+    settings, rule = read_settings(workspace), pipeline_failure.RULE
     with open_warehouse(workspace) as db, db.transaction():
-        standing = db.query("select subject from alerts where rule = 'pipeline_failure' and active")["subject"]
-        if not any(step in failed or f"step|{step}" in standing for step in LATE_STEPS):
+        standing = tables.read(db, Alerts, rule=rule.name, active=True)["subject"]
+        if not any(step in failed or pipeline_failure.step_subject(step) in standing for step in LATE_STEPS):
             return False
-        others = set(ALERT_RULES) - {"pipeline_failure"}
-        reconcile(db, _failures(db, failed, as_of), workspace.settings(), as_of, not_run=others)
+        reconcile(
+            db, detect(WorkspaceView(db, settings, as_of, dict(failed)), settings.alerts, [rule]), settings, as_of
+        )
         return True
 
 
-def _failures(db: Database, failed: dict[str, str], as_of: date) -> list[Signal]:
-    # Where a fleet's whole fitting failed, that one alert speaks for its models.
-    return pipeline_failures(failed, db.query("from models where note != $note", {"note": _NOT_FITTED}), as_of)
-
-
-def publish_snapshot(workspace: Workspace, result: RunResult | None = None, looked_back: bool = False) -> None:
+def publish_snapshot(workspace: Folder, result: RunResult | None = None, looked_back: bool = False) -> None:
     """With `result`, the run is also entered in `runs`."""
     with open_warehouse(workspace) as db:
         if result:
             with db.transaction():
                 db.set_state("as_of", str(result.as_of) if looked_back else "")
-                db.insert(
-                    "runs",
-                    started_at=result.started_at,
-                    seconds=round((datetime.now() - result.started_at).total_seconds(), 2),
-                    as_of=result.as_of,
-                    outcome="done" if result.ok else "failed" if result.failed else "file refused",
-                    files=len(result.loaded.files),
-                    rows=result.loaded.total("rows"),
-                    alerts_raised=len(result.raised),
-                    step_seconds=json.dumps(result.seconds),
-                    problems=" ".join([*result.failed.values(), *result.loaded.refusals]) or None,
-                )
-                db.execute(
-                    "delete from runs where started_at < (select started_at from runs order by 1 desc offset "
-                    f"{KEPT_RUNS} limit 1)"
-                )
+                log_run(db, result.as_logged())
         publish(db, workspace)

@@ -1,1 +1,1 @@
-"""The wear ledger and its roll-ups, as SQL files with small Python wrappers."""
+"""The wear ledger and its roll-ups, as SQL files with a small wrapper."""

@@ -1,1 +1,1 @@
-"""What a record and a setting are, readers of depot files, and the checks."""
+"""What valid data is: the record and its dimensions, the tables, the checks and the settings."""

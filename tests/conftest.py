@@ -1,12 +1,13 @@
-import itertools
 import os
 
 import pytest
+from filelock import FileLock
 
-from flows.server import prefect_api
-from tests.support.records import WHEELS_1250
+from flows.runtime.prefect_server import prefect_api
+from tests.support.fitting import FLEET, fit
+from tests.support.records import WHEELS_1250, assert_tables_fit_their_models, load_rows
 from tests.support.servers import Mailbox, Webhook
-from warehouse.workspace import Workspace as Folder
+from warehouse.folder import Folder
 from wheelwatch import Workspace
 
 for name in ("PREFECT_API_URL", "WHEELWATCH_WORKSPACE", "WHEELWATCH_DEBUG"):
@@ -15,21 +16,40 @@ for name in ("PREFECT_API_URL", "WHEELWATCH_WORKSPACE", "WHEELWATCH_DEBUG"):
 
 @pytest.fixture
 def new_workspace(tmp_path):
-    numbers = itertools.count(1)
+    """Whatever a test leaves in its workspaces is validated in full against the tables' models."""
+    made = []
 
     def make(settings=WHEELS_1250):
-        root = tmp_path / f"workspace-{next(numbers)}"
+        root = tmp_path / f"workspace-{len(made) + 1}"
         root.mkdir()
         (root / "wheelwatch.toml").write_text(settings, encoding="utf-8")
-        return Workspace(root)
+        made.append(Workspace(root))
+        return made[-1]
 
-    return make
+    yield make
+    for workspace in made:
+        assert_tables_fit_their_models(workspace)
 
 
 @pytest.fixture
 def workspace(new_workspace):
     """Empty, for wheels of 1250 mm that are scrapped at 1150."""
     return new_workspace()
+
+
+@pytest.fixture(scope="session")
+def fitted(tmp_path_factory, worker_id):
+    """A simulated fleet with its models, made once for all the workers. Copy it before changing it."""
+    base = tmp_path_factory.getbasetemp()
+    root = (base if worker_id == "master" else base.parent) / "fitted" / "workspace"
+    with FileLock(root.with_suffix(".lock")):
+        if not root.exists():
+            root.mkdir()
+            (root / "wheelwatch.toml").write_text(WHEELS_1250)
+            load_rows(Workspace(root), FLEET.records)
+            fit(Workspace(root))
+    assert_tables_fit_their_models(Workspace(root))
+    return Workspace(root)
 
 
 @pytest.fixture(scope="session")

@@ -1,1 +1,1 @@
-"""DuckDB: migrations, transactions and the published snapshot."""
+"""Getting records in, and keeping them."""

@@ -9,14 +9,14 @@ from datetime import datetime
 from pathlib import Path
 
 from schemas.errors import UsageError, WheelwatchError
-from warehouse.archive import Archive
+from schemas.progress import report
 from warehouse.database import Database
+from warehouse.folder import Folder
+from warehouse.ingest.archive import Archive
 from warehouse.migrate import log_of, marker, refuse_newer
-from warehouse.progress import report
-from warehouse.workspace import Workspace
 
 
-def back_up(db: Database, workspace: Workspace, target: Path) -> None:
+def back_up(db: Database, workspace: Folder, target: Path) -> None:
     """The caller has the warehouse open, so nothing changes meanwhile."""
     if target.exists() and not zipfile.is_zipfile(target):
         raise UsageError(f"{target} exists and is not an earlier backup. Name another file.")
@@ -34,13 +34,13 @@ def back_up(db: Database, workspace: Workspace, target: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def restore(workspace: Workspace, source: Path) -> None:
+def restore(workspace: Folder, source: Path) -> None:
     """Nothing is touched until the whole backup has been unpacked and checked, and nothing is deleted."""
     if not source.is_file():
         raise WheelwatchError(f"{source}: no such file.")
     workspace.root.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=workspace.root, prefix=".restoring-") as folder:
-        unpacked = Workspace(Path(folder))
+        unpacked = Folder(Path(folder))
         try:
             with zipfile.ZipFile(source) as package:
                 package.extractall(folder)
@@ -53,7 +53,7 @@ def restore(workspace: Workspace, source: Path) -> None:
             _move_in(unpacked, workspace)
 
 
-def _move_in(backup: Workspace, workspace: Workspace) -> None:
+def _move_in(backup: Folder, workspace: Folder) -> None:
     ours, theirs = Archive(workspace), Archive(backup)
     shared = ours.file_ids() & theirs.file_ids()
     if any(ours.receipt(file_id).sha256 != theirs.receipt(file_id).sha256 for file_id in shared):
@@ -72,7 +72,7 @@ def _move_in(backup: Workspace, workspace: Workspace) -> None:
     replace_database(workspace, backup)
 
 
-def replace_database(workspace: Workspace, new: Workspace) -> None:
+def replace_database(workspace: Folder, new: Folder) -> None:
     """Put the warehouse of `new` in place, by one rename. The old one stays beside it."""
     marker(workspace).unlink(missing_ok=True)  # so that the new one is asked for its version
     if workspace.database.exists():
@@ -86,3 +86,11 @@ def set_aside(path: Path) -> Path:
     kept = path.with_name(f"{path.stem}.replaced-{datetime.now():%Y%m%d-%H%M%S}{path.suffix}")
     shutil.copyfile(path, kept)
     return kept
+
+
+def copy_warehouse(workspace: Folder, trial: Folder) -> None:
+    """Into a scratch folder, to try something on."""
+    if workspace.database.exists():
+        with workspace.lock("warehouse", "another wheelwatch command to finish with the warehouse"):
+            for part in filter(Path.exists, [workspace.database, log_of(workspace.database)]):
+                shutil.copy(part, trial.root)

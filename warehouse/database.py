@@ -4,16 +4,16 @@ import errno
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import duckdb
 import polars as pl
 
 from schemas.errors import WheelwatchError, disk_full
+from warehouse.folder import Folder
 from warehouse.migrate import migrate, refuse_newer
-from warehouse.workspace import Workspace
 
-_CONFIG: dict[str, Any] = {
+_CONFIG: dict[str, str | bool | int | float | list[str]] = {
     # Extensions are downloaded at run time, and nothing may leave the machine.
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -26,21 +26,30 @@ _CONFIG: dict[str, Any] = {
 
 _ROW_GROUP = 122_880
 
-Parameters = Mapping[str, Any] | None
+Parameters = Mapping[str, object] | None
+StateKey = Literal[
+    "generation",  # changes when the warehouse is no longer a later state of the one that was published
+    "revision",  # counts the batches of wheels that were judged
+    "judged_with",  # a stamp of the checks and settings that gave the records
+    "fleet_unchecked_after",  # the revision after which the fleet-wide checks have not seen the wheels, if any
+    "fleets_summed_at",  # the revision that the fleets' figures stand for
+    "fitted_with",  # a stamp of what the models were last given
+    "as_of",  # the day that the last run took for today, if it was told one
+]
 
 
-class _Loan:
-    """A frame, lent to DuckDB. It keeps what it is given until the transaction ends, so it must not own it."""
+class _BorrowedFrame:
+    """DuckDB keeps what it is given until the transaction ends, so it is given this, which lets go sooner."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
-        self._table: Any = frame.to_arrow(compat_level=pl.CompatLevel.newest())
+        self._table = frame.to_arrow(compat_level=pl.CompatLevel.newest())
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         # DuckDB gives each batch to one thread, so a frame in one piece would use one core.
         return self._table.to_reader(_ROW_GROUP).__arrow_c_stream__(requested_schema)
 
-    def end(self) -> None:
-        self._table = None
+    def release(self) -> None:
+        del self._table
 
 
 class Database:
@@ -63,24 +72,29 @@ class Database:
         return rows[0][0] if rows else None
 
     def append(self, table: str, rows: pl.DataFrame) -> None:
-        """Insert those columns of `rows` that `table` has."""
+        """Insert `rows` by their columns' names. A column that `table` lacks is an error, even if it is empty."""
+        if unknown := set(rows.columns) - set(self._connection.sql(f"from {table}").columns):
+            raise ValueError(f"{table} has no column {', '.join(sorted(unknown))}")
         if rows.is_empty():
             return
-        known = self._connection.sql(f"from {table}").columns
-        filled = [name for name in rows.columns if name in known and rows[name].null_count() < rows.height]
+        filled = [name for name in rows.columns if rows[name].null_count() < rows.height]
         self.execute(f"insert into {table} by name from incoming", incoming=rows.select(filled))
 
-    def insert(self, table: str, **values: Any) -> None:
+    def insert(self, table: str, **values: object) -> None:
         """Insert one row."""
         names, places = ", ".join(values), ", ".join(f"${name}" for name in values)
         self.execute(f"insert into {table} ({names}) values ({places})", values)
 
-    def state(self, key: str) -> str | None:
+    def state(self, key: StateKey) -> str | None:
         return self.value("select value from store.state where key = $key", {"key": key})
 
-    def set_state(self, key: str, value: str) -> None:
+    def set_state(self, key: StateKey, value: str) -> None:
         if self.state(key) != value:
             self.execute("insert or replace into store.state values ($key, $value)", {"key": key, "value": value})
+
+    @property
+    def revision(self) -> int:
+        return int(self.state("revision") or 0)
 
     def close(self) -> None:
         self._connection.close()
@@ -98,24 +112,24 @@ class Database:
 
     @contextmanager
     def _seeing(self, frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
-        loans = {name: _Loan(frame) for name, frame in frames.items()}
-        for name, loan in loans.items():
-            self._connection.register(name, loan)
+        borrowed = {name: _BorrowedFrame(frame) for name, frame in frames.items()}
+        for name, frame in borrowed.items():
+            self._connection.register(name, frame)
         try:
             yield
         finally:
-            for loan in loans.values():
-                loan.end()
+            for frame in borrowed.values():
+                frame.release()
             with suppress(duckdb.Error):  # a failed transaction refuses this too, and drops the view itself
                 for name in frames:
                     self._connection.unregister(name)
 
 
 @contextmanager
-def open_warehouse(workspace: Workspace) -> Iterator[Database]:
+def open_warehouse(workspace: Folder) -> Iterator[Database]:
     """Open the warehouse, creating or migrating it. It admits one process, so hold it briefly."""
     refuse_newer(workspace)
-    workspace.create()
+    workspace.root.mkdir(parents=True, exist_ok=True)
     with workspace.lock("warehouse", "another wheelwatch command to finish with the warehouse"):
         try:
             migrate(workspace, _connect)

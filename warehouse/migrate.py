@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 
 from schemas.errors import WheelwatchError
-from warehouse.workspace import Workspace, write_atomically
+from warehouse.folder import Folder, write_atomically
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 
@@ -23,12 +23,12 @@ def format_version() -> int:
     return max(int(folder.name) for folder in MIGRATIONS.iterdir() if folder.name.isdigit())
 
 
-def refuse_newer(workspace: Workspace, name: str | None = None) -> None:
+def refuse_newer(workspace: Folder, name: str | None = None) -> None:
     """The version is also kept in a plain file, so that a newer workspace is refused unopened."""
     _refuse_above(_marked_version(workspace), name or str(workspace.root))
 
 
-def migrate(workspace: Workspace, connect: Connect) -> None:
+def migrate(workspace: Folder, connect: Connect) -> None:
     """Create or upgrade the warehouse. The caller holds its lock."""
     path, latest = workspace.database, format_version()
     if path.exists() and _marked_version(workspace) == latest:
@@ -55,7 +55,7 @@ def migrate(workspace: Workspace, connect: Connect) -> None:
     write_atomically(marker(workspace), f"{latest}\n".encode())
 
 
-def marker(workspace: Workspace) -> Path:
+def marker(workspace: Folder) -> Path:
     return workspace.root / "format_version"
 
 
@@ -68,7 +68,7 @@ def remove_database(path: Path) -> None:
     path.unlink(missing_ok=True)
 
 
-def _marked_version(workspace: Workspace) -> int:
+def _marked_version(workspace: Folder) -> int:
     try:
         return int(marker(workspace).read_text())
     except (FileNotFoundError, ValueError):

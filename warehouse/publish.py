@@ -1,22 +1,28 @@
-"""Writing the snapshot: every table and view of the warehouse's main schema."""
+"""Writing the snapshot: every table that has a published model."""
 
 import time
 import uuid
 from datetime import datetime
 from pathlib import Path
 
+import polars as pl
+
+from schemas.table import Table
+from schemas.tables import TABLES
 from warehouse.database import Database
+from warehouse.folder import Folder, write_atomically
+from warehouse.migrate import format_version
 from warehouse.snapshot import (
     MANIFEST,
     DamagedSnapshot,
     Manifest,
     NoSnapshot,
     Part,
-    Table,
+    TableFiles,
     checksum,
     read_manifest,
 )
-from warehouse.workspace import Workspace, write_atomically
+from warehouse.stores.tables import source_of
 
 # The large tables. While few wheels have changed, only those wheels' rows are written, as a patch.
 PATCHED = ("records", "wear", "lives")
@@ -26,36 +32,36 @@ GRACE_SECONDS = 60  # for which a reader can go on using files that a newer snap
 _CHANGED = "select wheel from store.wheel_revisions where revision > {since:d}"
 
 
-def publish(db: Database, workspace: Workspace) -> None:
+def publish(db: Database, workspace: Folder) -> None:
     folder = workspace.snapshot
     folder.mkdir(exist_ok=True)
     version = uuid.uuid4().hex[:12]
 
-    def write(name: str, query: str) -> Part:
+    def write(name: str, query: str, model: type[Table] | None = None) -> Part:
         path = folder / f"{name}.{version}.parquet"
         db.execute(f"copy ({query}) to $path (format parquet)", {"path": str(path)})
+        if model:
+            model.require_columns(pl.scan_parquet(path, glob=False).collect_schema())
         return Part(file=path.name, checksum=checksum(path) or 0)
 
     previous = _previous(folder)
     base = previous if previous and _can_be_patched(previous, db, folder) else None
     changed = _CHANGED.format(since=base.base_revision) if base else ""
     tables = {}
-    names = db.query(
-        "select table_name from information_schema.tables where table_schema = 'main' and table_catalog != 'temp'"
-    )
-    for name in sorted(names["table_name"]):
+    for name, model in TABLES.items():
         if base and name in PATCHED:
-            patch = write(f"{name}-patch", f"from main.{name} where wheel in ({changed})")
-            tables[name] = Table(whole=base.tables[name].whole, patch=patch)
+            patch = write(f"{name}-patch", f"from {name} where wheel in ({changed})", model)
+            tables[name] = TableFiles(whole=base.tables[name].whole, patch=patch)
         else:
-            tables[name] = Table(whole=write(name, f"from main.{name}"))
+            tables[name] = TableFiles(whole=write(name, f"from {source_of(model)}", model))
     manifest = Manifest(
+        stored_format=format_version(),
         version=version,
         published_at=datetime.now(),
         as_of=db.value("select value::date from store.state where key = 'as_of' and value != ''"),
         simulated=bool(db.value("select bool_or(simulated) from store.files where withdrawn_at is null")),
         generation=db.state("generation") or "",
-        base_revision=base.base_revision if base else int(db.state("revision") or 0),
+        base_revision=base.base_revision if base else db.revision,
         changed_wheels=write("changed-wheels", changed) if base else None,
         tables=tables,
     )
@@ -74,8 +80,9 @@ def _can_be_patched(previous: Manifest, db: Database, folder: Path) -> bool:
     changed = db.value(f"select count(*) from ({_CHANGED.format(since=previous.base_revision)})")
     wholes = [previous.tables[name].whole for name in PATCHED]
     return (
-        previous.generation == db.state("generation")
-        and previous.base_revision <= int(db.state("revision") or 0)
+        previous.stored_format == format_version()
+        and previous.generation == db.state("generation")
+        and previous.base_revision <= db.revision
         and changed <= LARGEST_PATCH * db.value("select count(*) from store.wheel_revisions")
         and all(checksum(folder / part.file) == part.checksum for part in wholes)
     )

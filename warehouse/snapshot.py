@@ -8,10 +8,12 @@ from datetime import date, datetime
 from pathlib import Path
 
 import polars as pl
+from pandera.typing.polars import DataFrame
 from pydantic import BaseModel, ValidationError
 
 from schemas.errors import UsageError, WheelwatchError
-from warehouse.workspace import Workspace
+from schemas.table import Model
+from warehouse.folder import Folder
 
 MANIFEST = "manifest.json"
 SNAPSHOT_FORMAT = 1
@@ -22,13 +24,14 @@ class Part(BaseModel):
     checksum: int
 
 
-class Table(BaseModel):
+class TableFiles(BaseModel):
     whole: Part
     patch: Part | None = None  # the present rows of the wheels that changed since `whole` was written
 
 
 class Manifest(BaseModel):
     format: int = SNAPSHOT_FORMAT
+    stored_format: int = 1  # of the warehouse that it came from
     version: str
     published_at: datetime
     as_of: date | None = None  # the day that the last run took for today
@@ -36,7 +39,7 @@ class Manifest(BaseModel):
     generation: str  # which warehouse it came from
     base_revision: int
     changed_wheels: Part | None = None
-    tables: dict[str, Table]
+    tables: dict[str, TableFiles]
 
     def parts(self) -> list[Part]:
         listed = [self.changed_wheels, *(part for t in self.tables.values() for part in (t.whole, t.patch))]
@@ -55,10 +58,15 @@ class DamagedSnapshot(WheelwatchError):
 class Snapshot:
     """The tables as they were at one moment."""
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Folder) -> None:
         self._folder = workspace.snapshot
         self._sound: set[str] = set()
         self.manifest = read_manifest(self._folder)
+
+    @property
+    def today(self) -> date:
+        """The day that the last run was told to take for today, if it was."""
+        return self.manifest.as_of or date.today()
 
     def scan(self, name: str) -> pl.LazyFrame:
         """One table, for a query that needs only part of it."""
@@ -76,7 +84,10 @@ class Snapshot:
     def table(self, name: str) -> pl.DataFrame:
         return self.scan(name).collect()
 
-    def _scan(self, table: Table) -> pl.LazyFrame:
+    def read(self, model: type[Model], /, **equal: object) -> DataFrame[Model]:
+        return model.of(self.scan(model.table_name()).filter(pl.lit(True), **equal).collect())
+
+    def _scan(self, table: TableFiles) -> pl.LazyFrame:
         rows = self._open(table.whole)
         if table.patch and self.manifest.changed_wheels:
             changed = self._open(self.manifest.changed_wheels).collect()["wheel"]

@@ -1,8 +1,7 @@
 -- One row per wheel life, bogie and vehicle, for the wheels in `touched`: the sums from which every
--- roll-up is made. Rates use the intervals that have both a distance and a natural wear, so that
--- cut + natural = total.
+-- roll-up is made.
 with turnings as (
-    select *, distance_km > 0 and natural_wear_mm is not null as rated
+    select *, {{ rated }} as rated
     from wear semi join touched using (wheel)
 ),
 sums as (

@@ -1,39 +1,19 @@
--- One row per visit of a bogie in `touched`: its wheels turned together, which are one piece of evidence.
--- Millimetres are means per wheel. Axles turned up to two days apart belong to one visit.
-with days as (
-    select
-        bogie_key,
-        date,
-        month_only,
-        if(month_only, odometer_km, null) as reading,
-        min(columns(['fleet', 'vehicle', 'bogie', 'bogie_position', 'reason', 'lathe', 'operator'])),
-        max(columns(['odometer_km', 'previous_date', 'simulated'])),
-        max(cut_mm) as deepest_cut_mm,
-        count(*) as wheels,
-        sum(columns('^(cut_mm|distance_km|delta_sd_mm|natural_wear_mm|diameter_.*)$')),
-        count(columns('^(distance_km|delta_sd_mm|natural_wear_mm)$')) as 'with_\1'
-    from wear semi join touched using (bogie_key)
-    group by bogie_key, date, month_only, reading
-),
-marked as (
-    select *, month_only or coalesce(date - lag(date) over in_time > 2, true) as starts
-    from days
-    window in_time as (partition by bogie_key order by date, month_only, reading)
-),
-numbered as (
-    select *, sum(starts::integer) over (partition by bogie_key order by date, month_only, reading) as visit
-    from marked
-)
+-- One row per visit of a bogie in `touched`, whose days of turning are numbered in `days`. Millimetres are
+-- means per wheel.
 select
-    bogie_key,
+    wear.bogie_key,
     visit,
-    min(date) as first_date,
+    min(wear.date) as first_date,
+    max(wear.date) as date,
+    max(wear.odometer_km) as odometer_km,
+    bool_or(wear.month_only) as month_only,
     min(columns(['fleet', 'vehicle', 'bogie', 'bogie_position', 'reason', 'lathe', 'operator'])),
-    max(columns(['date', 'odometer_km', 'previous_date', 'deepest_cut_mm', 'month_only', 'simulated'])),
-    sum(wheels) as wheels,
-    round(sum(columns('^(cut_mm|diameter_.*)$')) / sum(wheels), 4),
-    round(sum(distance_km) / nullif(sum(with_distance_km), 0), 3) as distance_km,
-    round(sum(delta_sd_mm) / nullif(sum(with_delta_sd_mm), 0), 4) as delta_sd_mm,
-    round(sum(natural_wear_mm) / nullif(sum(with_natural_wear_mm), 0), 4) as natural_wear_mm
-from numbered
-group by bogie_key, visit
+    max(columns(['previous_date', 'simulated'])),
+    max(cut_mm) as deepest_cut_mm,
+    count(*) as wheels,
+    round(avg(columns('^(cut_mm|diameter_.*|delta_sd_mm|natural_wear_mm)$')), 4),
+    round(avg(distance_km), 3) as distance_km
+from wear join days
+    on wear.bogie_key = days.bogie_key and wear.date = days.date and wear.month_only = days.month_only
+    and wear.odometer_km is not distinct from days.odometer_km
+group by wear.bogie_key, visit

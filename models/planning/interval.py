@@ -6,13 +6,13 @@ step assumes the normal law whatever the test said, so the life from the best la
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import gamma as gamma_function
+from scipy.stats.distributions import rv_frozen
 
 from schemas.errors import UnfitData
 
@@ -55,7 +55,7 @@ class Bins:
         return self.average((self.centres - self.mean) ** 2) ** 0.5
 
 
-def _papers_weibull(bins: Bins) -> Any:
+def _papers_weibull(bins: Bins) -> rv_frozen:
     """As printed: shifted to the smallest value, but with shape and scale from the unshifted ones."""
     variation = bins.sd / bins.mean
     shape = brentq(lambda k: gamma_function(1 + 2 / k) / gamma_function(1 + 1 / k) ** 2 - 1 - variation**2, 0.05, 1e5)
@@ -64,18 +64,18 @@ def _papers_weibull(bins: Bins) -> Any:
     )
 
 
-def _lognormal(bins: Bins) -> Any:
+def _lognormal(bins: Bins) -> rv_frozen:
     variance = np.log1p((bins.sd / bins.mean) ** 2)
     return stats.lognorm(variance**0.5, scale=bins.mean * np.exp(-variance / 2))
 
 
 @dataclass(frozen=True)
 class Law:
-    family: Any
+    family: stats.rv_continuous
     parameters: int
-    by_moments: Callable[[Bins], Any]  # with the paper's own rounded constants
+    by_moments: Callable[[Bins], rv_frozen]  # with the paper's own rounded constants
 
-    def by_likelihood(self, rates: np.ndarray) -> Any:
+    def by_likelihood(self, rates: np.ndarray) -> rv_frozen:
         return self.family(*self.family.fit(rates, **({} if self.family is stats.norm else {"floc": 0})))
 
 

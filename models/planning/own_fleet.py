@@ -5,7 +5,6 @@ vehicle, bogie and month. Distances are in thousands of km.
 """
 
 import warnings
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -117,7 +116,7 @@ def fit_cut(visits: pl.DataFrame, damage: dict[str, Damage]) -> tuple[Cut, dict[
     except UnfitData:
         found = np.linalg.lstsq(design, cuts)[0]
         noise, excess = (cuts - design @ found).std(), 0
-    term: dict[str, Any] = dict(zip(names, found.tolist(), strict=True))
+    term = dict(zip(names, found.tolist(), strict=True))
     own = {name: term.get(name, 0) for name in ("intercept", "distance", "flange_thickness")}
     return Cut(**own, noise_sd=noise, excess_sd=excess), {
         kind: model.model_copy(

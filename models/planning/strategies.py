@@ -1,8 +1,7 @@
 """Comparing strategies: the paper's grid, its sensitivity to what was assumed, and a search for the cheapest."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -73,7 +72,7 @@ def _saving(cost: np.ndarray, sway: np.ndarray) -> dict[str, float]:
     return {"saving": float(saving), "saving_low": float(saving - margin), "saving_high": float(saving + margin)}
 
 
-def changed(study: Study, changes: dict[str, Any]) -> Study:
+def changed(study: Study, changes: Mapping[str, object]) -> Study:
     """A copy with settings like "wheels.new_diameter_mm" replaced, and checked again."""
     settings = study.model_dump()
     for path, value in changes.items():
@@ -99,7 +98,7 @@ def sensitivity(study: Study) -> pl.DataFrame:
     return pl.DataFrame(rows)
 
 
-def _variations(study: Study) -> Iterator[tuple[str, dict[str, Any]]]:
+def _variations(study: Study) -> Iterator[tuple[str, Mapping[str, object]]]:
     yield "as set", {}
     for name, step in (
         ("new_diameter_mm", 10),

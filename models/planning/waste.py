@@ -6,18 +6,25 @@ or operator cuts beyond the thriftiest, on like work, is called avoidable.
 
 import numpy as np
 import polars as pl
+from pandera.typing.polars import DataFrame
 from scipy import stats
 
+from models.planning.fleet_study import prices
 from models.planning.frontier import HALF_NORMAL_MEAN, fit_frontier
 from models.planning.own_fleet import cut_terms, kinds_of_damage
+from schemas.dates import days_between
 from schemas.errors import UnfitData
+from schemas.settings.costs import Study
+from schemas.settings.fleets import FleetSettings
+from schemas.tables.history import PlanningVisits
+from schemas.tables.planning import CrewExcess
 
 FEWEST_VISITS = 15  # of one lathe or operator
 FALSE_ACCUSATIONS = 0.01  # the chance that anyone stands out in a fleet where all work alike
 _DRAWS = 2000
 
 
-def excess_by_crew(visits: pl.DataFrame) -> pl.DataFrame:
+def excess_by_crew(visits: pl.DataFrame) -> DataFrame[CrewExcess]:
     """A row per lathe and operator, in mm per turning with 95% intervals, as if each did all the visits."""
     levels = {}
     for kind in ("lathe", "operator"):
@@ -65,4 +72,27 @@ def excess_by_crew(visits: pl.DataFrame) -> pl.DataFrame:
                     )
                 )
             rows.append(row | {"stands_out": bool((own - thriftiest).mean() > sure * (own - thriftiest).std())})
-    return pl.DataFrame(rows).sort("kind", "avoidable_mm", descending=[False, True])
+    return CrewExcess.of(pl.DataFrame(rows).sort("kind", "avoidable_mm", descending=[False, True]))
+
+
+def priced_excess(
+    visits: DataFrame[PlanningVisits], rate: float | None, fleet: FleetSettings, paper: Study
+) -> pl.DataFrame:
+    """`CrewExcess`, with what is avoidable in km of life and in money a year. `rate` is in mm per 1000 km."""
+    new, scrap = fleet.new_diameter_mm, fleet.scrap_diameter_mm
+    crews = excess_by_crew(visits)
+    years = max(visits.select(days_between(pl.col("date").min(), pl.col("date").max())).item(), 30) / 365.25
+    per_mm = prices(fleet, paper)[0]["renewal"] / (new - scrap) if new and scrap else None
+    factors = {
+        "km": pl.lit(1000 / rate if rate else None, pl.Float64),
+        "money_per_year": pl.lit(per_mm, pl.Float64) * pl.col("wheelsets") / years,
+    }
+    return crews.with_columns(
+        *(
+            (pl.col(f"avoidable{end}_mm") * factor).round().alias(f"avoidable{end}_{unit}")
+            for unit, factor in factors.items()
+            for end in ("", "_low", "_high")
+        ),
+        pl.col("^.*_mm$").round(2),
+        currency=pl.lit(fleet.planning.currency),
+    )

@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any
 
 import polars as pl
 
-from schemas.checks.findings import FINDING_SCHEMA
-from schemas.columns import RECORD_COLUMNS
+from schemas.checks.check import FINDING_SCHEMA, Check, declare
+from schemas.dates import MONTH_READING
+from schemas.record import RECORD_COLUMNS
+from schemas.table import Row
 
-Row = dict[str, Any]
+TURNED_TWICE = declare(
+    Check("turned_twice", "event", "error", "One file has two different records of a wheel's event on one day")
+)
+CORRECTED = declare(
+    Check("corrected", "event", "warning", "The row replaces an earlier file's row, which stays in the audit trail")
+)
 
 _CONTENT = [*RECORD_COLUMNS, "month_only", "unreadable"]
-# Dates known only to the month are told apart by their odometer readings.
-_READING = pl.when("month_only").then("odometer_km").alias("reading")
 # Two rows from one file may differ in these and still be one measurement.
 _LABELS = {"lathe", "operator", "work_order"}
 
@@ -59,7 +63,7 @@ class Settlement:
 
 def settle(rows: pl.DataFrame, into: Settlement) -> pl.DataFrame:
     """`rows` with each event's rows reduced to those that stand. What became of the rest goes `into`."""
-    key = pl.struct("slot", _READING, "half")
+    key = pl.struct("slot", MONTH_READING, "half")
     if rows["slot"].n_unique() == rows.height or not (shared := rows.select(key.is_duplicated()).to_series()).any():
         return rows
     into.records = []
@@ -76,7 +80,7 @@ def _settle_event(rivals: list[Row], into: Settlement) -> None:
         older = [row for row in standing if not _absorbs(newer, row, into)]
         into.replaced += [(row["row_id"], newer[0]["row_id"]) for row in older]
         if older:
-            into.found.append((newer[0]["row_id"], "corrected", _correction(older[0], newer[0])))
+            into.found.append((newer[0]["row_id"], CORRECTED.name, _correction(older[0], newer[0])))
         standing = newer
     first, *others = standing
     for row in others:
@@ -84,7 +88,7 @@ def _settle_event(rivals: list[Row], into: Settlement) -> None:
             f"row {first['source_row']} has other values for the same wheel and day "
             f"({_differences(row, first, 'against')}). Keep the right one."
         )
-        into.found.append((row["row_id"], "turned_twice", words))
+        into.found.append((row["row_id"], TURNED_TWICE.name, words))
     into.records += standing
 
 

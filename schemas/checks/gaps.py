@@ -6,7 +6,7 @@ of the next interval, and the distance would span two intervals. Such an interva
 
 import polars as pl
 
-from schemas.checks.row import AFTER, BEFORE, IS_TURNING
+from schemas.record import AFTER, BEFORE, IS_TURNING
 
 MARGIN_MM = 1.0  # wheels cut to one diameter agree within this
 

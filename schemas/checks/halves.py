@@ -2,11 +2,17 @@
 
 import polars as pl
 
-from schemas.checks.findings import findings_of, gather
-from schemas.checks.row import AFTER, BEFORE, IS_TURNING
-from schemas.columns import DIMENSIONS, RECORD_COLUMNS, measurement
+from schemas.checks.check import Check, declare, gather
+from schemas.checks.row import after_dated_first
+from schemas.dates import MONTH_READING, days_between
+from schemas.dimensions import DIMENSIONS, measurement
 from schemas.identity import fleet_setting
+from schemas.record import AFTER, BEFORE, IS_TURNING, RECORD_COLUMNS
 from schemas.settings import Settings
+
+HALF_RECORD = declare(
+    Check("half_record", "event", "error", "Only the before or only the after of a turning; it waits", fixed=True)
+)
 
 # Which half of a turning a row is; null for a whole record.
 HALF = (
@@ -27,8 +33,7 @@ def pair_halves(rows: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, p
     is_half = pl.col("half").is_not_null()
     if not rows.select(is_half.any()).item():
         return rows, pl.DataFrame(schema={"row_id": pl.Int64, "record_id": pl.Int64}), gather([])
-    reading = pl.when("month_only").then("odometer_km")
-    halves = rows.filter(is_half).sort("wheel_number", "date", reading, pl.col("half") == "after")
+    halves = rows.filter(is_half).sort("wheel_number", "date", MONTH_READING, pl.col("half") == "after")
     in_order = _neighbours(halves, "before", settings)
     left = _without(halves, in_order)
     # An after half that comes first is the same turning only if it is the smaller of the two:
@@ -39,17 +44,10 @@ def pair_halves(rows: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, p
         halves, on="row_id", suffix="_first"
     )
     wrong_way = both.filter(pl.col("date") < pl.col("date_first")).with_columns(row_id="record_id")
+    words = "measured after turning on {}, but before turning on {}. Check both dates."
     findings = [
-        findings_of(
-            wrong_way,
-            "after_dated_first",
-            pl.format(
-                "measured after turning on {}, but before turning on {}. Check both dates.",
-                "date",
-                "date_first",
-            ),
-        ),
-        findings_of(_without(halves, pairs), "half_record", _waiting_message()),
+        after_dated_first.findings(wrong_way, pl.format(words, "date", "date_first")),
+        HALF_RECORD.findings(_without(halves, pairs), _waiting_message()),
     ]
     joined = both.with_columns(_joined(name) for name in RECORD_COLUMNS).with_columns(
         row_id="record_id", half=pl.lit(None, pl.String), slot=pl.max_horizontal("slot", "slot_first")
@@ -59,7 +57,7 @@ def pair_halves(rows: pl.DataFrame, settings: Settings) -> tuple[pl.DataFrame, p
 
 def _neighbours(halves: pl.DataFrame, first: str, settings: Settings, *also: pl.Expr) -> pl.DataFrame:
     """Halves of kind `first` that the other kind follows on the same wheel, within the pairing window."""
-    days = (pl.col("date").shift(-1) - pl.col("date")).dt.total_days()
+    days = days_between("date", pl.col("date").shift(-1))
     is_pair = pl.all_horizontal(
         pl.col("half") == first,
         pl.col("half").shift(-1) != first,

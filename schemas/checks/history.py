@@ -7,34 +7,95 @@ each have a price. So one bad row is dropped alone, and a lasting change condemn
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Literal
 
 import polars as pl
 
-from schemas.checks.findings import FINDING_SCHEMA
-from schemas.columns import date_text
+from schemas.checks.check import FINDING_SCHEMA, Check, Severity, declare
+from schemas.dates import MONTH_READING, date_text, days_between
 from schemas.identity import fleet_setting
 from schemas.settings import Settings
+from schemas.table import Row
 
-Link = dict[str, Any]
+
+@dataclass(frozen=True)
+class _Advised(Check):
+    advice: str = ""
+
+
+def _check(name: str, severity: Severity, meaning: str, advice: str, doubts_date: bool = False) -> _Advised:
+    declare(check := _Advised(name, "history", severity, meaning, doubts_date=doubts_date, advice=advice))
+    return check
+
+
+DIAMETER_GREW = _check(
+    "diameter_grew",
+    "error",
+    "The diameter grew between records by more than the gauge tolerance",
+    "A wheel cannot grow: check both measurements.",
+)
+DIAMETER_OUT_OF_LINE = _check(
+    "diameter_out_of_line",
+    "error",
+    "The diameter fits neither the record before nor the one after",
+    "That does not fit the wheel's history: check the diameters and the wheel.",
+)
+ODOMETER_BACKWARDS = _check(
+    "odometer_backwards",
+    "error",
+    "The odometer is out of order with the wheel's other records",
+    "The odometer cannot run backwards: check the reading and the date.",
+    doubts_date=True,
+)
+ODOMETER_TOO_FAST = _check(
+    "odometer_too_fast",
+    "error",
+    "The odometer rose faster than a train can run",
+    "No train runs so far in that time: check the reading and the date.",
+    doubts_date=True,
+)
+ODOMETER_STEP = _check(
+    "odometer_step",
+    "warning",
+    "The odometer stepped and went on from there; that distance is unknown",
+    "Later readings go on from here, so only this one distance is left out.",
+)
+UNRECORDED_RENEWAL = _check(
+    "unrecorded_renewal",
+    "warning",
+    "The diameter jumps back towards new with no installation",
+    "It is taken for a new wheel. If it is one, record its installation.",
+)
+
+Jump = Literal["ran_back", "ran_too_far", "grew", "renewed", "large_loss", "impossible_loss"]
+
+
+@dataclass(frozen=True)
+class _Fault:
+    """One way in which two records can disagree."""
+
+    price: float  # of a story that keeps both
+    if_kept: _Advised | None
+    if_dropped: _Advised
+
 
 DROP_PRICE = 1.0
 # Each is below two drops, so that two records which agree outvote the past. An odometer step or a
 # growth is dearer than one drop; a renewal or a large loss is so only with another against it.
-PRICES = {
-    "odometer_backwards": 1.5,
-    "odometer_too_fast": 1.5,
-    "diameter_grew": 1.5,
-    "unrecorded_renewal": 0.6,
-    "large_loss": 0.6,
-    "impossible_loss": 1.2,
+_FAULTS: dict[Jump, _Fault] = {
+    "ran_back": _Fault(1.5, ODOMETER_STEP, ODOMETER_BACKWARDS),
+    "ran_too_far": _Fault(1.5, ODOMETER_STEP, ODOMETER_TOO_FAST),
+    "grew": _Fault(1.5, DIAMETER_GREW, DIAMETER_GREW),
+    "renewed": _Fault(0.6, UNRECORDED_RENEWAL, DIAMETER_OUT_OF_LINE),
+    "large_loss": _Fault(0.6, None, DIAMETER_OUT_OF_LINE),  # alone it is real wear, for the alerts to weigh
+    "impossible_loss": _Fault(1.2, DIAMETER_OUT_OF_LINE, DIAMETER_OUT_OF_LINE),
 }
 LARGE_LOSS_SHARE = 0.025  # of the diameter, worn between two records: 31 mm of 1250, where 5 is usual
 IMPOSSIBLE_LOSS_SHARE = 0.2
 GRACE_DAYS = 3  # an odometer is often read a few days from the turning
 LONGEST_BAD_RUN = 3  # records dropped in a row
 
-_ODOMETER_FAULTS = ("odometer_backwards", "odometer_too_fast")
+_Found = tuple[int, Check, str]  # the row, the check and the message
 _FIRST = pl.coalesce("diameter_before_mm", "diameter_after_mm")
 _LAST = pl.coalesce("diameter_after_mm", "diameter_before_mm")
 
@@ -49,8 +110,7 @@ def in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """Rows by wheel and time."""
     if rows["slot"].n_unique() == rows.height:
         return rows.sort("slot")
-    reading = pl.when("month_only").then("odometer_km")
-    return rows.sort("wheel_number", "date", reading, "slot", -_FIRST, -_LAST)
+    return rows.sort("wheel_number", "date", MONTH_READING, "slot", -_FIRST, -_LAST)
 
 
 def odometer_owner(settings: Settings) -> pl.Expr:
@@ -84,19 +144,20 @@ def check_history(rows: pl.DataFrame, settings: Settings) -> History:
         jump=fleet_setting(settings, "renewal_jump_mm"),
         pace=fleet_setting(settings, "max_km_per_day"),
     )
-    found: list[tuple[int, str, str]] = []
+    found: list[_Found] = []
     doubts: list[int] = []
     # Diameters and odometers are followed apart, as a record may lack either.
     measured = events.filter(pl.col("first").is_not_null() | pl.col("installed"))
-    for wheel in _stories(measured, _diameter_fault()):
+    for wheel in _suspect_wheels(measured, _diameter_fault()):
         found += wheel.findings()
-    dropped = [row for row, rule, _ in found if settings.severity(rule) == "error"]
+    dropped = [row for row, check, _ in found if check.severity_in(settings) == "error"]
     read = events.filter(pl.col("odometer_km").is_not_null() & ~pl.col("row_id").is_in(dropped))
-    for wheel in _stories(read, _odometer_fault()):
+    for wheel in _suspect_wheels(read, _odometer_fault()):
         of_odometer = wheel.findings()
         found += of_odometer
         doubts += [row for row, _, _ in of_odometer]
-    return History(pl.DataFrame(found, FINDING_SCHEMA, orient="row"), doubts)
+    named = [(row, check.name, message) for row, check, message in found]
+    return History(pl.DataFrame(named, FINDING_SCHEMA, orient="row"), doubts)
 
 
 def _diameter_fault() -> pl.Expr:
@@ -105,9 +166,9 @@ def _diameter_fault() -> pl.Expr:
         pl.when("installed")
         .then(None)
         .when(growth > pl.col("jump"))
-        .then(pl.lit("unrecorded_renewal"))
+        .then(pl.lit("renewed"))
         .when(growth > pl.col("tolerance"))
-        .then(pl.lit("diameter_grew"))
+        .then(pl.lit("grew"))
         .when(-growth > IMPOSSIBLE_LOSS_SHARE * pl.col("earlier_last"))
         .then(pl.lit("impossible_loss"))
         .when(-growth > LARGE_LOSS_SHARE * pl.col("earlier_last"))
@@ -117,15 +178,15 @@ def _diameter_fault() -> pl.Expr:
 
 def _odometer_fault() -> pl.Expr:
     run = pl.col("odometer_km") - pl.col("earlier_odometer_km")
-    days = (pl.col("date") - pl.col("earlier_date")).dt.total_days() + pl.col("month_only") * 30
+    days = days_between("earlier_date", "date") + pl.col("month_only") * 30
     # A new wheel may bring a new count, so nothing is held against an installation.
     return (
         pl.when(pl.col("installed") | (pl.col("owner") != pl.col("earlier_owner")))
         .then(None)
         .when(run < 0)
-        .then(pl.lit("odometer_backwards"))
+        .then(pl.lit("ran_back"))
         .when(run > pl.col("pace") * (days + GRACE_DAYS))
-        .then(pl.lit("odometer_too_fast"))
+        .then(pl.lit("ran_too_far"))
     )
 
 
@@ -137,7 +198,7 @@ def _faults(events: pl.DataFrame, fault: pl.Expr, back: int) -> pl.Series:
     return linked.select(pl.when(same_wheel).then(fault)).collect().to_series()
 
 
-def _stories(events: pl.DataFrame, fault: pl.Expr) -> list["_Story"]:
+def _suspect_wheels(events: pl.DataFrame, fault: pl.Expr) -> list["_WheelHistory"]:
     suspects = events["wheel_number"].filter(_faults(events, fault, 1).is_not_null())
     events = events.filter(pl.col("wheel_number").is_in(suspects.unique().implode()))
     if events.is_empty():
@@ -145,33 +206,26 @@ def _stories(events: pl.DataFrame, fault: pl.Expr) -> list["_Story"]:
     faults = {str(back): _faults(events, fault, back) for back in range(1, LONGEST_BAD_RUN + 2)}
     links = events.with_columns(day=date_text(), **faults)
     wheels = links.group_by("wheel_number").agg(pl.struct(pl.all()).alias("links"))
-    return [_Story(links) for links in wheels["links"].to_list()]
+    return [_WheelHistory(links) for links in wheels["links"].to_list()]
 
 
 @dataclass(frozen=True)
-class _Story:
+class _WheelHistory:
     """One wheel's events, each with its faults against the few before it."""
 
-    links: list[Link]
+    links: list[Row]
 
-    def findings(self) -> list[tuple[int, str, str]]:
+    def findings(self) -> list[_Found]:
         kept = self._cheapest()
         found = [self._why_dropped(at, kept) for at in range(len(self.links)) if at not in kept]
         for earlier, later in pairwise(kept):
-            fault = self._fault(earlier, later)
-            if fault and fault != "large_loss":  # a large loss alone is real wear, for the alerts to weigh
-                rule = "odometer_step" if fault in _ODOMETER_FAULTS else _rule(fault)
-                found.append(
-                    (
-                        self.links[later]["row_id"],
-                        rule,
-                        _message(fault, self.links[later], self.links[earlier], rule),
-                    )
-                )
+            if (fault := self._fault(earlier, later)) and fault.if_kept:
+                found.append(self._finding(fault, fault.if_kept, later, earlier))
         return found
 
-    def _fault(self, earlier: int, later: int) -> str | None:
-        return self.links[later].get(str(later - earlier))
+    def _fault(self, earlier: int, later: int) -> _Fault | None:
+        jump = self.links[later].get(str(later - earlier))
+        return _FAULTS[jump] if jump else None
 
     def _cheapest(self) -> list[int]:
         """The events to keep. Between equal stories, the one that doubts the newer record wins."""
@@ -182,41 +236,23 @@ class _Story:
             stories = [(sum(drop[:at]), [at])]
             for earlier in range(max(0, at - LONGEST_BAD_RUN - 1), at):
                 price, kept = best[earlier]
-                price += sum(drop[earlier + 1 : at]) + PRICES.get(self._fault(earlier, at) or "", 0)
+                fault = self._fault(earlier, at)
+                price += sum(drop[earlier + 1 : at]) + (fault.price if fault else 0)
                 stories.append((price, [*kept, at]))
             best.append(min(stories))
         return min((price + sum(drop[kept[-1] + 1 :]), kept) for price, kept in best)[1]
 
-    def _why_dropped(self, at: int, kept: list[int]) -> tuple[int, str, str]:
+    def _why_dropped(self, at: int, kept: list[int]) -> _Found:
         nearest = sorted(range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other))
         faults = ((other, self._fault(min(at, other), max(at, other))) for other in nearest if other != at)
         other, fault = next((other, fault) for other, fault in faults if fault)
-        rule = "diameter_out_of_line" if fault == "unrecorded_renewal" else _rule(fault)
-        return (
-            self.links[at]["row_id"],
-            rule,
-            _message(fault, self.links[at], self.links[other], rule, other > at),
-        )
+        return self._finding(fault, fault.if_dropped, at, other)
 
-
-def _rule(fault: str) -> str:
-    return "diameter_out_of_line" if fault.endswith("_loss") else fault
-
-
-_ADVICE = {
-    "odometer_backwards": "The odometer cannot run backwards: check the reading and the date.",
-    "odometer_too_fast": "No train runs so far in that time: check the reading and the date.",
-    "odometer_step": "Later readings go on from here, so only this one distance is left out.",
-    "diameter_grew": "A wheel cannot grow: check both measurements.",
-    "diameter_out_of_line": "That does not fit the wheel's history: check the diameters and the wheel.",
-    "unrecorded_renewal": "It is taken for a new wheel. If it is one, record its installation.",
-}
-
-
-def _message(fault: str, link: Link, other: Link, rule: str, other_is_later: bool = False) -> str:
-    if fault in _ODOMETER_FAULTS:
-        seen = f"the odometer reads {link['odometer_km']:,.0f} km, against {other['odometer_km']:,.0f} km"
-    else:
-        own, theirs = (link["last"], other["first"]) if other_is_later else (link["first"], other["last"])
-        seen = f"the diameter is {own:g} mm, against {theirs:g} mm"
-    return f"{seen} on {other['day']}. {_ADVICE[rule]}"
+    def _finding(self, fault: _Fault, check: _Advised, at: int, against: int) -> _Found:
+        link, other = self.links[at], self.links[against]
+        if fault.if_kept is ODOMETER_STEP:
+            seen = f"the odometer reads {link['odometer_km']:,.0f} km, against {other['odometer_km']:,.0f} km"
+        else:
+            own, theirs = (link["last"], other["first"]) if against > at else (link["first"], other["last"])
+            seen = f"the diameter is {own:g} mm, against {theirs:g} mm"
+        return link["row_id"], check, f"{seen} on {other['day']}. {check.advice}"

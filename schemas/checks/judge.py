@@ -4,65 +4,72 @@ The verdict on a wheel depends only on that wheel's rows, the settings and the f
 so wheels can be judged in any order and in any batches.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
+from pandera.typing.polars import DataFrame
 
-from schemas.checks.clashes import Settlement, first_copies, settle, with_slots
-from schemas.checks.findings import gather, graded
+from schemas.checks import CHECKS
+from schemas.checks.check import gather
+from schemas.checks.clashes import CORRECTED, Settlement, first_copies, settle, with_slots
 from schemas.checks.gaps import rows_after_gaps
 from schemas.checks.halves import HALF, pair_halves
 from schemas.checks.history import check_history, in_order, odometer_owner, renewed
-from schemas.checks.row import AFTER, BEFORE, IS_TURNING, cell_checks, check_rows, turning_checks
+from schemas.checks.row import check_rows
+from schemas.dates import days_between
 from schemas.identity import with_fleet
+from schemas.record import AFTER, BEFORE, IS_TURNING
 from schemas.settings import Settings
+from schemas.tables.records import Findings, Records, RowsToJudge, SetAside, VisitFindings
 
 _LINK = pl.Schema({"row_id": pl.Int64(), "other_id": pl.Int64()})
-_MISDATED = ["missing_value", "future_date", "implausible_date", "odometer_backwards", "odometer_too_fast"]
 
 
 @dataclass(frozen=True)
 class Verdict:
-    records: pl.DataFrame  # the accepted events, with fleet, life, step, after_gap and odometer_follows
-    findings: pl.DataFrame  # row_id, rule, severity, message
-    set_aside: pl.DataFrame  # row_id, status, other_id of every row that is not itself a record
+    records: DataFrame[Records]
+    findings: DataFrame[Findings]
+    set_aside: DataFrame[SetAside]
 
 
-def judge(rows: pl.DataFrame, settings: Settings, visit_findings: pl.DataFrame) -> Verdict:
-    """Judge all the stored rows of some wheels.
-
-    `rows` also carry `row_id`, `file_id`, `source_file`, `received_on`, `waived` (a user accepted the
-    row) and `replaced_by` (a later row names it as the one that it corrects).
-    """
-    rows = with_slots(with_fleet(rows, settings)).with_columns(half=HALF)
-    hearing = _Hearing(rows, settings)
-    standing = hearing.without_repeats(rows)
-    standing = hearing.passing(standing, check_rows(standing, cell_checks(settings)))
-    standing = hearing.joined(standing)
-    standing = hearing.passing(standing, check_rows(standing, turning_checks(settings)))
-    standing = hearing.settled(standing)
-    standing = in_order(hearing.passing(standing, _of_visits(standing, visit_findings)))
+def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: DataFrame[VisitFindings]) -> Verdict:
+    """Judge all the stored rows of some wheels."""
+    rows = with_slots(with_fleet(stored, settings)).with_columns(half=HALF)
+    fates = _RowFates(rows, settings)
+    standing = fates.without_repeats(rows)
+    standing = fates.passing(standing, check_rows(standing, "cells", settings))
+    standing = fates.joined(standing)
+    standing = fates.passing(standing, check_rows(standing, "turning", settings))
+    standing = fates.settled(standing)
+    standing = in_order(fates.passing(standing, _of_visits(standing, visit_findings)))
     history = check_history(standing, settings)
-    records = hearing.passing(standing, history.findings)
+    records = fates.passing(standing, history.findings)
 
-    set_aside, findings = hearing.outcome(records)
+    set_aside, findings = fates.outcome(records)
     thin_visits = visit_findings.select("date", AFTER, bogie_key="unlisted_bogie_key").drop_nulls("bogie_key")
     gaps = rows_after_gaps(records, _rejected_turnings(rows, set_aside, findings), thin_visits)
-    return Verdict(_with_lives(records, settings, gaps, history.odometer_doubts), findings, set_aside)
+    where = pl.concat_str("source_file", pl.format(" sheet {}", "source_sheet"), ignore_nulls=True)
+    located = findings.join(_only(rows, findings), on="row_id")
+    return Verdict(
+        Records.of(_with_lives(records, settings, gaps, history.odometer_doubts)),
+        Findings.of(located.with_columns(message=pl.format("{} row {}: {}", where, "source_row", "message"))),
+        SetAside.of(set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id")),
+    )
 
 
-class _Hearing:
+class _RowFates:
     """Keeps account of every row that drops out on the way to being a record."""
 
     def __init__(self, rows: pl.DataFrame, settings: Settings) -> None:
         self.rows = rows
         self.settings = settings
-        self.waived = rows.filter("waived").select("row_id")
-        self.findings = graded(gather([]), settings, self.waived)
+        self.waived = rows.filter("waived")["row_id"]
+        self.findings = self._graded(gather([]))
         self.repeats = self.merged = self.replaced = pl.DataFrame(schema=_LINK)
 
     def passing(self, rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
-        findings = graded(findings, self.settings, self.waived)
+        findings = self._graded(findings)
         self.findings = pl.concat([self.findings, findings])
         return _without(rows, findings.filter(severity="error"))
 
@@ -113,21 +120,31 @@ class _Hearing:
         set_aside = pl.concat([statuses, parts])
         return set_aside, _without(findings, set_aside.filter(pl.col("status").is_in(["repeat", "replaced"])))
 
+    def _graded(self, findings: pl.DataFrame) -> pl.DataFrame:
+        """Add the severity in force. On a row that a user has accepted, an error counts as a warning."""
+        in_force = {name: check.severity_in(self.settings) for name, check in CHECKS.items()}
+        severity = pl.col("rule").replace_strict(in_force, return_dtype=pl.String)
+        fixed = [name for name, check in CHECKS.items() if check.fixed]
+        accepted = pl.col("row_id").is_in(self.waived.implode()) & ~pl.col("rule").is_in(fixed)
+        return findings.filter(severity != "off").with_columns(
+            severity=pl.when(accepted).then(pl.lit("warning")).otherwise(severity)
+        )
+
     def _mendings(self, mended: pl.DataFrame) -> pl.DataFrame:
         """A warning on each record that replaces a quarantined row."""
         named = self.rows.select("row_id", other_id="replaced_by").drop_nulls()
         old = pl.concat([mended, named]).join(self.rows.select("row_id", "source_file", "source_row"), on="row_id")
         findings = old.select(
             row_id="other_id",
-            rule=pl.lit("corrected"),
+            rule=pl.lit(CORRECTED.name),
             message=pl.format("replaces {} row {}.", "source_file", "source_row"),
         )
         here = findings.join(self.rows.select("row_id"), on="row_id", how="semi")
-        told = self.findings.filter(rule="corrected")
-        return graded(_without(here, told), self.settings, self.waived).filter(severity="warning")
+        told = self.findings.filter(rule=CORRECTED.name)
+        return self._graded(_without(here, told)).filter(severity="warning")
 
 
-def _extended(links: pl.DataFrame, more: list) -> pl.DataFrame:
+def _extended(links: pl.DataFrame, more: Sequence[tuple[int, int | None]]) -> pl.DataFrame:
     return pl.concat([links, pl.DataFrame(more, _LINK, orient="row")])
 
 
@@ -141,7 +158,8 @@ def _only(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
 
 def _with_misdated(rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
     """Mark the rows whose finding casts doubt on their date."""
-    doubted = findings.filter(pl.col("rule").is_in(_MISDATED))["row_id"].implode()
+    doubting = [name for name, check in CHECKS.items() if check.doubts_date]
+    doubted = findings.filter(pl.col("rule").is_in(doubting))["row_id"].implode()
     return rows.with_columns(misdated=pl.col("row_id").is_in(doubted))
 
 
@@ -157,7 +175,7 @@ def _mended(quarantined: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     both_diameters = same("diameter_before_mm") & same("diameter_after_mm")
     same_reading = pl.col("odometer_km").eq_missing(pl.col("odometer_km_right"))
     same_day = same("date") & (~pl.col("month_only") | same_reading)
-    is_near = (pl.col("date") - pl.col("date_right")).abs().dt.total_days() <= 31
+    is_near = days_between("date", "date_right").abs() <= 31
     completed = pl.col("half").is_not_null() & one_diameter & is_near
     # In whole millimetres the same two diameters come again in the wheel's next life.
     redated = both_diameters & same_reading & (pl.col("odometer_km").is_not_null() | pl.col("misdated"))

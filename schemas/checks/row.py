@@ -1,26 +1,23 @@
 """Checks of one row at a time, as a pandera schema over typed rows."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import pandera.polars as pa
 import polars as pl
-from pandera.errors import SchemaErrors
 
-from schemas.checks.findings import figure, findings_of, gather
-from schemas.columns import COLUMNS, DIMENSIONS, STAGES, date_text, measurement
+from schemas.checks.check import Scope, Test, check, declared, failures, gather
+from schemas.dates import date_text
+from schemas.dimensions import LARGEST_WHEEL_MM, MEASUREMENTS, SMALLEST_WHEEL_MM
 from schemas.identity import fleet_setting
-from schemas.plausible import EARLIEST_DATE, LARGEST_WHEEL_MM, LONGEST_RUN_KM, PLAUSIBLE_MM, SMALLEST_WHEEL_MM
 from schemas.reasons import REASONS
+from schemas.record import AFTER, BEFORE, EARLIEST_DATE, IS_TURNING, LONGEST_RUN_KM, RecordColumns
 from schemas.settings import Settings
+from schemas.wording import figure
 
 OVERSIZE, UNDERSIZE = 1.05, 0.9  # of the new and of the scrap diameter
 WORN_SHARE = 0.75  # the least that a worn wheel can be of a new one, when only one of the two is set
 DEEPEST_CUT_SHARE = 0.1  # of the diameter; a 1250 mm wheel has 8% to lose in its whole life
-
-BEFORE, AFTER = pl.col("diameter_before_mm"), pl.col("diameter_after_mm")
-IS_TURNING = pl.col("event") == "reprofiling"
 
 _SLIPS = (0.01, 0.1, 10, 100, 1000)
 _EXPECTED = {
@@ -36,120 +33,59 @@ _OF_THE_ROW = {
 }
 
 
-@dataclass(frozen=True)
-class RowCheck:
-    rule: str
-    broken: pl.Expr  # null counts as not broken: missing values have a check of their own
-    message: pl.Expr
+_UNREADABLE = pl.col("unreadable")
+_LACKING = {
+    "date": pl.col("date").is_null(),
+    "vehicle or bogie": pl.col("vehicle").is_null() & pl.col("bogie").is_null(),
+    "axle": pl.col("axle").is_null(),
+    "side": pl.col("side").is_null(),
+    "event": pl.col("event").is_null(),
+    "diameter": IS_TURNING
+    & ((BEFORE.is_null() & AFTER.is_null()) | _UNREADABLE.str.contains('"diameter_', literal=True)),
+}
+_INCOMPLETE = pl.any_horizontal(_LACKING.values()).fill_null(False)
+_MISDATED = _UNREADABLE.str.contains('"date_before"', literal=True)
+_CUT = (BEFORE - AFTER).round(6)
+_TYPES = {name: pa.Column(dtype, nullable=True) for name, dtype in RecordColumns.polars_schema().items()}
 
 
-def check_rows(rows: pl.DataFrame, checks: list[RowCheck]) -> pl.DataFrame:
-    """The findings of `checks` on `rows`.
-
-    pandera says which rows fail, and quarantine is left to the caller: its own `drop_invalid_rows`
-    keeps bad rows on polars. A column of the wrong type is a fault in the reader, and is raised.
-    """
-    schema = pa.DataFrameSchema(
-        {column.name: pa.Column(column.dtype, nullable=True) for column in COLUMNS},
-        checks=[_pandera_check(check, str(number)) for number, check in enumerate(checks)],
-    )
-    try:
-        schema.validate(rows, lazy=True)
-    except SchemaErrors as failures:
-        if any(failure.check_output is None for failure in failures.schema_errors):
-            raise
-        failed = [(checks[int(error.check.name)], error.check_output) for error in failures.schema_errors]
-        return gather(
-            findings_of(rows.filter(~passed.to_series()), check.rule, check.message) for check, passed in failed
-        )
-    return gather([])
+def check_rows(rows: pl.DataFrame, scope: Scope, settings: Settings) -> pl.DataFrame:
+    """The findings of the checks of one scope."""
+    return gather(failures(rows, {one: one.test(settings) for one in declared(scope) if one.test}, _TYPES))
 
 
-def _pandera_check(check: RowCheck, name: str) -> pa.Check:
-    passes = check.broken.fill_null(False).not_().alias("passes")
-    return pa.Check(lambda data: data.lazyframe.select(passes), name=name, n_failure_cases=1)
+@check("cells", "error", "No readable date, wheel or, for a turning, diameter", fixed=True, doubts_date=True)
+def missing_value(settings: Settings) -> Test:
+    names = _listed([pl.when(lacks).then(pl.lit(name)) for name, lacks in _LACKING.items()], ", ")
+    why = pl.coalesce(pl.format(": {}", _unreadable_cells()), pl.lit(""))
+    return Test(_INCOMPLETE, pl.format("no usable {}{}. Fill it in.", names, why))
 
 
-def cell_checks(settings: Settings) -> list[RowCheck]:
-    """Checks that hold for any row, a half record too."""
-    return [*_required(), *_dates(), *_diameters(settings), *_ranges(), *_reasons(settings)]
+@check("cells", "error", "An optional cell is not of its column's type")
+def unreadable_value(settings: Settings) -> Test:
+    broken = _UNREADABLE.is_not_null() & ~_INCOMPLETE & ~_MISDATED
+    return Test(broken, pl.format("{}. Correct or empty the cell.", _unreadable_cells()))
 
 
-def turning_checks(settings: Settings) -> list[RowCheck]:
-    """Checks that compare the before and the after of a turning."""
-    cut, deepest = (BEFORE - AFTER).round(6), _deepest_cut(settings)
-    swapped = "diameter after turning ({} mm) is larger than before ({} mm). Are the two swapped?"
-    too_deep = "a cut of {} mm (from {} to {} mm) is more than the {} mm possible. Check both diameters."
-    return [
-        RowCheck(
-            "after_larger_than_before",
-            IS_TURNING & (cut < 0),
-            pl.format(swapped, figure(AFTER), figure(BEFORE)),
-        ),
-        RowCheck(
-            "impossible_cut",
-            IS_TURNING & (cut > deepest),
-            pl.format(too_deep, figure(cut), figure(BEFORE), figure(AFTER), figure(deepest)),
-        ),
-    ]
+@check("cells", "error", "The after half is dated earlier than the before half")
+def after_dated_first(settings: Settings) -> Test:
+    return Test(_MISDATED & ~_INCOMPLETE, pl.format("{}. Check both dates.", _unreadable_cells()))
 
 
-def _deepest_cut(settings: Settings) -> pl.Expr:
-    metal = fleet_setting(settings, "new_diameter_mm") - fleet_setting(settings, "scrap_diameter_mm")
-    return pl.coalesce(fleet_setting(settings, "max_cut_mm"), metal, BEFORE * DEEPEST_CUT_SHARE)
-
-
-def _required() -> Iterator[RowCheck]:
-    unreadable = pl.col("unreadable")
-    described = unreadable.map_elements(_describe_unreadable, return_dtype=pl.String)
-    lacking = {
-        "date": pl.col("date").is_null(),
-        "vehicle or bogie": pl.col("vehicle").is_null() & pl.col("bogie").is_null(),
-        "axle": pl.col("axle").is_null(),
-        "side": pl.col("side").is_null(),
-        "event": pl.col("event").is_null(),
-        "diameter": IS_TURNING
-        & ((BEFORE.is_null() & AFTER.is_null()) | unreadable.str.contains('"diameter_', literal=True)),
-    }
-    names = pl.concat_str(
-        [pl.when(lacks).then(pl.lit(name)) for name, lacks in lacking.items()],
-        separator=", ",
-        ignore_nulls=True,
-    )
-    incomplete = pl.any_horizontal(lacking.values()).fill_null(False)
-    misdated = unreadable.str.contains('"date_before"', literal=True)
-    why = pl.coalesce(pl.format(": {}", described), pl.lit(""))
-    yield RowCheck("missing_value", incomplete, pl.format("no usable {}{}. Fill it in.", names, why))
-    yield RowCheck(
-        "unreadable_value",
-        unreadable.is_not_null() & ~incomplete & ~misdated,
-        pl.format("{}. Correct or empty the cell.", described),
-    )
-    yield RowCheck("after_dated_first", misdated & ~incomplete, pl.format("{}. Check both dates.", described))
-
-
-def _describe_unreadable(cells: str) -> str:
-    return "; ".join(
-        _OF_THE_ROW[column].format(text)
-        if column in _OF_THE_ROW
-        else f'{column} "{text}" is not {_EXPECTED.get(column, "a number")}'
-        for column, text in json.loads(cells).items()
-    )
-
-
-def _dates() -> Iterator[RowCheck]:
+@check("cells", "error", "Dated after the day on which it was loaded", doubts_date=True)
+def future_date(settings: Settings) -> Test:
     # One day of grace, for a depot in a later time zone than this machine's.
-    future = pl.col("date") > pl.col("received_on") + pl.duration(days=1)
     words = "the date {} lay in the future when it was loaded. Check the year, and the day and month."
-    yield RowCheck("future_date", future, pl.format(words, date_text()))
-    yield RowCheck(
-        "implausible_date",
-        pl.col("date") < EARLIEST_DATE,
-        pl.format("the date {} is too long ago. Check the year.", date_text()),
-    )
+    return Test(pl.col("date") > pl.col("received_on") + pl.duration(days=1), pl.format(words, date_text()))
 
 
-def _diameters(settings: Settings) -> Iterator[RowCheck]:
+@check("cells", "error", "Dated before 1970", doubts_date=True)
+def implausible_date(settings: Settings) -> Test:
+    return Test(pl.col("date") < EARLIEST_DATE, pl.format("the date {} is too long ago. Check the year.", date_text()))
+
+
+@check("cells", "error", "A diameter that the fleet cannot have, as from a slipped point")
+def implausible_diameter(settings: Settings) -> Test:
     new, scrap = fleet_setting(settings, "new_diameter_mm"), fleet_setting(settings, "scrap_diameter_mm")
     low = pl.coalesce(scrap * UNDERSIZE, new * WORN_SHARE, SMALLEST_WHEEL_MM)
     high = pl.coalesce(new * OVERSIZE, scrap / WORN_SHARE, LARGEST_WHEEL_MM)
@@ -170,25 +106,20 @@ def _diameters(settings: Settings) -> Iterator[RowCheck]:
     )
     # With no likelier cause, "a cut of 307 mm" says more, and `impossible_cut` will say it.
     too_deep = IS_TURNING & (_deepest_cut(settings) < BEFORE - AFTER) & ~fits(*_SLIPS, 2, 25.4)
-    yield RowCheck(
-        "implausible_diameter",
+    stage = pl.when(before_is_out).then(pl.lit("before")).otherwise(pl.lit("after"))
+    words = "diameter {} ({} mm) is outside the plausible {} to {} mm. {}"
+    return Test(
         before_is_out | (~AFTER.is_between(low, high) & ~too_deep.fill_null(False)),
-        pl.format(
-            "diameter {} ({} mm) is outside the plausible {} to {} mm. {}",
-            pl.when(before_is_out).then(pl.lit("before")).otherwise(pl.lit("after")),
-            figure(value),
-            figure(low.round()),
-            figure(high.round()),
-            hint,
-        ),
+        pl.format(words, stage, figure(value), figure(low.round()), figure(high.round()), hint),
     )
 
 
-def _ranges() -> Iterator[RowCheck]:
+@check("cells", "error", "A flange, run-out or odometer value that no wheel can have")
+def implausible_value(settings: Settings) -> Test:
     ranges = {
-        measurement(dimension, stage): (f"{DIMENSIONS[dimension]} {stage}", low, high, "mm")
-        for dimension, (low, high) in PLAUSIBLE_MM.items()
-        for stage in STAGES
+        name: (f"{dimension.words} {stage}", *dimension.plausible_mm, "mm")
+        for name, (dimension, stage) in MEASUREMENTS.items()
+        if dimension.name != "diameter"
     }
     ranges["odometer_km"] = ("the odometer", 0, LONGEST_RUN_KM, "km")
     outside = {name: ~pl.col(name).is_between(low, high) for name, (_, low, high, _) in ranges.items()}
@@ -198,19 +129,47 @@ def _ranges() -> Iterator[RowCheck]:
         )
         for name, (words, low, high, unit) in ranges.items()
     ]
-    listed = pl.concat_str(parts, separator="; ", ignore_nulls=True)
-    yield RowCheck(
-        "implausible_value",
-        pl.any_horizontal(outside.values()),
-        pl.format("{}. Check the decimal point and the unit.", listed),
-    )
+    message = pl.format("{}. Check the decimal point and the unit.", _listed(parts, "; "))
+    return Test(pl.any_horizontal(outside.values()), message)
 
 
-def _reasons(settings: Settings) -> Iterator[RowCheck]:
+@check("cells", "warning", "A reason that is neither a standard code nor in the fleet's list")
+def unknown_reason(settings: Settings) -> Test:
     reason = pl.col("reason")
     own = [(pl.col("fleet") == name) & reason.is_in(f.reasons) for name, f in settings.fleets.items() if f.reasons]
-    yield RowCheck(
-        "unknown_reason",
-        ~pl.any_horizontal(reason.is_in(list(REASONS)), *own),
-        pl.format('the reason "{}" is not a known one. If it is right, list it in the fleet\'s reasons.', reason),
-    )
+    words = 'the reason "{}" is not a known one. If it is right, list it in the fleet\'s reasons.'
+    return Test(~pl.any_horizontal(reason.is_in(list(REASONS)), *own), pl.format(words, reason))
+
+
+@check("turning", "error", "The diameter is larger after turning than before")
+def after_larger_than_before(settings: Settings) -> Test:
+    words = "diameter after turning ({} mm) is larger than before ({} mm). Are the two swapped?"
+    return Test(IS_TURNING & (_CUT < 0), pl.format(words, figure(AFTER), figure(BEFORE)))
+
+
+@check("turning", "error", "A cut deeper than the wheel has metal")
+def impossible_cut(settings: Settings) -> Test:
+    deepest = _deepest_cut(settings)
+    words = "a cut of {} mm (from {} to {} mm) is more than the {} mm possible. Check both diameters."
+    return Test(IS_TURNING & (deepest < _CUT), pl.format(words, *map(figure, (_CUT, BEFORE, AFTER, deepest))))
+
+
+def _deepest_cut(settings: Settings) -> pl.Expr:
+    metal = fleet_setting(settings, "new_diameter_mm") - fleet_setting(settings, "scrap_diameter_mm")
+    return pl.coalesce(fleet_setting(settings, "max_cut_mm"), metal, BEFORE * DEEPEST_CUT_SHARE)
+
+
+def _listed(parts: Sequence[pl.Expr], separator: str) -> pl.Expr:
+    return pl.concat_str(parts, separator=separator, ignore_nulls=True)
+
+
+def _unreadable_cells() -> pl.Expr:
+    def described(cells: str) -> str:
+        return "; ".join(
+            _OF_THE_ROW[column].format(text)
+            if column in _OF_THE_ROW
+            else f'{column} "{text}" is not {_EXPECTED.get(column, "a number")}'
+            for column, text in json.loads(cells).items()
+        )
+
+    return _UNREADABLE.map_elements(described, return_dtype=pl.String)

@@ -4,18 +4,18 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from schemas.checks.rules import RULES
-from schemas.settings.alerts import AlertSettings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
-from schemas.settings.notify import RouteSettings, ServeSettings
 from schemas.settings.section import Section
+from schemas.settings.serve import ServeSettings
 from schemas.settings.sources import SourceSettings
 
 DEFAULT_FLEET = "default"
 
 
 class Settings(Section):
+    """All but the alerts' tables, which `alerts.settings` adds from its rules."""
+
     fleets: dict[str, FleetSettings] = Field(default={}, validate_default=True)
     sources: dict[str, SourceSettings] = Field(default={})
     checks: dict[str, Literal["error", "warning", "off"]] = Field(
@@ -23,8 +23,6 @@ class Settings(Section):
     )
     """The severity of any check, by its name: error (quarantined), warning (kept) or off."""
     models: ModelSettings = ModelSettings()
-    alerts: AlertSettings = AlertSettings()
-    routes: dict[str, RouteSettings] = Field(default={})
     serve: ServeSettings = ServeSettings()
 
     @field_validator("fleets")
@@ -36,17 +34,12 @@ class Settings(Section):
         return {**fleets, DEFAULT_FLEET: fleets.get(DEFAULT_FLEET, FleetSettings())}
 
     @model_validator(mode="after")
-    def _names_exist(self) -> Self:
-        for name, severity in self.checks.items():
-            if name not in RULES:
-                raise ValueError(f"checks.{name} is not a check. The checks are {', '.join(RULES)}")
-            if RULES[name].fixed and severity != RULES[name].severity:
-                raise ValueError(f"checks.{name} cannot be changed: such a row cannot be made into a record")
-        for name, route in self.routes.items():
-            if unknown := set(route.fleets) - set(self.fleets):
-                raise ValueError(f'routes.{name}.fleets names "{min(unknown)}", which is not a fleet')
-        return self
+    def _checks_exist(self) -> Self:
+        from schemas.checks import CHECKS  # which are themselves written against the settings
 
-    def severity(self, rule: str) -> str:
-        """The severity in force for one check."""
-        return self.checks.get(rule, RULES[rule].severity)
+        for name, severity in self.checks.items():
+            if name not in CHECKS:
+                raise ValueError(f"checks.{name} is not a check. The checks are {', '.join(CHECKS)}")
+            if CHECKS[name].fixed and severity != CHECKS[name].severity:
+                raise ValueError(f"checks.{name} cannot be changed: such a row cannot be made into a record")
+        return self

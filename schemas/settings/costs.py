@@ -4,11 +4,14 @@ M is the distance since the last turning, in thousands of `distance_unit`.
 """
 
 from itertools import pairwise
+from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
 
+from schemas.errors import SettingsError
 from schemas.settings.section import Section
+from schemas.settings.toml import explain, parse_toml
 
 KM_PER_UNIT = {"km": 1.0, "miles": 1.609344}
 STRETCH = 1.1  # how far past its data a model may be used
@@ -167,3 +170,20 @@ class Study(Section):
                         f'strategy "{strategy.name}": {limit:g} mm is not between the scrap and the new diameter'
                     )
         return self
+
+
+def read_changed_study(base: Path, changes: Path | None) -> Study:
+    """A file in another distance unit, or with every table, stands alone."""
+    settings, own = parse_toml(base), parse_toml(changes) if changes else {}
+    unit = settings["distance_unit"]
+    is_whole = own.get("distance_unit", unit) != unit or own.keys() >= settings.keys()
+    try:
+        return Study.model_validate(own if is_whole else _merged(settings, own))
+    except ValidationError as error:
+        raise SettingsError(f"{changes}: {explain(error).replace('settings.md', 'planning.md')}.") from None
+
+
+def _merged(base: object, own: object) -> object:
+    if isinstance(base, dict) and isinstance(own, dict):
+        return base | {name: _merged(base.get(name), value) for name, value in own.items()}
+    return own

@@ -1,41 +1,12 @@
 """Settings that describe one fleet: its wheels, its odometers and its limits."""
 
-import math
 from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from schemas.plausible import LARGEST_WHEEL_MM, SMALLEST_WHEEL_MM
+from schemas.dimensions import LARGEST_WHEEL_MM, SMALLEST_WHEEL_MM
+from schemas.settings.limits import LimitSettings
 from schemas.settings.section import Section
-
-# TSI LOC&PAS (Regulation 1302/2014), Table 2: the largest diameter of each class of wheel, and its limit.
-THINNEST_FLANGE_MM = ((760, 27.5), (840, 25.0), (math.inf, 22.0))
-LOWEST_FLANGE_MM = ((630, 31.5), (760, 29.5), (math.inf, 27.5))
-
-
-class LimitSettings(Section):
-    """In-service limits. A wheel beyond one is a valid record, and raises `limit_breach`."""
-
-    flange_thickness_min_mm: NonNegativeFloat | None = Field(default=None, examples=[22])
-    """Unset: 22 above 840 mm diameter, 25 above 760 mm, else 27.5 (TSI LOC&PAS, Table 2)."""
-    flange_thickness_max_mm: PositiveFloat = 33
-    """From TSI LOC&PAS, Table 2."""
-    flange_height_min_mm: NonNegativeFloat | None = Field(default=None, examples=[27.5])
-    """Unset: 27.5 above 760 mm diameter, 29.5 above 630 mm, else 31.5 (TSI LOC&PAS, Table 2)."""
-    flange_height_max_mm: PositiveFloat = 36
-    """From TSI LOC&PAS, Table 2."""
-    qr_min_mm: NonNegativeFloat = 6.5
-    """From TSI LOC&PAS, Table 2."""
-    axle_difference_mm: PositiveFloat = 2
-    """Largest difference in diameter on one axle. 49 CFR 229.73 allows about 2 mm when turned."""
-    bogie_difference_mm: PositiveFloat = 19
-    """Largest difference in diameter in one bogie. 49 CFR 229.73 allows about 19 mm."""
-    vehicle_difference_mm: PositiveFloat | None = Field(default=None, examples=[13])
-    """Largest difference in diameter across a vehicle. Unset: not checked, as operators differ widely."""
-
-    def thinnest_flange_mm(self, diameter_mm: float) -> float:
-        by_size = next(limit for largest, limit in THINNEST_FLANGE_MM if diameter_mm <= largest)
-        return by_size if self.flange_thickness_min_mm is None else self.flange_thickness_min_mm
 
 
 class PlanningSettings(Section):

@@ -5,11 +5,10 @@ import json
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, get_args, get_origin
+from typing import get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
-from schemas.settings import Settings
 from schemas.settings.section import Section
 
 # What the example calls a table whose name is the user's to choose.
@@ -31,10 +30,10 @@ class Table:
     entries: list[Entry]
 
 
-def settings_template() -> str:
+def settings_template(settings: type[Section]) -> str:
     """A settings file in which every setting is commented out."""
     lines = ["# wheelwatch settings. Remove the # before a setting, and before its [table], to use it."]
-    for table in _tables():
+    for table in _tables(settings):
         header = f"[{table.name}]" if table.name == "fleets.default" else f"# [{table.name}]"
         lines += ["", "", header, *_comment(table.meaning)]
         for entry in table.entries:
@@ -42,10 +41,10 @@ def settings_template() -> str:
     return "\n".join(lines) + "\n"
 
 
-def settings_reference() -> str:
+def settings_reference(settings: type[Section]) -> str:
     """Every setting, as Markdown tables."""
     lines = []
-    for table in _tables():
+    for table in _tables(settings):
         lines += [f"## `[{table.name}]`", "", table.meaning, "", "| Setting | Default | Meaning |"]
         lines.append("| --- | --- | --- |")
         for entry in table.entries:
@@ -56,8 +55,8 @@ def settings_reference() -> str:
     return "\n".join(lines)
 
 
-def _tables() -> Iterator[Table]:
-    for name, field in Settings.model_fields.items():
+def _tables(settings: type[Section]) -> Iterator[Table]:
+    for name, field in settings.model_fields.items():
         if section := _section_of(field):
             named = get_origin(field.annotation) is dict
             yield from _tables_of(f"{name}.{EXAMPLE_NAMES[name]}" if named else name, section)
@@ -86,7 +85,7 @@ def _entry(key: str, field: FieldInfo) -> Entry:
     return Entry(key, _toml(value), not field.examples, " ".join((field.description or "").split()))
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)

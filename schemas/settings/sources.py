@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from schemas.readers.headers import IGNORE, UNITS, parse_header
 from schemas.settings.section import Section
+from schemas.vocabulary.headers import IGNORE, UNITS, parse_header
 
 
 class SourceSettings(Section):

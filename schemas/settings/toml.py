@@ -2,7 +2,7 @@
 
 import tomllib
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -20,7 +20,7 @@ def read_toml(path: Path, model: type[Model]) -> Model:
         raise SettingsError(f"{path}: {explain(error)}.") from None
 
 
-def parse_toml(path: Path) -> dict[str, Any]:
+def parse_toml(path: Path) -> dict[str, object]:
     try:
         return tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:

@@ -6,12 +6,18 @@ import polars as pl
 import pytest
 
 from alerts.detect import detect
-from alerts.detectors import feed, outlook
-from models.robust import out_of_line
-from schemas.settings.alerts import AlertSettings
+from alerts.rule import WorkspaceView
+from alerts.rules import RULES
+from alerts.rules.hazard_threshold import near_the_change_point
+from alerts.rules.high_frailty import high_frailties
+from alerts.rules.scrap_due import scrap_due
+from alerts.rules.stale_feed import stale_feed
+from alerts.settings import AlertSettings
+from models.monitoring.robust import out_of_line
 from tests.support.records import DATA, add_settings, history, load_rows, turning, visit
 from wheelwatch import HazardShift, Scenario, simulate
 
+pytestmark = pytest.mark.slow
 BEFORE, AFTER = "diameter_before_mm", "diameter_after_mm"
 HEALTHY = simulate(Scenario(seed=5)).records
 DEFAULTS = AlertSettings()
@@ -21,9 +27,10 @@ def signals(workspace, rule, rows=None):
     if rows is not None:
         load_rows(workspace, rows)
     with workspace.warehouse() as db, db.transaction():
-        found = detect(db, workspace.settings, date(2026, 1, 1))
-    assert found.failed == {}
-    return [signal for signal in found.signals if signal.rule == rule and not signal.weak]
+        view = WorkspaceView(db, workspace.settings, date(2026, 1, 1), {})
+        found = detect(view, workspace.settings.alerts, [RULES[rule]])
+    assert view.failed_steps == {}
+    return [signal for signal in found.signals if not signal.weak]
 
 
 def last_visit(bogie="SIM-B1007"):
@@ -39,12 +46,12 @@ def altered(where, **changes):
 
 
 def of_bogie(found, bogie="SIM-B1007"):
-    return [signal for signal in found if signal.about["bogie"] == bogie]
+    return [signal for signal in found if signal.about.bogie == bogie]
 
 
 def test_planted_deep_cuts_are_caught_once_each_despite_one_another(workspace):
     fleet = simulate(Scenario(seed=6, deep_cut_share=0.06))
-    found = [(signal.about["bogie"], signal.event_date) for signal in signals(workspace, "abnormal_cut", fleet.records)]
+    found = [(signal.about.bogie, signal.event_date) for signal in signals(workspace, "abnormal_cut", fleet.records)]
     planted = set(fleet.planted.select("bogie", "date").rows())
     assert len(found) == len(set(found))
     assert len(planted & set(found)) >= 0.85 * len(planted) > 15
@@ -131,7 +138,7 @@ def test_the_flange_limit_follows_the_size_of_the_wheel(new_workspace):
         )
         for size in (760, 761, 900)
     ]
-    assert [signal.about["bogie"] for signal in signals(new_workspace(""), "limit_breach", rows)] == ["B760"]
+    assert [signal.about.bogie for signal in signals(new_workspace(""), "limit_breach", rows)] == ["B760"]
 
 
 def test_scrap_size_and_differences_in_a_bogie_and_across_a_vehicle(workspace):
@@ -210,22 +217,22 @@ def test_wheels_near_the_change_point_and_a_move_of_it():
         "change_point_ratio": 4,
         "previous_change_point_km": 240_000,
     }
-    found = outlook.hazard_thresholds(WHEELS, model, DEFAULTS)
-    assert {(s.about.get("bogie"), s.severity) for s in found} == {
+    found = near_the_change_point(WHEELS, model, DEFAULTS)
+    assert {(s.about.bogie, s.severity) for s in found} == {
         ("near", "info"),
         ("past", "info"),
         (None, "warning"),
     }
-    assert all(s.weak for s in outlook.hazard_thresholds(WHEELS, model | {"change_point_probability": 0.4}, DEFAULTS))
+    assert all(s.weak for s in near_the_change_point(WHEELS, model | {"change_point_probability": 0.4}, DEFAULTS))
 
 
 def test_high_frailty_needs_its_whole_interval_high():
     frailties = pl.DataFrame(
         {"group": ["young", "near", "gone"], "events": 9, "mean": 3.0, "low": [1.1, 1.8, 2], "high": 5.0}
     )
-    assert [
-        s.subject for s in outlook.high_frailties(frailties, WHEELS, pl.col("bogie_key"), DEFAULTS) if not s.weak
-    ] == ["near"]
+    assert [s.subject for s in high_frailties(frailties, WHEELS, pl.col("bogie_key"), DEFAULTS) if not s.weak] == [
+        "near"
+    ]
 
 
 def test_scrap_is_due_within_the_notice_but_not_from_a_feed_that_stopped_years_ago():
@@ -234,16 +241,14 @@ def test_scrap_is_due_within_the_notice_but_not_from_a_feed_that_stopped_years_a
         diameter_mm=1160.0,
         **{f"scrap_{what}_{p}": likely for what in ("date", "odometer_km") for p in ("p05", "p50", "p95")},
     )
-    assert [s.about["bogie"] for s in outlook.scrap_due(forecasts, date(2025, 7, 1), DEFAULTS) if not s.weak] == [
-        "near"
-    ]
+    assert [s.about.bogie for s in scrap_due(forecasts, date(2025, 7, 1), DEFAULTS) if not s.weak] == ["near"]
 
 
 @pytest.mark.parametrize(("every", "quiet", "stale"), [(1, 6, 9), (30, 45, 70)])
 def test_a_feed_is_stale_by_its_own_rhythm(every, quiet, stale):
     days = pl.date_range(date(2025, 1, 1), date(2025, 12, 26), eager=True)
     records = pl.DataFrame({"date": days}).with_columns(source_file=pl.int_range(pl.len()) // every)
-    found = [feed.stale_feed("f", records, days[-1] + timedelta(silent), DEFAULTS) for silent in (quiet, stale)]
+    found = [stale_feed("f", records, days[-1] + timedelta(silent), DEFAULTS) for silent in (quiet, stale)]
     assert list(map(len, found)) == [0, 1]
 
 

@@ -8,14 +8,18 @@ from datetime import date, datetime, timedelta
 import polars as pl
 import pytest
 
-from alerts import lifecycle, outbox
-from alerts.compose import compose
+from alerts import lifecycle
+from alerts.delivery import outbox
+from alerts.delivery.compose import compose
+from alerts.detect import Detection
+from alerts.rules import RULES
 from tests.support.alerting import AS_OF, alert_and_send, deep_cut
 from tests.support.command import wait_until, wheelwatch
 from tests.support.records import MALMBANAN, add_settings, load_rows, turning
 from tests.support.servers import Webhook
 from wheelwatch import Scenario, UsageError, simulate
 
+pytestmark = pytest.mark.slow
 REAL = pl.read_csv(MALMBANAN, infer_schema=False)
 CORRECTED_CUT = REAL.filter(diameter_after_mm="1165.30").with_columns(
     diameter_before_mm=pl.lit("1195.41"), diameter_after_mm=pl.lit("1175.30")
@@ -221,7 +225,7 @@ def test_a_short_channel_gets_every_alert_whole_in_several_messages(loaded):
 def test_a_rule_whose_detector_failed_keeps_its_alerts(loaded):
     alert_and_send(loaded)
     with loaded.warehouse() as db, db.transaction():
-        lifecycle.reconcile(db, [], loaded.settings, AS_OF, not_run=["abnormal_cut"])
+        lifecycle.reconcile(db, Detection([], set(RULES) - {"abnormal_cut"}), loaded.settings, AS_OF)
     loaded.load()
     assert {alert["rule"] for alert in json.loads(wheelwatch("alerts", "list", "--json", workspace=loaded).stdout)} == {
         "abnormal_cut"

@@ -13,12 +13,14 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from flows import steps
-from flows.children import answers, child, free_port
+from flows.runtime.children import answers, child, free_port
+from flows.workspace import create
 from tests.support.alerting import AS_OF, deep_cut
 from tests.support.command import command_line, wait_until, wheelwatch
 from tests.support.records import MALMBANAN, add_settings, history, load_rows, write_rows
 from wheelwatch import Scenario, WheelwatchError, simulate
 
+pytestmark = pytest.mark.slow
 NO_FITS = "[models]\nmin_events = 1000"
 
 
@@ -97,7 +99,7 @@ def test_a_run_killed_as_prefect_first_starts_leaves_no_server_behind_and_the_ne
     run.wait()
     assert children
     assert wait_until(lambda: all_gone(children), 30)
-    assert "40 accepted" in wheelwatch("run", MALMBANAN, workspace=workspace).stdout
+    assert "40 accepted" in wheelwatch("run", MALMBANAN, workspace=workspace, own_process=True).stdout
 
 
 def test_ctrl_c_stops_a_fit_quietly_and_stores_none_of_it(workspace, prefect_server):
@@ -171,7 +173,7 @@ def test_two_runs_at_once_take_turns_and_send_once(workspace, webhook, prefect_s
 
 def test_many_small_files_load_in_one_prefect_task(workspace, prefect_server):
     add_settings(workspace, NO_FITS)
-    workspace.folder.create()
+    create(workspace.folder)
     for number in range(40):
         write_rows(
             workspace.folder.inbox / f"{number}.csv", history(2, bogie=f"B{number}-{number}", vehicle=f"V{number}")

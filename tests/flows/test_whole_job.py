@@ -10,7 +10,7 @@ from tests.support.records import DATA, MALMBANAN, WHEELS_1250
 from tests.support.servers import Webhook
 from wheelwatch import Workspace
 
-pytestmark = pytest.mark.xdist_group("whole job")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("whole job")]
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def job(tmp_path_factory):
     root, hook = tmp_path_factory.mktemp("job"), Webhook().start()
     (root / "wheelwatch.toml").write_text(f'{WHEELS_1250}[routes.hook]\nurl = "{hook.url}"\n')
     workspace = Workspace(root)
-    yield workspace, hook, wheelwatch("run", MALMBANAN, workspace=workspace)
+    yield workspace, hook, wheelwatch("run", MALMBANAN, workspace=workspace, own_process=True)
     hook.stop()
 
 

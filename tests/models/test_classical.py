@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import wheelwatch
-from models.classical import fit_regression, fit_three_parameter
-from models.lifetimes import Lifetimes
+from models.lifetime.classical import fit_regression, fit_three_parameter
+from models.lifetime.lifetimes import Lifetimes
 from tests.support import command
 from tests.support.lifetimes import weibull_fleet
 from tests.support.records import DATA, MALMBANAN
@@ -100,6 +100,7 @@ def test_late_entry_with_censoring_and_times_in_the_millions():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("sampler")
 def test_classical_and_bayesian_reliability_stand_side_by_side():
     table = weibull_fleet(frailty_variance=0.05)

@@ -10,20 +10,22 @@ import numpy as np
 import polars as pl
 import pytest
 from scipy import integrate, stats
+from scipy.special import gammaln
+from statsmodels.discrete.discrete_model import NegativeBinomial
 
 import wheelwatch
-from models.frailty import summary
-from models.frailty.design import Design
-from models.frailty.fit import FrailtyFit, Sampling, fit_frailty, refit
-from models.frailty.likelihood import Draws, log_likelihood
-from models.frailty.maximum import maximum_likelihood
-from models.lifetimes import Lifetimes
+from models.lifetime.frailty import summary
+from models.lifetime.frailty.design import Design
+from models.lifetime.frailty.fit import FrailtyFit, Sampling, fit_frailty, refit
+from models.lifetime.frailty.likelihood import Draws, log_likelihood
+from models.lifetime.frailty.maximum import maximum_likelihood
+from models.lifetime.lifetimes import Lifetimes
 from tests.support import command
 from tests.support.lifetimes import weibull_fleet
 from tests.support.records import DATA
 from wheelwatch import UnfitData, UsageError
 
-pytestmark = pytest.mark.xdist_group("sampler")  # one process, so each model is compiled once
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("sampler")]  # one process, so each model is compiled once
 KIDNEY = Path(__file__).parents[3] / "shared" / "data" / "kidney.csv"
 
 
@@ -49,6 +51,22 @@ def test_the_kidney_likelihood_agrees_with_the_reference_and_with_parfm():
     )
     assert [exponential.draws.frailty_variance[0], exponential.draws.beta[0, 0]] == pytest.approx(
         [0.301, -1.485], abs=0.001
+    )
+
+
+def test_the_maximum_agrees_with_a_negative_binomial_regression_in_statsmodels():
+    """With a constant hazard, a group's events are negative binomial given its exposure, and α is our κ."""
+    table = weibull_fleet(shape=1, beta=0).with_columns(x=pl.col("group") % 2)
+    groups = table.group_by("group").agg(pl.sum("event", "time"), pl.first("x"))
+    events, exposure, x = (groups[name].to_numpy() for name in ("event", "time", "x"))
+    theirs = NegativeBinomial(events, np.column_stack([np.ones(x.size), x]), exposure=exposure).fit(
+        disp=0, method="newton", start_params=[-4.6, 0, 0.4]
+    )
+    best = maximum_likelihood(lifetimes(table), shape=1)
+    assert [best.draws.beta[0, 0], best.draws.frailty_variance[0]] == pytest.approx(theirs.params[1:], abs=1e-3)
+    # The two likelihoods differ by a term that holds no parameter.
+    assert best.log_likelihood == pytest.approx(
+        theirs.llf + sum(gammaln(events + 1) - events * np.log(exposure)), abs=1e-4
     )
 
 
@@ -178,8 +196,8 @@ def test_an_update_does_not_import_pymc(tmp_path):
     table[3:].write_parquet(tmp_path / "table")
     script = """
 import sys, pathlib, polars
-from models.frailty.fit import FrailtyFit, refit
-from models.lifetimes import Lifetimes
+from models.lifetime.frailty.fit import FrailtyFit, refit
+from models.lifetime.lifetimes import Lifetimes
 data = Lifetimes.from_table(polars.read_parquet("table"), "time", "event", "group", ["x"])
 print(refit(FrailtyFit.from_bytes(pathlib.Path("fit").read_bytes()), data).method, "pymc" in sys.modules)
 """

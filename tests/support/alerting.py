@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from alerts.delivery import send_due
+from alerts.delivery.send import send_due
 from flows import steps
 
 AS_OF = date(2013, 6, 1)  # just after the last Malmbanan record

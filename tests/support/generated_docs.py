@@ -1,14 +1,24 @@
 """The parts of the docs that come from the code. Run this module to rewrite them."""
 
 import re
+from functools import cache
 from pathlib import Path
 
-from schemas.checks.rules import RULES
-from schemas.columns import COLUMNS, DIMENSIONS, MEASUREMENTS
-from schemas.readers import limits
-from schemas.reasons import REASONS
-from schemas.settings.reference import settings_reference
+import polars as pl
 
+from alerts.rules import RULES
+from alerts.settings import WorkspaceSettings
+from schemas.checks import CHECKS
+from schemas.dimensions import DIMENSIONS, MEASUREMENTS
+from schemas.reasons import REASONS
+from schemas.record import RecordColumns
+from schemas.settings.reference import settings_reference
+from schemas.table import unit_of
+from schemas.tables import TABLES
+from warehouse.readers import limits
+
+KINDS = {pl.String: "text", pl.Boolean: "yes or no", pl.Date: "date", pl.Datetime: "time", pl.Float64: "number"}
+KINDS |= dict.fromkeys([pl.Int32, pl.Int64], "whole number")
 DOCS = Path(__file__).parents[2] / "docs"
 
 
@@ -16,9 +26,38 @@ def table(header, rows):
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 
 
+def dictionary_entry(model):
+    schema = model.exported_schema()
+    rows = [
+        (
+            f"`{name}`",
+            KINDS[column.dtype.type.base_type()] + ", or empty" * column.nullable,
+            unit_of(column),
+            meaning(column),
+        )
+        for name, column in schema.columns.items()
+    ]
+    key = f" Key: {', '.join(f'`{name}`' for name in schema.unique)}." if schema.unique else ""
+    return f"## `{schema.name}`\n\n{schema.description}{key}\n\n{table(['Column', 'Type', 'Unit', 'Meaning'], rows)}"
+
+
+def meaning(column):
+    """With the values or the range that it is held to, unless its words give them."""
+    bounds = {name: value for check in column.checks for name, value in check.statistics.items()}
+    values = [value for value in bounds.get("allowed_values", []) if value not in column.description]
+    listed = f". One of {', '.join(bounds['allowed_values'])}" if values else ""
+    span = f". From {bounds['min_value']} to {bounds['max_value']}" if "max_value" in bounds else ""
+    return column.description + listed + span
+
+
+@cache
 def parts():
-    columns = [(f"`{column.name}`", column.meaning) for column in COLUMNS if column.name not in MEASUREMENTS]
-    columns += [(f"`{name}_before_mm`, `{name}_after_mm`", f"The {words}") for name, words in DIMENSIONS.items()]
+    columns = [
+        (f"`{name}`", column.description)
+        for name, column in RecordColumns.to_schema().columns.items()
+        if name not in MEASUREMENTS
+    ]
+    columns += [(f"`{name}_before_mm`, `{name}_after_mm`", f"The {d.words}") for name, d in DIMENSIONS.items()]
     sizes = {
         "A file": limits.FILE_BYTES,
         "An xls or JSON file": limits.WHOLE_FILE_BYTES,
@@ -39,11 +78,16 @@ def parts():
         "columns": table(["Column", "Meaning"], columns),
         "reasons": ", ".join(f"{code} {words}" for code, words in REASONS.items()) + ".",
         "limits": table(["What", "At most"], bounds),
-        "rules": table(
+        "checks": table(
             ["Rule", "Severity", "Broken by"],
-            [(f"`{name}`", rule.severity + ", always" * rule.fixed, rule.meaning) for name, rule in RULES.items()],
+            [(f"`{name}`", one.severity + ", always" * one.fixed, one.meaning) for name, one in CHECKS.items()],
         ),
-        "settings": settings_reference().strip(),
+        "alerts": table(
+            ["Rule", "Severity", "Raised when"],
+            [(f"`{name}`", rule.severity, rule.raised_when) for name, rule in RULES.items()],
+        ),
+        "settings": settings_reference(WorkspaceSettings).strip(),
+        "tables": "\n\n".join(map(dictionary_entry, TABLES.values())),
     }
 
 

@@ -4,12 +4,14 @@ import sys
 from datetime import date
 from pathlib import Path
 
-from alerts.delivery import send_due
+from alerts.delivery.send import send_due
 from flows import steps
 from flows.load import load
-from warehouse import inbox, migrate
+from flows.workspace import read_settings
+from warehouse import migrate
 from warehouse.database import open_warehouse
-from warehouse.workspace import Workspace
+from warehouse.folder import Folder
+from warehouse.ingest import inbox
 
 AS_OF = date(2023, 1, 1)
 STEPS = ["migrate", "load", "fit", "alert", "send", "publish"]
@@ -27,7 +29,7 @@ def run_job(workspace, reached=lambda step: None):
     reached("alert")
     steps.raise_alerts(workspace, AS_OF, {})
     reached("send")
-    send_due(workspace, workspace.settings())
+    send_due(workspace, read_settings(workspace))
     reached("publish")
     steps.publish_snapshot(workspace)
     reached("done")
@@ -41,4 +43,4 @@ if __name__ == "__main__":
 
     inbox.QUIET_SECONDS = 0
     migrate.MIGRATIONS = Path(sys.argv[2])
-    run_job(Workspace.at(sys.argv[1]), lambda step: print(step, flush=True))
+    run_job(Folder.at(sys.argv[1]), lambda step: print(step, flush=True))

@@ -7,7 +7,9 @@ from pathlib import Path
 import polars as pl
 from polars.testing import assert_frame_equal
 
-from wheelwatch.demo import REAL_RECORDS
+from schemas.tables import TABLES
+from warehouse.snapshot import Snapshot
+from wheelwatch.api.demo import REAL_RECORDS
 
 DATA = Path(__file__).parents[1] / "data"
 LAYOUTS = DATA / "layouts"
@@ -75,3 +77,11 @@ def assert_same_tables(one, other, tables=LEDGER):
     for name in tables:
         left, right = (w.table(name).drop("^source_.*$") for w in (one, other))
         assert_frame_equal(left, right, check_exact=False, abs_tol=1e-9, rel_tol=0)
+
+
+def assert_tables_fit_their_models(workspace):
+    if (workspace.folder.snapshot / "manifest.json").exists():
+        snapshot = Snapshot(workspace.folder)
+        for name, model in TABLES.items():
+            if (rows := snapshot.table(name)).height:
+                model.validate(rows, lazy=True)

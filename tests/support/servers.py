@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from aiosmtpd.controller import Controller
 
-from flows.children import free_port
+from flows.runtime.children import free_port
 
 
 class Webhook:

@@ -7,9 +7,10 @@ import time
 import openpyxl
 import pytest
 
+from flows.workspace import create
 from tests.support.command import wheelwatch
 from tests.support.records import LAYOUTS, LEDGER, assert_same_tables, found, history, load_rows, turning, write_rows
-from warehouse import inbox, review
+from warehouse.ingest import inbox, review
 from wheelwatch import Scenario, UsageError, simulate
 
 BEFORE, AFTER = "diameter_before_mm", "diameter_after_mm"
@@ -124,7 +125,7 @@ def test_withdrawing_a_file_restores_what_it_replaced_and_it_can_come_back(works
 
 def test_a_refused_file_blocks_no_other_and_stays_in_the_inbox(workspace, monkeypatch):
     monkeypatch.setattr(inbox, "QUIET_SECONDS", 0)
-    workspace.folder.create()
+    create(workspace.folder)
     (workspace.folder.inbox / "a.csv").write_text("nothing,of\nuse,here")
     write_rows(workspace.folder.inbox / "b.csv", history())
     result = workspace.load()
@@ -137,7 +138,7 @@ def test_a_refused_file_blocks_no_other_and_stays_in_the_inbox(workspace, monkey
 
 
 def test_a_file_still_being_copied_is_left_for_the_next_run(workspace):
-    workspace.folder.create()
+    create(workspace.folder)
     content, path = (LAYOUTS / "clean.csv").read_bytes(), workspace.folder.inbox / "slow.csv"
     (workspace.folder.inbox / "other.csv.part").write_bytes(content)
     with path.open("wb", buffering=0) as copy:
@@ -161,6 +162,7 @@ def messy_records(rng):
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 60))])
 def test_every_row_is_accounted_for_and_any_order_and_split_gives_the_same_tables(seed, new_workspace, monkeypatch):
     rng = random.Random(seed)

@@ -17,7 +17,6 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from schemas.columns import RECORD_COLUMNS
 from tests.support.alerting import alert_and_send, deep_cut
 from tests.support.command import exported, wheelwatch
 from tests.support.job import STEPS, run_job
@@ -33,8 +32,10 @@ from tests.support.records import (
     write_rows,
 )
 from warehouse import migrate
+from warehouse.ingest import inbox
 from wheelwatch import Scenario, UsageError, WheelwatchError, Workspace, simulate
 
+pytestmark = pytest.mark.slow
 CHECKOUT = Path(__file__).parents[2]
 FLEET = simulate(Scenario(vehicles=6, years=3, faults=6, deep_cut_share=0.08)).records
 
@@ -69,9 +70,7 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
 
     def job(name, kill_in=None, after=0.0):
         """Returns the workspace, and how long each step took."""
-        root = tmp_path / name
-        if not root.exists():
-            shutil.copytree(workspace.folder.root, root)
+        root = shutil.copytree(workspace.folder.root, tmp_path / name)
         with subprocess.Popen(
             [sys.executable, "-m", "tests.support.job", root, next_format],
             cwd=CHECKOUT,
@@ -87,9 +86,12 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
         assert kill_in or process.returncode == 0
         return root, {step: end - start for step, start, end in zip(STEPS, reached, reached[1:], strict=False)}
 
-    def outcome(root):
+    def outcome(root, finishing=False):
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(migrate, "MIGRATIONS", next_format)
+            patch.setattr(inbox, "QUIET_SECONDS", 0)
+            if finishing:
+                run_job(Workspace(root).folder)
             tables = {
                 name: Workspace(root).table(name)
                 for name in (*LEDGER, "findings", "files", "alerts", "parameters", "forecasts")
@@ -106,8 +108,7 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
     rng = random.Random(kills)
     for number in range(kills):
         step = STEPS[number % len(STEPS)]
-        job(str(number), step, rng.uniform(0, durations[step]))
-        tables, sent = outcome(job(str(number))[0])
+        tables, sent = outcome(job(str(number), step, rng.uniform(0, durations[step]))[0], finishing=True)
         for name, table in expected.items():
             assert_frame_equal(tables[name], table)
         assert sent.keys() == expected_sent.keys()
@@ -210,13 +211,6 @@ def test_a_migration_keeps_the_old_warehouse_and_one_that_fails_changes_nothing(
     workspace.load()
     assert workspace.table("wear").equals(before)
     assert (workspace.folder.root / f"warehouse.format-{version}.duckdb").exists()
-
-
-def test_the_stored_columns_are_the_declared_ones(workspace):
-    workspace.load(MALMBANAN)
-    with workspace.warehouse() as db:
-        for table in ("store.rows", "records", "quarantine"):
-            assert set(RECORD_COLUMNS) <= set(db.query(f"from {table} limit 0").columns)
 
 
 @pytest.fixture

@@ -6,12 +6,12 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from kpi.model_store import stored_posteriors
-from models.frailty.fit import FrailtyFit
+from models.lifetime.frailty.fit import FrailtyFit
 from tests.support.alerting import alert_and_send, deep_cut
 from tests.support.records import LAYOUTS
 from tests.support.stored_format import FORMATS
 from warehouse.migrate import format_version
+from warehouse.stores.models import stored_posteriors
 from wheelwatch import Workspace
 
 

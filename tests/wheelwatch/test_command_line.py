@@ -20,6 +20,7 @@ from tests.support.records import (
 )
 from wheelwatch import Workspace
 
+pytestmark = pytest.mark.slow
 CLEAN = LAYOUTS / "clean.csv"
 
 

@@ -8,8 +8,8 @@ import pytest
 import typer
 
 import wheelwatch
-from schemas.settings import Settings
-from schemas.settings.notify import ALERT_RULES
+from alerts.rules import RULES
+from alerts.settings import WorkspaceSettings as Settings
 from schemas.settings.reference import settings_template
 from tests.support.generated_docs import DOCS, up_to_date
 from tests.support.records import MALMBANAN
@@ -46,10 +46,9 @@ def test_each_command_in_the_docs_parses(words):
 def test_every_command_alert_rule_table_and_public_name_is_documented(workspace):
     workspace.load(MALMBANAN)
     assert [path for path in COMMANDS if not re.search(rf"(wheelwatch |`){' '.join(path)}\b", EVERYTHING)] == []
-    assert [rule for rule in ALERT_RULES if f"| `{rule}` |" not in PAGES[DOCS / "rules-and-alerts.md"]] == []
-    assert [
-        name for name in workspace.snapshot().manifest.tables if f"`{name}`" not in PAGES[DOCS / "operations.md"]
-    ] == []
+    assert [rule for rule in RULES if f"| `{rule}` |" not in PAGES[DOCS / "rules-and-alerts.md"]] == []
+    tables = workspace.snapshot().manifest.tables
+    assert [name for name in tables if f"## `{name}`" not in PAGES[DOCS / "tables.md"]] == []
     api = PAGES[DOCS / "python-api.md"]
     assert [name for name in wheelwatch.__all__ if not (getattr(wheelwatch, name) and name in api)] == []
 
@@ -66,8 +65,10 @@ def test_generated_parts_are_current_and_links_lead_somewhere(page):
 
 def test_the_settings_in_the_docs_and_in_the_template_are_valid():
     assert all(Settings(**tomllib.loads(block)) != Settings() for block in blocks("toml"))
-    assert Settings(**tomllib.loads(settings_template())) == Settings()
-    everything = Settings(**tomllib.loads(re.sub(r"^# (?=\[|\w+ = )", "", settings_template(), flags=re.MULTILINE)))
+    assert Settings(**tomllib.loads(settings_template(Settings))) == Settings()
+    everything = Settings(
+        **tomllib.loads(re.sub(r"^# (?=\[|\w+ = )", "", settings_template(Settings), flags=re.MULTILINE))
+    )
     assert (everything.fleets["default"].scrap_diameter_mm, list(everything.routes)) == (1150, ["depot_mail"])
 
 

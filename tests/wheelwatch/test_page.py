@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import shutil
 import socket
 from contextlib import contextmanager
 from datetime import date
@@ -12,18 +13,17 @@ import polars as pl
 import pytest
 from playwright.sync_api import expect
 
-from flows import steps
-from flows.children import free_port
-from schemas.settings.notify import ServeSettings
+from flows.runtime.children import free_port
+from schemas.settings.serve import ServeSettings
 from tests.support import browser as browsers
 from tests.support.alerting import alert_and_send, deep_cut
 from tests.support.command import wheelwatch
 from tests.support.records import MALMBANAN, add_settings, history, load_rows, turning
-from wheelwatch import Scenario, UsageError, simulate
+from wheelwatch import Scenario, UsageError, Workspace, simulate
 from wheelwatch.page.server import access_for, status_page
 from wheelwatch.page.session import editor
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 VIEWS = ["Fleet", "Bogie", "Alerts", "Reliability", "Planning", "Data quality"]
 NASTY = "**b** ![i](/x.png) <img src=/y.png> :red[r] $m$"
 expect.set_options(timeout=60_000)
@@ -131,10 +131,9 @@ def test_an_empty_workspace_says_what_to_do_and_fills_by_itself(opened, new_work
             go_to(page, view, words)
 
 
-def test_every_view_of_a_simulated_fleet_is_whole_and_marked(opened, workspace):
-    load_rows(workspace, simulate(Scenario(faults=3)).records)
-    stamp, jobs = steps.fit_jobs(workspace.folder, date(2026, 1, 1))
-    steps.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
+def test_every_view_of_a_simulated_fleet_is_whole_and_marked(opened, fitted, tmp_path):
+    workspace = Workspace(shutil.copytree(fitted.folder.root, tmp_path / "copy"))
+    load_rows(workspace, simulate(Scenario(faults=3, prefix="SIM2", vehicles=2)).records)
     alert_and_send(workspace, date(2026, 1, 1))
     last_words = [
         "Metal lost per turning",

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from schemas.errors import WheelwatchError
-from wheelwatch.cli import alerts, care, data, fit, job, plan
+from wheelwatch.cli import alerts, data, fit, job, plan, recovery
 from wheelwatch.cli.options import WORKSPACE_VARIABLE, WorkspaceOption
 from wheelwatch.cli.terminal import complain
 
@@ -22,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (job, data, care):
+for group in (job, data, recovery):
     app.add_typer(group.app)
 for name, group in {"alerts": alerts, "fit": fit, "plan": plan}.items():
     app.add_typer(group.app, name=name)

@@ -37,12 +37,12 @@ def list_alerts(
     """List alerts, the gravest first."""
     import polars as pl
 
-    from schemas.settings.notify import ALERT_RULES
-    from wheelwatch.overview import gravest_first
-    from wheelwatch.tables import to_bytes
+    from alerts.rules import RULES
+    from wheelwatch.presentation.exports import to_bytes
+    from wheelwatch.presentation.overview import gravest_first
 
-    if rule and rule not in ALERT_RULES:
-        raise UsageError(f'There is no alert rule "{rule}". The rules are {", ".join(ALERT_RULES)}.')
+    if rule and rule not in RULES:
+        raise UsageError(f'There is no alert rule "{rule}". The rules are {", ".join(RULES)}.')
     wanted = {"rule": rule, "fleet": fleet, "severity": severity, "state": None if state == "all" else state}
     alerts = (
         open_workspace(workspace)
@@ -104,7 +104,7 @@ def resolve(ids: Ids, note: NoteOption = None, by: ByOption = None, workspace: W
 @app.command()
 def test(workspace: WorkspaceOption = None) -> None:
     """Send a test message on every route."""
-    from alerts.delivery import try_routes
+    from alerts.delivery.send import try_routes
 
     place = open_workspace(workspace)
     if not place.settings.routes:

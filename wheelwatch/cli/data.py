@@ -39,7 +39,7 @@ def export(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write a table."""
-    from wheelwatch.tables import format_of, to_bytes
+    from wheelwatch.presentation.exports import format_of, to_bytes
 
     form = form or format_of(output)
     if output is None and form in ("parquet", "xlsx") and sys.stdout.isatty():
@@ -58,7 +58,7 @@ def report(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write the fleet summary as one self-contained HTML file, to mail or print."""
-    from wheelwatch.report import html_report
+    from wheelwatch.presentation.report import html_report
 
     output.write_text(html_report(open_workspace(workspace), fleet), encoding="utf-8")
     say(f"Wrote {output}.")
@@ -114,7 +114,7 @@ def simulate(
 ) -> None:
     """Write a seeded, simulated fleet, with its planted faults listed beside it."""
     from models.simulation import HazardShift, Scenario
-    from wheelwatch.demo import write_simulation
+    from wheelwatch.api.demo import write_simulation
 
     scenario = Scenario(
         seed=seed,

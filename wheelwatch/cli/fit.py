@@ -47,7 +47,7 @@ def paths(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Seven degradation paths, ranked per wheel and per fleet, with projected lives."""
-    from wheelwatch.analysis import fit_paths
+    from wheelwatch.api.analysis import fit_paths
     from wheelwatch.cli.results import Output, say_frame
 
     source = file or open_workspace(workspace)
@@ -99,7 +99,7 @@ def frailty(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Bayesian shared gamma-frailty regression. Exits with 1 if the fit is not sound."""
-    from wheelwatch.analysis import fit_frailty
+    from wheelwatch.api.analysis import fit_frailty
     from wheelwatch.cli.results import Output, say_frame
 
     if any("=" not in one for one in prior or []):
@@ -178,7 +178,7 @@ def classical(
     """Weibull log-linear regression, and three-parameter Weibull and lognormal fits."""
     from math import exp
 
-    from wheelwatch.analysis import fit_classical
+    from wheelwatch.api.analysis import fit_classical
     from wheelwatch.cli.results import Output, say_frame
 
     source = file or open_workspace(workspace)
@@ -237,7 +237,7 @@ def factors(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Two-factor analysis of variance of lives."""
-    from wheelwatch.analysis import two_factor_analysis
+    from wheelwatch.api.analysis import two_factor_analysis
     from wheelwatch.cli.results import Output, say_frame
 
     if len(set(factor)) != 2:
@@ -260,7 +260,7 @@ def backtest(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Replay the history: how often were the scrap forecasts right, beside a straight line?"""
-    from wheelwatch import analysis
+    from wheelwatch.api import analysis
     from wheelwatch.cli.results import Output
 
     source = file or open_workspace(workspace)
@@ -293,8 +293,8 @@ def wear(
     """The wear, damage and cut models of the cost study, fitted to the workspace."""
     import tomli_w
 
+    from wheelwatch.api.planning import fit_study
     from wheelwatch.cli.results import Output
-    from wheelwatch.planning import fit_study
 
     source = open_workspace(workspace)
     with progress():

@@ -22,8 +22,8 @@ def demo(
     ),
 ) -> None:
     """Run the whole job on real Malmbanan records and on a simulated fleet."""
+    from wheelwatch.api.demo import SCENARIO, prepare_demo
     from wheelwatch.cli.summary import say_run
-    from wheelwatch.demo import SCENARIO, prepare_demo
 
     place = open_workspace(workspace)
     with progress():
@@ -36,14 +36,15 @@ def demo(
 @app.command()
 def init(workspace: WorkspaceOption = None) -> None:
     """Make a workspace with a commented settings file and a blank record template."""
-    from warehouse.workspace import TEMPLATE_FILE
+    from flows.workspace import create, read_settings
+    from warehouse.folder import TEMPLATE_FILE
     from wheelwatch.cli.summary import command
 
     place = open_workspace(workspace)
     folder = place.folder
     existed = folder.settings_file.exists()
-    folder.settings()
-    folder.create()
+    read_settings(folder)
+    create(folder)
     say(f"{folder.root} {'is a workspace already; its settings are kept' if existed else 'is ready'}.")
     say(f"  1. Set your new and scrap diameters in {folder.settings_file.name}.")
     say(f"  2. Put lathe exports in inbox/ as they are, or fill in a copy of {TEMPLATE_FILE}.")
@@ -58,7 +59,7 @@ def check(
     most: Annotated[int, typer.Option(min=0, help="How many findings to list.")] = 100,
 ) -> None:
     """Show how files would be read and what is wrong in them. Stores nothing."""
-    from schemas.readers.reading import Reading
+    from warehouse.readers.reading import Reading
     from wheelwatch.cli.summary import say_loaded, say_readings
 
     readings: list[Reading] = []
@@ -102,13 +103,14 @@ def serve(
     """Run the job on the schedule in the settings, with the status page, until stopped."""
     from contextlib import ExitStack
 
-    from flows.children import stopping_on_signals, wait_for_any
+    from flows.runtime.children import stopping_on_signals, wait_for_any
     from flows.schedule import describe, scheduled
+    from flows.workspace import create
     from wheelwatch.page.server import status_page
 
     place = open_workspace(workspace)
     settings = place.settings
-    place.folder.create()
+    create(place.folder)
     with stopping_on_signals(), ExitStack() as stack:
         with progress():
             children = {}
@@ -123,7 +125,7 @@ def serve(
 @app.command()
 def status(workspace: WorkspaceOption = None, port: PortOption = None, host: HostOption = None) -> None:
     """Serve the status page until stopped."""
-    from flows.children import stopping_on_signals, wait_for_any
+    from flows.runtime.children import stopping_on_signals, wait_for_any
     from wheelwatch.page.server import status_page
 
     folder = open_workspace(workspace).folder

@@ -2,12 +2,12 @@
 
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 if TYPE_CHECKING:
-    from wheelwatch.api import Workspace
+    from wheelwatch.api.workspace import Workspace
 
 WORKSPACE_VARIABLE = "WHEELWATCH_WORKSPACE"
 
@@ -47,12 +47,12 @@ ByOption = Annotated[str | None, typer.Option(help="Who. Default: the logged-in 
 
 
 def open_workspace(folder: Path | None) -> "Workspace":
-    from wheelwatch.api import Workspace
+    from wheelwatch.api.workspace import Workspace
 
     return Workspace(folder)
 
 
-def column_option(help_text: str, *names: str) -> Any:
+def column_option(help_text: str, *names: str) -> object:
     return typer.Option(*names, metavar="COL", help=help_text)
 
 

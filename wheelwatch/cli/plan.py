@@ -33,8 +33,8 @@ def interval(
     workspace: WorkspaceOption = None,
 ) -> None:
     """The maintenance interval, as gamma-percent lives in km (Cang & Tuan 2012)."""
+    from wheelwatch.api.planning import plan_interval
     from wheelwatch.cli.results import Output, say_frame
-    from wheelwatch.planning import plan_interval
 
     source = file or open_workspace(workspace)
     with progress():
@@ -74,8 +74,8 @@ def cost(
     _: Annotated[Path | None, typer.Option("--workspace", "-w", hidden=True)] = None,  # every command takes it
 ) -> None:
     """The life-cycle cost of every strategy at every interval (Andrade & Stow 2017)."""
+    from wheelwatch.api.planning import PAPER_STUDY, plan_cost
     from wheelwatch.cli.results import Output
-    from wheelwatch.planning import PAPER_STUDY, plan_cost
 
     if template:
         say(PAPER_STUDY.read_text(encoding="utf-8"))
@@ -125,7 +125,7 @@ def cost(
     Output(None, None, as_json, plot).give("cost", result, as_text)
 
 
-def _percent(row: dict, name: str) -> str:
+def _percent(row: dict[str, float], name: str) -> str:
     return f"{row[name]:.1f}% ({row[f'{name}_low']:.1f} to {row[f'{name}_high']:.1f})"
 
 
@@ -134,9 +134,9 @@ def policy(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
     """Search for the fleet's cheapest turning interval and alert diameter within the limits."""
-    from alerts.signal import roughly
+    from schemas.wording import roughly
+    from wheelwatch.api.planning import plan_policy
     from wheelwatch.cli.results import Output, say_frame
-    from wheelwatch.planning import plan_policy
 
     source = open_workspace(workspace)
     with progress():
@@ -161,14 +161,14 @@ def waste(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
     """Avoidable metal per lathe and per operator."""
+    from wheelwatch.api.planning import avoidable_metal
     from wheelwatch.cli.results import Output
-    from wheelwatch.planning import avoidable_metal
 
     source = open_workspace(workspace)
     result = avoidable_metal(source, fleet)
 
     def as_text() -> None:
-        def span(row: dict, unit: str, form: str) -> str | None:
+        def span(row: dict[str, float], unit: str, form: str) -> str | float | None:
             likely, low, high = (row[f"avoidable{end}_{unit}"] for end in ("", "_low", "_high"))
             return (
                 "the thriftiest" if low == high == 0 else likely and f"{likely:{form}} ({low:{form}} to {high:{form}})"
@@ -206,9 +206,9 @@ def worklist(
     workspace: WorkspaceOption = None,
 ) -> None:
     """The wheelsets that are due in the coming weeks: turn, economic turn or renew, and why."""
+    from wheelwatch.api.planning import work_list
     from wheelwatch.cli.results import Output, say_frame
-    from wheelwatch.planning import work_list
-    from wheelwatch.tables import format_of, to_bytes
+    from wheelwatch.presentation.exports import format_of, to_bytes
 
     source = open_workspace(workspace)
     result = work_list(source, weeks, fleet=fleet, as_of=as_of)

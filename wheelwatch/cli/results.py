@@ -5,36 +5,35 @@ import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
+from wheelwatch.api.sources import Source, is_simulated
 from wheelwatch.cli.terminal import say, say_table
-from wheelwatch.sources import Source, is_simulated
 
 
 @dataclasses.dataclass(frozen=True)
 class Output:
-    source: Source
+    source: "Source | None"
     fleet: str | None
     as_json: bool
     plot: Path | None = None
 
-    def give(self, kind: str, result: Any, as_text: Callable[[], None], unit: str | None = None, **more: Any) -> None:
-        """`more` is added to the JSON. `unit` is that of the distances, where it is not km."""
+    def give(self, kind: str, result: object, as_text: Callable[[], None], unit: str | None = None) -> None:
+        """`unit` is that of the distances, where it is not km."""
         simulated = is_simulated(self.source, self.fleet)
         if self.as_json:
             plain = _plain(result)
-            whole = (plain if isinstance(plain, dict) else {"rows": plain}) | _plain(more)
+            whole = plain if isinstance(plain, dict) else {"rows": plain}
             print(json.dumps(whole | ({"simulated": True} if simulated else {}), indent=2, default=str))
         else:
             if simulated:
                 say("Simulated data.\n")
             as_text()
         if self.plot:
-            from wheelwatch.plots import save_plot
+            from wheelwatch.presentation.plots import save_plot
 
             save_plot(kind, result, self.plot, unit or "km", simulated)
 
@@ -45,7 +44,7 @@ def say_frame(frame: pl.DataFrame, most: int = 40) -> None:
         say(f"  and {frame.height - most:,} more rows; --json has all.")
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """As JSON has it. A number that is not finite becomes null."""
     if isinstance(value, pl.DataFrame):
         value = value.to_dicts()

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from alerts.signal import counted
 from flows.load import FileResult, LoadResult
-from schemas.readers.reading import Reading
 from schemas.settings import Settings
+from schemas.wording import counted
+from warehouse.folder import Folder
+from warehouse.readers.reading import Reading
 from warehouse.snapshot import Snapshot
-from warehouse.workspace import Workspace as Folder
-from wheelwatch.api import Workspace
+from wheelwatch.api.workspace import Workspace
 from wheelwatch.cli.terminal import complain, say, say_table
-from wheelwatch.overview import Overview, fleet_names, overview
+from wheelwatch.presentation.overview import Overview, fleet_names, overview
 
 if TYPE_CHECKING:
     from flows.steps import RunResult

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TextIO
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -19,7 +19,7 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
-from warehouse.progress import LOG
+from schemas.progress import LOG
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _QUIET_SECONDS = 4  # in a log, a step is mentioned only if it lasts this long
@@ -33,12 +33,12 @@ def complain(text: str) -> None:
     print(_printable(text, sys.stderr), file=sys.stderr, flush=True)
 
 
-def _printable(text: str, stream: Any) -> str:
+def _printable(text: str, stream: TextIO) -> str:
     encoding = stream.encoding or "utf-8"
     return _CONTROL.sub(" ", text).encode(encoding, "replace").decode(encoding)
 
 
-def say_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], indent: str = "  ") -> None:
+def say_table(headers: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "  ") -> None:
     """Columns of numbers are set to the right. Nothing is wrapped or cut, so the output can be searched."""
     lines = [list(headers), *([_cell(value) for value in row] for row in rows)]
     columns = list(zip(*lines, strict=True))
@@ -52,7 +52,7 @@ def say_table(headers: Sequence[str], rows: Iterable[Sequence[Any]], indent: str
         say((indent + "  ".join(cells)).rstrip())
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if value is None or value != value:
         return "–"
     if isinstance(value, float):

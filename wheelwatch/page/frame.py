@@ -5,14 +5,15 @@ from collections.abc import Callable
 
 import polars as pl
 import streamlit as st
+from streamlit.navigation.page import StreamlitPage
 
 from schemas.errors import WheelwatchError
 from warehouse.snapshot import NoSnapshot, read_manifest
-from wheelwatch.api import Workspace
-from wheelwatch.overview import fleet_names
+from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import WORKSPACE_VARIABLE
 from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
 from wheelwatch.page.views import alerts, bogie, fleet, planning, quality, reliability
+from wheelwatch.presentation.overview import fleet_names
 
 POLL_SECONDS = 5
 VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
@@ -45,7 +46,7 @@ def show() -> None:
         st.text(str(error))
 
 
-def _show_view(path: str, pages: dict, version: str | None) -> None:
+def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) -> None:
     workspace = Workspace(os.environ[WORKSPACE_VARIABLE])
     snapshot = snapshot_at(str(workspace.folder.root), version) if version else None
     fleets = fleet_names(snapshot) if snapshot else []

@@ -1,11 +1,11 @@
 """The saw-tooth: a wheel's size before and after each turning."""
 
-from typing import Any
-
 import altair as alt
 import polars as pl
 
-from wheelwatch.labels import BLUE, GREEN, GREY, ORANGE, RED
+from schemas.table import Row
+from wheelwatch.page.widgets import Drawing
+from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED
 
 # Colour, shape, and pixels above the line: a renewal and a move often come together.
 _MARKS = {
@@ -21,8 +21,8 @@ def sawtooth(
     title: str,
     along: str,
     limit: tuple[str, float] | None,
-    layers: list[Any],
-) -> Any:
+    layers: list[alt.Chart],
+) -> Drawing:
     """`along` is `date` or `odometer_km`. The line breaks at a renewal and where a turning is missing."""
     stretch = ((pl.col("life") != pl.col("life").shift()) | pl.col("after_gap")).fill_null(False).cum_sum()
     points = (
@@ -73,7 +73,7 @@ def axis_along(along: str) -> alt.X:
     return alt.X("odometer_km:Q", title="Odometer (km)").scale(zero=False, padding=15)
 
 
-def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list[Any]:
+def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list[alt.Chart]:
     """Renewals, moves and alerts, each in its own shape and colour, on the wheel's line."""
     at = records.select(
         "date",
@@ -111,7 +111,7 @@ def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list
     ]
 
 
-def forecast_band(forecast: dict[str, Any], scrap_mm: float, along: str) -> list[Any]:
+def forecast_band(forecast: Row, scrap_mm: float, along: str) -> list[alt.Chart]:
     """A wedge from the last record to the range in which the wheel will be scrap, nine times in ten."""
     start = forecast["last_date" if along == "date" else "last_odometer_km"]
     early, likely, late = (forecast[f"scrap_{along}_{share}"] for share in ("p05", "p50", "p95"))

@@ -8,14 +8,17 @@ import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Literal
 from urllib.parse import urlsplit
 
-from flows.children import child, wait_until_up
+from flows.runtime.children import child, wait_until_up
+from flows.workspace import create, read_settings
 from schemas.errors import UsageError, WheelwatchError
-from schemas.settings.notify import ServeSettings
-from warehouse.workspace import Workspace
+from schemas.settings.serve import ServeSettings
+from warehouse.folder import Folder
 
 WORKSPACE_VARIABLE, ACCESS_VARIABLE = "WHEELWATCH_WORKSPACE", "WHEELWATCH_PAGE_ACCESS"
+Access = Literal["anyone", "editors", "nobody"]
 _LOOPBACK_NAMES = ["localhost", "127.0.0.1", "::1"]
 _OPTIONS = {
     "server.headless": "true",
@@ -33,7 +36,7 @@ _OPTIONS = {
 }
 
 
-def access_for(host: str, settings: ServeSettings, has_sign_in: bool) -> str:
+def access_for(host: str, settings: ServeSettings, has_sign_in: bool) -> Access:
     """Who may act on alerts: `anyone` at this machine, the `editors` who sign in, or `nobody`."""
     if settings.editors and has_sign_in:
         return "editors"
@@ -47,13 +50,13 @@ def access_for(host: str, settings: ServeSettings, has_sign_in: bool) -> str:
 
 @contextmanager
 def status_page(
-    workspace: Workspace, host: str | None, port: int | None, warn: Callable[[str], None]
+    workspace: Folder, host: str | None, port: int | None, warn: Callable[[str], None]
 ) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """The page's address and its process, once it answers."""
-    settings = workspace.settings().serve
+    settings = read_settings(workspace).serve
     host, port = host or settings.host, port or settings.port
     _require_free(host, port)
-    workspace.create()
+    create(workspace)
     access = access_for(host, settings, _has_sign_in(workspace))
     if access == "nobody":
         warn(
@@ -91,7 +94,7 @@ def _is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
-def _has_sign_in(workspace: Workspace) -> bool:
+def _has_sign_in(workspace: Folder) -> bool:
     with suppress(OSError, tomllib.TOMLDecodeError):
         return "auth" in tomllib.loads((workspace.root / ".streamlit" / "secrets.toml").read_text(encoding="utf-8"))
     return False

@@ -1,18 +1,19 @@
 """What every view draws on: the snapshot, the chosen fleet, and who is looking."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 import streamlit as st
+from streamlit.navigation.page import StreamlitPage
 
 from schemas.settings.fleets import FleetSettings
 from warehouse.snapshot import Snapshot
-from wheelwatch.api import Workspace
-from wheelwatch.overview import Overview, overview
+from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import ACCESS_VARIABLE
+from wheelwatch.presentation.overview import Overview, overview
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,7 @@ class Session:
     workspace: Workspace
     snapshot: Snapshot
     fleet: str
-    pages: dict[str, Any]
+    pages: dict[str, StreamlitPage]
 
     @cached_property
     def overview(self) -> Overview:
@@ -30,7 +31,7 @@ class Session:
     def fleet_settings(self) -> FleetSettings:
         return self.workspace.settings.fleets.get(self.fleet, FleetSettings())
 
-    def rows(self, table: str, **equal: Any) -> pl.DataFrame:
+    def rows(self, table: str, **equal: object) -> pl.DataFrame:
         """This fleet's rows of a table."""
         return self.snapshot.scan(table).filter(fleet=self.fleet, **equal).collect()
 
@@ -49,7 +50,7 @@ def actor(workspace: Workspace) -> str | None:
     return "status page" if access == "anyone" else None
 
 
-def editor(user: dict[str, Any], editors: list[str]) -> str | None:
+def editor(user: Mapping[str, object], editors: list[str]) -> str | None:
     email = str(user.get("email", "")).lower()
     trusted = user.get("is_logged_in") and user.get("email_verified", True)
     return email if trusted and email in (allowed.lower() for allowed in editors) else None

@@ -1,25 +1,27 @@
 """Parts that several views use. Depot text goes through `st.text` or a data frame, never Markdown."""
 
-from typing import Any
+from typing import Any, Literal
 
 import altair as alt
 import polars as pl
 import streamlit as st
 
-from alerts.signal import Row
-from wheelwatch.labels import COLUMNS, RULES, SIGNS, heading
+from alerts.rules import RULES
+from schemas.table import Row
 from wheelwatch.page.session import Session
-from wheelwatch.tables import to_bytes, with_dates_as_known
+from wheelwatch.presentation.exports import to_bytes, with_dates_as_known
+from wheelwatch.presentation.labels import COLUMNS, SIGNS, heading
 
 MOST_SHOWN = 20_000  # rows; a download has them all
-_COLOURS: dict[str, Any] = {"critical": "red", "warning": "orange", "info": "blue"}
+Drawing = alt.Chart | alt.LayerChart | alt.FacetChart
+_COLOURS: dict[str, Literal["red", "orange", "blue"]] = {"critical": "red", "warning": "orange", "info": "blue"}
 
 
 def table(rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.DataFrame | None = None) -> int | None:
     """A sortable table with a download. Returns the place of the row that was picked, if any."""
     shown = with_dates_as_known(rows.head(MOST_SHOWN))
     shown = shown.select(column for column in shown if not shown.height or column.null_count() < shown.height)
-    columns: dict[str, Any] = {
+    columns = {
         column: st.column_config.NumberColumn(heading(column), format=COLUMNS.get(column, ("", None))[1])
         if dtype.is_numeric()
         else st.column_config.DatetimeColumn(
@@ -49,7 +51,7 @@ def table(rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.
     return chosen[0] if chosen and chosen[0] < rows.height else None
 
 
-def chart(drawn: Any, height: int = 280) -> None:
+def chart(drawn: Drawing, height: int = 280) -> None:
     st.altair_chart(
         drawn.properties(height=height).configure_legend(orient="top", title=None, labelLimit=300),
         width="stretch",
@@ -61,7 +63,7 @@ def encoded(palette: dict[str, str], field: str) -> alt.Color:
 
 
 def alert_badge(alert: Row) -> None:
-    st.badge(f"{SIGNS[alert['severity']]} {RULES[alert['rule']]}", color=_COLOURS[alert["severity"]], width=135)
+    st.badge(f"{SIGNS[alert['severity']]} {RULES[alert['rule']].label}", color=_COLOURS[alert["severity"]], width=135)
 
 
 def bogie_link(session: Session, bogie_key: str, label: str = "Open bogie") -> None:

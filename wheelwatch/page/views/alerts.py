@@ -6,14 +6,15 @@ from datetime import date, timedelta
 import polars as pl
 import streamlit as st
 
-from alerts.signal import Row, counted
-from schemas.settings.notify import SEVERITIES
-from wheelwatch.labels import RULES, heading
-from wheelwatch.overview import gravest_first, of_fleet
+from alerts.rules import RULES
+from schemas.table import Row
+from schemas.tables.alerts import ALERT_STATES, SEVERITIES
+from schemas.wording import counted
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session, actor
+from wheelwatch.presentation.labels import heading
+from wheelwatch.presentation.overview import gravest_first, of_fleet
 
-STATES = ["open", "acknowledged", "silenced", "resolved"]
 PER_PAGE = 15
 _EVIDENCE = {
     "z": "Standard deviations above normal",
@@ -25,14 +26,16 @@ _EVIDENCE = {
 
 def show(session: Session) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        states = st.pills("State", STATES, selection_mode="multi", default=["open"])
+        states = st.pills("State", ALERT_STATES, selection_mode="multi", default=["open"])
         severities = st.pills("Severity", SEVERITIES[::-1], selection_mode="multi", default=["critical", "warning"])
-        rules = st.multiselect("Kind", list(RULES), format_func=RULES.__getitem__, placeholder="All", width=260)
+        rules = st.multiselect(
+            "Kind", list(RULES), format_func=lambda name: RULES[name].label, placeholder="All", width=260
+        )
         text = st.text_input("Search", placeholder="Bogie, vehicle, file or id", width=220).strip().lower()
     alerts = gravest_first(
         of_fleet(session.snapshot.scan("alerts"), session.fleet)
         .filter(
-            pl.col("state").is_in(states or STATES),
+            pl.col("state").is_in(states or ALERT_STATES),
             pl.col("severity").is_in(severities or SEVERITIES),
             pl.col("rule").is_in(rules or list(RULES)),
             pl.concat_str("id", "vehicle", "message", separator=" ", ignore_nulls=True)

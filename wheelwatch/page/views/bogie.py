@@ -5,13 +5,14 @@ import polars as pl
 import streamlit as st
 
 from schemas.identity import wheel_name
+from schemas.limits import limit_at
 from schemas.reasons import reason_words
-from wheelwatch.labels import BLUE, ORANGE
-from wheelwatch.overview import gravest_first, short_name
 from wheelwatch.page import widgets
 from wheelwatch.page.sawtooth import event_marks, forecast_band, sawtooth
 from wheelwatch.page.session import Session
 from wheelwatch.page.views.alerts import alert_card
+from wheelwatch.presentation.labels import BLUE, ORANGE
+from wheelwatch.presentation.overview import gravest_first, short_name
 
 MOST_ALERTS = 5
 
@@ -127,8 +128,11 @@ def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forec
     with flange:
         st.markdown("##### Flange thickness")
         if records.select(pl.any_horizontal(pl.col("^flange_thickness.*$").is_not_null()).any()).item():
-            thinnest = session.fleet_settings.limits.thinnest_flange_mm(
-                records["diameter_after_mm"].sort(nulls_last=True)[0] or scrap or 1000
+            thinnest = limit_at(
+                session.fleet_settings,
+                "flange_thickness",
+                "min",
+                records["diameter_after_mm"].sort(nulls_last=True)[0] or scrap,
             )
             widgets.chart(
                 sawtooth(records, "flange_thickness", "Sd", along, ("Limit", thinnest), []),

@@ -6,12 +6,12 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
-from alerts.signal import counted
 from schemas.reasons import reason_words
-from wheelwatch.labels import BLUE, GREY, ORANGE
-from wheelwatch.overview import KPI_COLUMNS, Overview
+from schemas.wording import counted
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
+from wheelwatch.presentation.labels import BLUE, GREY, ORANGE
+from wheelwatch.presentation.overview import KPI_COLUMNS, Overview
 
 MOST_ALERTS, MOST_BOGIES = 4, 8
 

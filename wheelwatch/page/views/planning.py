@@ -7,13 +7,13 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
-from alerts.signal import roughly
 from schemas.errors import UnfitData
-from wheelwatch.api import Workspace
-from wheelwatch.labels import BLUE, GREY
+from schemas.wording import roughly
+from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
-from wheelwatch.tables import to_bytes
+from wheelwatch.presentation.exports import to_bytes
+from wheelwatch.presentation.labels import BLUE, GREY
 
 
 def show(session: Session) -> None:
@@ -37,15 +37,15 @@ def _section(title: str, draw: Callable[[Session], None], session: Session) -> N
             st.text(str(reason))
 
 
-def _worked_out(name: str, session: Session, **options: Any) -> Any:
-    """One of the functions in `wheelwatch.planning`, kept until the records or the settings change."""
+def _worked_out(name: str, session: Session, **options: object) -> Any:
+    """One of the functions in `wheelwatch.api.planning`, kept until the records or the settings change."""
     inputs = (session.snapshot.manifest.version, session.fleet_settings.model_dump_json())
     return _cached(name, str(session.workspace.folder.root), session.fleet, inputs, options)
 
 
 @st.cache_resource(max_entries=20, show_spinner="Working it out")
-def _cached(name: str, root: str, fleet: str, inputs: tuple[str, str], options: dict[str, Any]) -> Any:
-    from wheelwatch import planning  # SciPy and statsmodels, which no other view needs
+def _cached(name: str, root: str, fleet: str, inputs: tuple[str, str], options: dict[str, object]) -> Any:
+    from wheelwatch.api import planning  # SciPy and statsmodels, which no other view needs
 
     return getattr(planning, name)(Workspace(root), fleet=fleet, **options)
 
@@ -114,7 +114,7 @@ def _waste(session: Session) -> None:
 
 @st.cache_resource(show_spinner=False)
 def _published_savings() -> pl.DataFrame:
-    from wheelwatch.planning import plan_cost
+    from wheelwatch.api.planning import plan_cost
 
     return plan_cost().strategies
 

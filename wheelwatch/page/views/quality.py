@@ -4,11 +4,12 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
-from schemas.checks.rules import RULES
-from wheelwatch.labels import BLUE
+from schemas.checks import CHECKS
+from schemas.tables.records import Findings, Quarantine
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
-from wheelwatch.tables import tidy, to_bytes
+from wheelwatch.presentation.exports import to_bytes
+from wheelwatch.presentation.labels import BLUE
 
 
 def show(session: Session) -> None:
@@ -41,11 +42,11 @@ def show(session: Session) -> None:
             .agg(pl.col("rows").sum(), files=pl.len())
             .sort("rows", "rule", descending=True)
         )
-        meanings = {name: rule.meaning for name, rule in RULES.items()}
+        meanings = {name: check.meaning for name, check in CHECKS.items()}
         widgets.table(counts.with_columns(meaning=pl.col("rule").replace(meanings)), "findings_by_rule")
 
     st.markdown("##### Quarantine")
-    quarantine = tidy("quarantine", snapshot.table("quarantine"))
+    quarantine = Quarantine.as_exported(snapshot.table("quarantine"))
     if quarantine.height:
         st.write("These rows are in no figure. Download the sheet, mend the cells, and put it in the inbox.")
         st.download_button(
@@ -63,7 +64,9 @@ def show(session: Session) -> None:
     counts_of_file = ["rows", "accepted", "quarantined", "repeats", "replaced", "warned", "score"]
     widgets.table(files.select("source_file", "loaded_at", *counts_of_file, "simulated", "withdrawn_at"), "files")
     with st.expander("Every finding"):
-        widgets.table(tidy("findings", snapshot.table("findings")).select("severity", "rule", "message"), "findings")
+        widgets.table(
+            Findings.as_exported(snapshot.table("findings")).select("severity", "rule", "message"), "findings"
+        )
     st.markdown("##### Recent runs")
     runs = snapshot.table("runs").sort("started_at", descending=True).head(50)
     if runs.height:

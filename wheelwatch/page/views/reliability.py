@@ -1,17 +1,19 @@
 """Reliability: what the lifetime models say, and how far they can be trusted."""
 
 from datetime import datetime
-from typing import Any
+from typing import Literal
 
 import altair as alt
 import polars as pl
 import streamlit as st
 
-from alerts.signal import Row
 from schemas.reasons import REASONS
-from wheelwatch.labels import BLUE, GREY, RED, model_title
+from schemas.table import Row
+from schemas.tables.models import STEPWISE, WHEEL_LIFE
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
+from wheelwatch.page.widgets import Drawing
+from wheelwatch.presentation.labels import BLUE, GREY, RED, model_title
 
 MOST_GROUPS = 40
 _HEALTH = {"current": "✓ Sound", "old": "▲ Old", "unsound": "■ Not sound", "waiting": "… Waiting for data"}
@@ -24,13 +26,13 @@ def show(session: Session) -> None:
         return
     fitted = {row["model"]: row for row in models.filter(pl.col("state").is_in(["current", "old"])).to_dicts()}
     if fitted:
-        smooth = sorted(
-            (name for name in fitted if not name.endswith("_piecewise")), key=lambda name: ":" in name
-        ) or list(fitted)
+        smooth = sorted((name for name in fitted if not name.endswith(STEPWISE)), key=lambda name: ":" in name) or list(
+            fitted
+        )
         name = st.selectbox("Model", smooth, format_func=model_title, width=420)
         if fitted[name]["state"] == "old":
             st.warning("This is an old fit: the newest did not pass its checks.")
-        _curves(session, fitted[name], fitted.get(f"{name}_piecewise"))
+        _curves(session, fitted[name], fitted.get(name + STEPWISE))
         _frailties(session, name)
     else:
         st.info("No model can be shown yet. The table at the foot of this page says what each needs.")
@@ -59,16 +61,18 @@ def _age(fitted_at: datetime | None) -> str:
     return {0: "today", 1: "yesterday"}.get(days, f"{days} days ago")
 
 
-def _banded(rows: pl.DataFrame, column: str, title: str, **style: Any) -> Any:
+def _banded(
+    rows: pl.DataFrame, column: str, title: str, interpolate: Literal["linear", "step-before"] = "linear"
+) -> Drawing:
     base = alt.Chart(rows).encode(alt.X("distance_km:Q", title="Distance (km)"))
-    band = base.mark_area(color=BLUE, opacity=0.2, **style).encode(
+    band = base.mark_area(color=BLUE, opacity=0.2, interpolate=interpolate).encode(
         alt.Y(f"{column}_low:Q", title=title), y2=f"{column}_high:Q"
     )
-    return band + base.mark_line(color=BLUE, **style).encode(y=f"{column}:Q")
+    return band + base.mark_line(color=BLUE, interpolate=interpolate).encode(y=f"{column}:Q")
 
 
 def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
-    event = "renewal" if model["model"].startswith("wheel_life") else "turning"
+    event = "renewal" if model["model"].startswith(WHEEL_LIFE) else "turning"
     hazard, reliability = st.columns(2)
     with hazard:
         st.markdown(f"##### Risk of {event} (hazard)")
@@ -81,7 +85,7 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
         )
         point = stepwise and stepwise["change_point_km"]
         if point:
-            drawn += (
+            drawn = drawn + (
                 alt.Chart(pl.DataFrame({"distance_km": [point]}))
                 .mark_rule(color=RED, strokeDash=[6, 4])
                 .encode(x="distance_km:Q")

@@ -1,0 +1,1 @@
+"""From a stored alert to a message at its destination."""

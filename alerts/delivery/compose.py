@@ -1,0 +1,92 @@
+"""The words of a notification."""
+
+import re
+from dataclasses import dataclass
+from urllib.parse import urlencode
+
+import polars as pl
+from pandera.typing.polars import DataFrame
+
+from alerts.rules import RULES
+from schemas.table import Row
+from schemas.tables.alerts import SEVERITIES, Notices
+from schemas.wording import counted
+
+MOST_LISTED = 15  # more than this at once, as on a first load of years of history, become one summary
+_BREAK = "\u200b"  # a space of no width
+
+
+@dataclass(frozen=True)
+class Message:
+    title: str
+    body: str
+    severity: str
+    notices: list[str]  # the outbox rows that it settles
+
+
+def compose(notices: DataFrame[Notices], page: str, room: int) -> list[Message]:
+    """One message for all `notices`, or a few where the channel takes only `room` characters."""
+    rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)})
+    topic = pl.col("rule").replace_strict({name: int(rule.topic) for name, rule in RULES.items()})
+    rows = notices.sort(
+        pl.col("kind") == "resolved", rank, topic, -pl.col("event_date").cast(pl.Int32), "id", nulls_last=True
+    ).to_dicts()
+    if len(rows) > MOST_LISTED:
+        return [_summary(rows, page, room)]
+    batches: list[list[Row]] = []
+    for row in rows:
+        if not batches or len(_body([*batches[-1], row], page, room)) > room:
+            batches.append([])
+        batches[-1].append(row)
+    return [_message(batch, _body(batch, page, room)) for batch in batches]
+
+
+def inert(text: str) -> str:
+    """Depot text that no chat will take for a mention, a link or markup. It reads the same."""
+    text = re.sub(r"[\x00-\x1f\x7f\u2028\u2029\u202a-\u202e\u2066-\u2069]", " ", text)
+    text = re.sub(r"(?<=[@<])(?=\S)|(?<=\])(?=\()|(?<=:)(?=//)", _BREAK, text)
+    return re.sub(r"([*_~`])(?=\1)", rf"\1{_BREAK}", text)
+
+
+def _message(rows: list[Row], body: str) -> Message:
+    resolved = sum(row["kind"] == "resolved" for row in rows)
+    counts = [counted(len(rows) - resolved, "alert")] * (resolved < len(rows)) + [f"{resolved} resolved"] * (
+        resolved > 0
+    )
+    label = " (simulated data)" if any(row["simulated"] for row in rows) else ""
+    severity = "resolved" if resolved == len(rows) else rows[0]["severity"]
+    return Message(f"wheelwatch: {', '.join(counts)}{label}", body, severity, [row["notice"] for row in rows])
+
+
+def _body(rows: list[Row], page: str, room: int) -> str:
+    return "\n\n".join(_entry(row, page, room) for row in rows)
+
+
+def _entry(row: Row, page: str, room: int) -> str:
+    """The id is in every entry, so that a message sent twice can be known for the same."""
+    label = {"raised": row["severity"], "reopened": "open again", "resolved": "resolved"}[row["kind"]]
+    head = f"[{label}] {row['rule']} {row['id']}"
+    link = f"{page}/bogie?{urlencode({'id': row['bogie_key']})}" if row["bogie_key"] else f"{page}/alerts"
+    text = inert(f"{row['note']} It was: {row['message']}" if row["kind"] == "resolved" else row["message"])
+    space = max(room - len(head) - len(link) - 2, 20)
+    return f"{head}\n{text if len(text) <= space else text[: space - 1] + '…'}\n{link}"
+
+
+def _summary(rows: list[Row], page: str, room: int) -> Message:
+    by_rule = (
+        pl.Series("rule", [row["rule"] for row in rows]).value_counts().sort("count", "rule", descending=[True, False])
+    )
+    counts = ", ".join(f"{count:,} {rule}" for rule, count in by_rule.rows())
+    opening = f"{len(rows):,} at once: {counts}. All are at {page}/alerts"
+    # The gravest of each rule, before the second of any.
+    place = dict.fromkeys(by_rule["rule"], 0)
+    ranked: list[tuple[bool, int, int, Row]] = []
+    for row in rows:
+        ranked.append((row["severity"] != "critical", place[row["rule"]], len(ranked), row))
+        place[row["rule"]] += 1
+    body = opening
+    for *_, row in sorted(ranked)[:MOST_LISTED]:
+        entry = f"\n\n{_entry(row, page, room)}"
+        if len(body) + len(entry) <= room:
+            body += entry
+    return _message(rows, body)

@@ -1,0 +1,94 @@
+"""abnormal_cut: a visit at which the lathe took far more metal than is normal for this fleet."""
+
+from statistics import NormalDist
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from alerts.rule import FleetView, Rule, Topic
+from alerts.signal import About, Signal, named, visit_subject
+from models.monitoring.norms import cut_norm, log_cut
+from schemas.identity import wheel_name
+from schemas.settings.section import Section
+from schemas.table import Row
+from schemas.tables.ledger import Wear
+from schemas.visits import visit_number
+from schemas.wording import roughly
+
+FEWEST_VISITS = 3
+WEAK_RATIO = 1.5
+LONE_EXCESS_MM = 5  # the wheels of a visit are cut to one diameter, and seldom differ by more than 2 mm
+
+
+class Thresholds(Section):
+    cut_false_alerts_per_100_visits: float = Field(default=0.5, gt=0, le=10)
+    """The rate of false `abnormal_cut` alerts that its limit is set for."""
+    cut_min_ratio: float = Field(default=2, ge=1)
+    """A cut, or one interval's wear, is abnormal only when it is also this many times the expected one."""
+
+
+def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
+    visits: pl.DataFrame = fleet.history.visits
+    if visits.height < FEWEST_VISITS:
+        return []
+    key = ["bogie_key", "visit"]
+    turnings = fleet.columns(Wear, "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm")
+    turnings = turnings.with_columns(visit=visit_number())
+    middle = turnings.group_by(key).agg(typical_mm=pl.col("cut_mm").quantile(0.5, "lower"))
+    visits = visits.join(middle, on=key, maintain_order="left")
+    typical, deepest = visits["typical_mm"].to_numpy(), visits["deepest_cut_mm"].to_numpy()
+    norm = cut_norm(visits, typical)
+    expected = np.exp(norm.expected)
+    surprise = norm.surprise(log_cut(typical))
+    limit = -NormalDist().inv_cdf(settings.cut_false_alerts_per_100_visits / 100)
+    whole = (surprise >= limit) & (typical >= settings.cut_min_ratio * expected)
+    # Where wheels often differ, as when one new wheelset is turned down to match, more is allowed.
+    lone_limit = max(LONE_EXCESS_MM, 4 * float(np.quantile(deepest - typical, 0.75)))
+    lone = (deepest - typical >= lone_limit) & (deepest >= settings.cut_min_ratio * expected)
+    weak_ratio = min(WEAK_RATIO, settings.cut_min_ratio)
+    seen = visits.with_columns(expected=expected, surprise=surprise, strong=whole | lone, lone=lone & ~whole).filter(
+        pl.col("deepest_cut_mm") >= weak_ratio * pl.col("expected")
+    )
+    floor = pl.when("lone").then(pl.col("typical_mm") + lone_limit / 2).otherwise(weak_ratio * pl.col("expected"))
+    deep = (
+        turnings.join(seen.select(*key, floor=floor), on=key)
+        .filter(pl.col("cut_mm") >= pl.col("floor"))
+        .group_by(key)
+        .agg(deep_wheels=wheel_name().sort(), deep_mm=pl.col("cut_mm").mean())
+    )
+    return [_signal(visit, fleet.history.km_per_mm) for visit in named(seen.join(deep, on=key))]
+
+
+def _signal(visit: Row, km_per_mm: float | None) -> Signal:
+    cut, expected, wheels = visit["deep_mm"], visit["expected"], visit["deep_wheels"]
+    cost = f" That is some {roughly((cut - expected) * km_per_mm)} km of wheel life." if km_per_mm else ""
+    which = f"all {len(wheels)} wheels" if len(wheels) == visit["wheels"] > 2 else ", ".join(wheels)
+    return Signal(
+        visit_subject(visit),
+        f"{visit['name']}, {visit['day']}: {cut:.1f} mm cut, "
+        f"about {expected:.0f} expected ({which}).{cost} Check the lathe report.",
+        About.of(visit),
+        visit["date"],
+        {
+            "cut_mm": round(cut, 2),
+            "expected_mm": round(expected, 1),
+            "z": round(visit["surprise"], 1),
+            "wheels": wheels,
+        },
+        weak=not visit["strong"],
+    )
+
+
+RULE = Rule(
+    "abnormal_cut",
+    label="Deep cut",
+    topic=Topic.WHEELS,
+    severity="warning",
+    raised_when="A visit's cut is beyond the fleet's normal for its reason, flange restoration, distance and season, "
+    "and at least twice that; or one wheel is cut much deeper than the rest. Needs three visits",
+    ending="The record was corrected or withdrawn, or the cut has proved normal for this fleet.",
+    ending_is_news=False,
+    thresholds=Thresholds,
+    of_fleet=_detect,
+)

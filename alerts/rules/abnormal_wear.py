@@ -1,0 +1,169 @@
+"""abnormal_wear: natural wear, flange change or a bogie's total rate out of line; a drift in its cuts."""
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from alerts.rule import FleetView, Rule, Topic
+from alerts.rules import abnormal_cut
+from alerts.signal import About, Signal, latest_labels, named, visit_subject
+from models.monitoring.norms import cut_norm, log_cut, log_distance, reasons, seasons
+from models.monitoring.robust import out_of_line, robust_norm
+from schemas.wear_rate import IS_RATED, total_rate
+
+FEWEST_VISITS = 8
+FEWEST_BOGIES = 5
+WEAK_SHARE = 0.6  # of the limit in z
+WEAR_EXCESS_MM = 3  # less is not worth a look, however rare
+FLANGE_EXCESS_MM = 1.5
+RECENT_VISITS = 4
+
+
+class Thresholds(abnormal_cut.Thresholds):
+    wear_z: float = Field(default=3.5, gt=0)
+    """How many robust standard deviations above the fleet raise `abnormal_wear`."""
+    wear_min_ratio: float = Field(default=1.5, ge=1)
+    """A bogie's wear rate, or a drift in its cuts, is abnormal only at this many times the usual."""
+
+
+def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
+    visits = fleet.history.visits
+    return [signal for find in (_natural_wear, _flange, _bogie_rates, _drift) for signal in find(visits, settings)]
+
+
+def _suspects(rows: pl.DataFrame, z: np.ndarray, matters: pl.Expr, settings: Thresholds) -> pl.DataFrame:
+    rows = rows.with_columns(z=z).filter(pl.col("z") >= WEAK_SHARE * settings.wear_z)
+    return rows.with_columns(weak=~((pl.col("z") >= settings.wear_z) & matters))
+
+
+def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
+    visits = visits.filter(IS_RATED)
+    if visits.height < FEWEST_VISITS:
+        return []
+    # Half a millimetre is added so that gauge noise on little wear is not taken for a wide spread.
+    wear = np.log(visits["natural_wear_mm"].clip(0).to_numpy() + 0.5)
+    length = visits.select(log_distance() - log_distance().mean()).to_numpy()
+    norm = robust_norm(wear - 0.9 * length[:, 0], np.hstack([length, seasons(visits)]), 0.4, effect_sd=0.15)
+    visits = visits.with_columns(expected=np.maximum(np.exp(norm.expected + 0.9 * length[:, 0]) - 0.5, 0))
+    seen, expected = pl.col("natural_wear_mm"), pl.col("expected")
+    matters = (seen >= settings.cut_min_ratio * expected) & (seen - expected >= WEAR_EXCESS_MM)
+    return [
+        Signal(
+            f"natural|{visit_subject(row)}",
+            f"{row['name']}, {row['day']}: {row['natural_wear_mm']:.1f} mm worn in {row['distance_km']:,.0f} km, "
+            f"about {row['expected']:.1f} expected. Check the brakes, and whether a turning went unrecorded.",
+            About.of(row),
+            row["date"],
+            {
+                "natural_wear_mm": row["natural_wear_mm"],
+                "expected_mm": round(row["expected"], 1),
+                "z": round(row["z"], 1),
+            },
+            weak=row["weak"],
+        )
+        for row in named(_suspects(visits, norm.surprise(wear - 0.9 * length[:, 0]), matters, settings))
+    ]
+
+
+def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
+    visits = visits.drop_nulls("delta_sd_mm")
+    if visits.height < FEWEST_VISITS:
+        return []
+    change = visits["delta_sd_mm"].to_numpy()
+    length = visits.select(
+        (pl.col("distance_km") / pl.col("distance_km").mean() - 1).fill_nan(0).fill_null(0).clip(-1, 2)
+    )
+    norm = robust_norm(change, np.hstack([reasons(visits), length.to_numpy()]), 0.7, effect_sd=1)
+    matters = (pl.col("delta_sd_mm") - pl.col("expected")).abs() >= FLANGE_EXCESS_MM
+    rows = _suspects(visits.with_columns(expected=norm.expected), np.abs(norm.surprise(change)), matters, settings)
+    return [
+        Signal(
+            f"flange|{visit_subject(row)}",
+            f"{row['name']}, {row['day']}: turning changed the flange thickness by {-row['delta_sd_mm']:+.1f} mm, "
+            f"about {-row['expected']:+.1f} expected. Check the flange lubrication, "
+            "the alignment and the profile used.",
+            About.of(row),
+            row["date"],
+            {
+                "delta_sd_mm": row["delta_sd_mm"],
+                "expected_mm": round(row["expected"], 1),
+                "z": round(row["z"], 1),
+            },
+            weak=row["weak"],
+        )
+        for row in named(rows)
+    ]
+
+
+def _latest(visits: pl.DataFrame, **sums: pl.Expr) -> pl.DataFrame:
+    return visits.group_by("bogie_key", maintain_order=True).agg(latest_labels("date"), pl.last("month_only"), **sums)
+
+
+def _bogie_rates(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
+    # One interval is one cut, which has an alert of its own.
+    bogies = _latest(visits.filter(IS_RATED), rate=total_rate("wheels"), intervals=pl.len())
+    bogies = bogies.filter((pl.col("rate") > 0) & (pl.col("intervals") >= 2))
+    if bogies.height < FEWEST_BOGIES:
+        return []
+    z, typical = out_of_line(bogies["rate"].to_numpy(), bogies["intervals"].to_numpy())
+    return [
+        Signal(
+            f"rate|{row['bogie_key']}",
+            f"{row['name']} loses {row['rate']:.2f} mm of diameter per 1000 km, against {typical:.2f} for the fleet. "
+            "Check its alignment, its brakes and why it is turned.",
+            About.of(row),
+            row["date"],
+            {
+                "total_rate_mm_per_1000km": round(row["rate"], 3),
+                "fleet_rate_mm_per_1000km": round(typical, 3),
+                "z": round(row["z"], 1),
+            },
+            weak=row["weak"],
+        )
+        for row in named(_suspects(bogies, z, pl.col("rate") >= settings.wear_min_ratio * typical, settings))
+    ]
+
+
+def _drift(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
+    if visits.height < FEWEST_VISITS:
+        return []
+    cuts = visits["cut_mm"].to_numpy()
+    norm = cut_norm(visits, cuts)
+    # Each visit counts for at most 2.5, so that one deep cut is not a drift.
+    scored = visits.with_columns(score=norm.surprise(log_cut(cuts)).clip(-2.5, 2.5), expected=np.exp(norm.expected))
+    recent = {name: pl.col(name).tail(RECENT_VISITS).mean() for name in ("score", "cut_mm", "expected")}
+    bogies = _latest(scored, **recent, count=pl.len()).filter(pl.col("count") >= RECENT_VISITS)
+    z = bogies["score"].to_numpy() * np.sqrt(RECENT_VISITS)
+    return [
+        Signal(
+            f"drift|{row['bogie_key']}",
+            f"{row['name']}: its last {RECENT_VISITS} cuts averaged {row['cut_mm']:.1f} mm, "
+            f"about {row['expected']:.0f} expected. "
+            "Check for damage that is found late, or that keeps coming back.",
+            About.of(row),
+            row["date"],
+            {
+                "mean_cut_mm": round(row["cut_mm"], 1),
+                "expected_mm": round(row["expected"], 1),
+                "z": round(row["z"], 1),
+            },
+            weak=row["weak"],
+        )
+        for row in named(
+            _suspects(bogies, z, pl.col("cut_mm") >= settings.wear_min_ratio * pl.col("expected"), settings)
+        )
+    ]
+
+
+RULE = Rule(
+    "abnormal_wear",
+    label="Abnormal wear",
+    topic=Topic.WHEELS,
+    severity="warning",
+    raised_when="An interval's natural wear, a ΔSd, a bogie's total rate, or its last four cuts are far out of line "
+    "with the fleet",
+    ending="No longer out of line with the fleet.",
+    ending_is_news=False,
+    thresholds=Thresholds,
+    of_fleet=_detect,
+)

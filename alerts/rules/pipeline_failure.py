@@ -1,0 +1,52 @@
+"""pipeline_failure: a step of the run failed, or a model failed its convergence checks."""
+
+import polars as pl
+
+from alerts.rule import Rule, Topic, WorkspaceView
+from alerts.signal import About, Signal
+from schemas.settings.section import Section
+from schemas.tables.models import NOT_FITTED, Models
+
+
+def step_subject(step: str) -> str:
+    return f"step|{step}"
+
+
+def _detect(view: WorkspaceView) -> list[Signal]:
+    failed = [
+        Signal(
+            step_subject(step),
+            f"The step '{step}' failed: {cause} The other steps ran. Check wheelwatch.log in the workspace.",
+            event_date=view.as_of,
+            severity="critical",
+        )
+        for step, cause in view.failed_steps.items()
+    ]
+    # An alert on the last failure of a step that has yet to run is neither raised nor resolved.
+    undecided = [Signal(step_subject(step), "", weak=True) for step in view.steps_to_come]
+    # Where a fleet's whole fitting failed, that one alert speaks for its models.
+    models = view.table(Models).filter(pl.col("state").is_in(["old", "unsound"]), pl.col("note") != NOT_FITTED)
+    unsound = [
+        Signal(
+            f"model|{fleet}|{model}",
+            f"Fleet {fleet}, model {model}: {note} "
+            + ("The last sound fit is shown, marked as old." if state == "old" else "Nothing of it is shown."),
+            About(fleet),
+            view.as_of,
+        )
+        for fleet, model, state, note in models.select("fleet", "model", "state", "note").rows()
+    ]
+    return failed + undecided + unsound
+
+
+RULE: Rule[Section] = Rule(
+    "pipeline_failure",
+    label="Job failed",
+    topic=Topic.JOB,
+    severity="critical for a step, warning for a model",
+    raised_when="A step failed, or a model failed its convergence checks",
+    ending="It works again.",
+    ending_is_news=True,
+    of_workspace=_detect,
+    dated_by_run=True,
+)

@@ -1,0 +1,51 @@
+"""The settings of alerts and routes, and with them all of wheelwatch.toml."""
+
+from typing import Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from alerts.rules import RULES
+from schemas.settings import Settings
+from schemas.settings.section import Section
+from schemas.tables.alerts import Severity
+
+# pydantic lists the last base's fields first.
+_THRESHOLDS: list[Any] = [rule.thresholds for rule in reversed(RULES.values()) if rule.thresholds]
+
+
+class AlertSettings(*_THRESHOLDS):  # type: ignore[misc]
+    """How much evidence raises an alert. docs/benchmarks.md gives the error rates of the defaults."""
+
+
+class RouteSettings(Section):
+    """One table per destination. With none, alerts are stored and shown but not sent."""
+
+    url: str = Field(min_length=1, repr=False, examples=["${WHEELWATCH_MAIL_URL}"])
+    """An Apprise URL. ${NAME} stands for an environment variable: keep passwords and tokens there."""
+    fleets: list[str] = Field(default=[], examples=[["default"]])
+    """Send only these fleets' alerts. Unset: all."""
+    rules: list[str] = Field(default=[], examples=[["abnormal_cut", "limit_breach"]])
+    """Send only these rules' alerts. Unset: all."""
+    min_severity: Severity = "warning"
+    """The least severity that is sent: info, warning or critical."""
+    digest_hour: int | None = Field(default=None, ge=0, le=23, examples=[7])
+    """Send one digest a day, at the first run from this local hour on. Unset: send at once."""
+
+    @field_validator("rules")
+    @classmethod
+    def _rules_exist(cls, names: list[str]) -> list[str]:
+        if unknown := set(names) - set(RULES):
+            raise ValueError(f'"{min(unknown)}" is not an alert rule. The rules are {", ".join(RULES)}')
+        return names
+
+
+class WorkspaceSettings(Settings):
+    alerts: AlertSettings = AlertSettings()
+    routes: dict[str, RouteSettings] = Field(default={})
+
+    @model_validator(mode="after")
+    def _fleets_exist(self) -> Self:
+        for name, route in self.routes.items():
+            if unknown := set(route.fleets) - set(self.fleets):
+                raise ValueError(f'routes.{name}.fleets names "{min(unknown)}", which is not a fleet')
+        return self

@@ -1,0 +1,1 @@
+"""The servers and child processes that the flows run on."""

@@ -1,0 +1,1 @@
+"""How a wheel's sizes change as it runs."""

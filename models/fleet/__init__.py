@@ -1,0 +1,1 @@
+"""One fleet's history, and the models and forecasts that are kept for it."""

@@ -1,0 +1,91 @@
+"""Forecasts for a fleet's wheels in service, and the wheelsets that it will need."""
+
+import numpy as np
+import polars as pl
+from pandera.typing.polars import DataFrame
+
+from models.fleet.history import FleetHistory, frailty_group
+from models.lifetime.frailty.fit import FrailtyFit
+from models.lifetime.futures import Forecaster, quantiles
+from models.lifetime.lifetimes import Lifetimes
+from schemas.dates import days_between
+from schemas.tables.models import PERCENTILES, Demand, Forecasts
+
+QUARTERS = 8
+SAME_SET_MM = 3  # wheels turned together and this close in diameter are scrapped together
+_LONGEST_DAYS = 36_500
+
+
+def forecast_fleet(
+    history: FleetHistory, fit: FrailtyFit, intervals: Lifetimes, group_by: str
+) -> tuple[pl.DataFrame, DataFrame[Demand]]:
+    """The columns of `Forecasts`, with each wheel's history and `set`, and the demand.
+
+    Without a scrap diameter only the next turning is forecast.
+    """
+    scrap = history.settings.scrap_diameter_mm
+    wheels = _in_sets(history)
+    sets = wheels.group_by("set", maintain_order=True).agg(
+        group=frailty_group(group_by).first(),
+        margin_mm=(pl.col("diameter_mm").min() - scrap).fill_null(np.inf) if scrap else pl.lit(np.inf),
+        run_km=pl.col("last_run_km").max().fill_null(0),
+        wheelsets=pl.col("axle").n_unique(),
+    )
+    if sets.is_empty():
+        return Forecasts.of([]), Demand.of([])
+    days = days_between("previous_date", "date")
+    past = history.visits.select("distance_km", "cut_mm", "natural_wear_mm", group=frailty_group(group_by), days=days)
+    forecaster = Forecaster(fit, intervals, past, futures=1000 if sets.height <= 1000 else 300)
+    blocks, scrap_days = [], []
+    for futures in forecaster.simulate(sets):
+        blocks.append(
+            pl.DataFrame(
+                {
+                    f"{what}_{name}": row
+                    for what, values in vars(futures).items()
+                    for name, row in zip(PERCENTILES, quantiles(values), strict=True)
+                },
+                nan_to_null=True,
+            )
+        )
+        scrap_days.append(futures.scrap_days)
+    wheels = wheels.join(pl.concat(blocks).with_columns(sets["set"]), on="set", maintain_order="left")
+    forecasts = wheels.with_columns(
+        column
+        for what, title in (("next", "next_turning"), ("scrap", "scrap"))
+        for name in PERCENTILES
+        for column in (
+            (pl.col("last_odometer_km") + pl.col(f"{what}_km_{name}")).round().alias(f"{title}_odometer_km_{name}"),
+            (
+                pl.lit(history.feed_date)
+                + pl.duration(days=pl.col(f"{what}_days_{name}").clip(0, _LONGEST_DAYS).round().cast(pl.Int32))
+            ).alias(f"{title}_date_{name}"),
+        )
+    )
+    if not (scrap and history.new_diameter_mm):
+        return forecasts, Demand.of([])
+    # The wheels that replace these may themselves be scrapped within the horizon.
+    renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, run_km=0.0)
+    first = np.hstack(scrap_days)
+    second = first + np.hstack([futures.scrap_days for futures in forecaster.simulate(renewed)])
+    return forecasts, _demand(history, [first, second], sets["wheelsets"].to_numpy())
+
+
+def _in_sets(history: FleetHistory) -> pl.DataFrame:
+    together = ["bogie_key", "last_visit"]
+    # An installation often has no diameter: the wheel is then taken as new.
+    diameter = pl.col("diameter_mm").fill_null(pl.lit(history.new_diameter_mm, pl.Float64))
+    band = (diameter - diameter.min().over(together)) // SAME_SET_MM
+    return history.wheels.with_columns(diameter, band=band).with_columns(set=pl.struct(*together, "band").rank("dense"))
+
+
+def _demand(history: FleetHistory, scrap_days: list[np.ndarray], wheelsets: np.ndarray) -> DataFrame[Demand]:
+    """From the quarter that the feed has reached."""
+    first = pl.lit(history.feed_date).dt.offset_by("1d").dt.truncate("1q")
+    starts = pl.select(quarter=pl.date_range(first, first.dt.offset_by(f"{QUARTERS}q"), "1q"))["quarter"]
+    ends = [(start - history.feed_date).days for start in starts[1:]]
+    by_then = np.array([sum((days < end) @ wheelsets for days in scrap_days) for end in ends], float)
+    needed = np.diff(by_then, axis=0, prepend=0)
+    low, _, high = quantiles(needed.T)
+    columns = {"wheelsets_p05": low, "wheelsets_mean": needed.mean(axis=1).round(1), "wheelsets_p95": high}
+    return Demand.of(pl.DataFrame({"quarter": starts[:-1], **columns}).with_columns(fleet=pl.lit(history.fleet)))

@@ -1,0 +1,1 @@
+"""Survival models: how far wheels run between turnings, and until they are scrap."""

@@ -1,0 +1,207 @@
+"""A fitted frailty model: how it is made, brought up to date, and stored."""
+
+import io
+import json
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.lifetime.frailty.design import Design
+from models.lifetime.frailty.likelihood import Draws, log_likelihood
+from models.lifetime.lifetimes import Lifetimes
+from models.lifetime.posterior import Estimate, chain_health, estimate, resample, smoothed_weights
+from schemas.tables.models import Method
+
+# Vehtari et al. 2021 for the first two, and 2024 for k̂.
+LARGEST_R_HAT = 1.01
+FEWEST_EFFECTIVE_DRAWS = 400
+LARGEST_K_HAT = 0.7
+LARGEST_DIVERGENT_SHARE = 0.005
+FEWEST_AFTER_UPDATE = 600  # effective draws; keeps the error of a mean near 0.04 posterior SD
+
+
+@dataclass(frozen=True)
+class Sampling:
+    draws: int = 1000
+    chains: int = 4
+    seed: int = 1
+
+
+@dataclass(frozen=True)
+class FrailtyFit:
+    design: Design  # as asked for
+    sampling: Sampling
+    covariates: list[str]
+    draws: Draws
+    health: dict[str, tuple[float, float]]  # R-hat and effective draws of each parameter, when sampled
+    divergences: int
+    sampled_log_likelihood: np.ndarray  # of each draw, on the lifetimes that the sampler saw
+    fingerprint: str  # of the lifetimes that the weighted draws now describe
+    weights: np.ndarray
+    k_hat: float | None = None
+
+    @property
+    def r_hat(self) -> float:
+        return float(np.max([r_hat for r_hat, _ in self.health.values()]))
+
+    @property
+    def ess(self) -> float:
+        return float(np.min([ess for _, ess in self.health.values()])) * self._share_left()
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the fit cannot be trusted; empty if it is sound."""
+        checks = {
+            f"the chains disagree (R-hat {self.r_hat:.3f}, above {LARGEST_R_HAT})": self.r_hat <= LARGEST_R_HAT,
+            f"only {self.ess:.0f} effective draws, under {FEWEST_EFFECTIVE_DRAWS}": self.ess >= FEWEST_EFFECTIVE_DRAWS,
+            f"{self.divergences} draws diverged": self.divergences <= LARGEST_DIVERGENT_SHARE * len(self.draws),
+        }
+        return [problem for problem, passed in checks.items() if not passed]
+
+    @property
+    def is_sound(self) -> bool:
+        return not self.problems
+
+    def parameters(self) -> dict[str, Estimate]:
+        share = self._share_left()
+        return {
+            name: estimate(values, self.weights, self.health[name][0], self.health[name][1] * share)
+            for name, values in _named(self.draws, self.covariates).items()
+        }
+
+    def typical_draws(self, count: int) -> Draws:
+        """Draws of equal weight."""
+        return self.draws.take(resample(self.weights, count))
+
+    def _share_left(self) -> float:
+        return float(1 / (self.weights @ self.weights) / self.weights.size)
+
+    def to_bytes(self) -> bytes:
+        """Plain arrays and JSON, which no library upgrade can make unreadable."""
+        about = {
+            "design": self.design.model_dump(),
+            "sampling": vars(self.sampling),
+            **{name: getattr(self, name) for name in _PLAIN},
+        }
+        arrays = {name: values for name, values in vars(self.draws).items() if values is not None}
+        buffer = io.BytesIO()
+        np.savez(
+            buffer,
+            about=json.dumps(about),
+            sampled=self.sampled_log_likelihood,
+            weights=self.weights,
+            **arrays,
+        )
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> "FrailtyFit | None":
+        """None if the bytes are damaged: each array carries a checksum."""
+        try:
+            arrays = dict(np.load(io.BytesIO(stored), allow_pickle=False))
+            about = json.loads(arrays.pop("about").item())
+            return cls(
+                design=Design(**about["design"]),
+                sampling=Sampling(**about["sampling"]),
+                sampled_log_likelihood=arrays.pop("sampled"),
+                weights=arrays.pop("weights"),
+                draws=Draws(shape=arrays.pop("shape", None), time_unit=float(arrays.pop("time_unit")), **arrays),
+                **{name: about[name] for name in _PLAIN},
+            )
+        except Exception:  # damage can surface as nearly any error, and the remedy is the same
+            return None
+
+
+_PLAIN = ("covariates", "health", "divergences", "fingerprint", "k_hat")
+
+
+@dataclass(frozen=True)
+class Refit:
+    fit: FrailtyFit
+    method: Method
+    why: str
+
+
+def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None) -> FrailtyFit:
+    """Sample the posterior. If the checks fail it tries once more, longer and with smaller steps."""
+    data.require_information()
+    from models.lifetime.frailty.sampler import sample
+
+    design, sampling = design or Design(), sampling or Sampling()
+    for longer, target_accept in ((1, 0.85), (3, 0.98)):
+        result = sample(
+            data,
+            design.settled_for(data),
+            sampling.draws * longer,
+            sampling.chains,
+            sampling.seed,
+            target_accept,
+        )
+        draws = result.draws
+        fit = FrailtyFit(
+            design=design,
+            sampling=sampling,
+            covariates=data.covariates,
+            draws=draws,
+            health={
+                name: chain_health(values.reshape(result.chains, -1))
+                for name, values in _named(draws, data.covariates).items()
+            },
+            divergences=result.divergences,
+            sampled_log_likelihood=log_likelihood(draws, data),
+            fingerprint=data.fingerprint(),
+            weights=np.full(len(draws), 1 / len(draws)),
+        )
+        if fit.is_sound:
+            break
+    return fit
+
+
+def refit(
+    previous: FrailtyFit | None,
+    data: Lifetimes,
+    design: Design | None = None,
+    sampling: Sampling | None = None,
+) -> Refit:
+    """The cheapest way to a posterior for `data`: keep the fit, reweight its draws, or sample anew.
+
+    Each draw's weight is its likelihood on today's lifetimes over that on the lifetimes that the sampler
+    saw. So a still-running interval replaces its shorter self, and no distance is counted twice.
+    """
+    design, sampling = design or Design(), sampling or Sampling()
+    if previous is None:
+        why = "there was no usable earlier fit"
+    elif (previous.design, previous.sampling, previous.covariates) != (design, sampling, data.covariates):
+        why = "the model's settings changed"
+    elif previous.fingerprint == data.fingerprint():
+        return Refit(previous, "unchanged", "the lifetimes are the same")
+    elif not previous.is_sound:
+        why = "the earlier fit was not sound"
+    else:
+        data.require_information()
+        weights, k_hat = smoothed_weights(log_likelihood(previous.draws, data) - previous.sampled_log_likelihood)
+        updated = replace(previous, weights=weights, k_hat=k_hat, fingerprint=data.fingerprint())
+        if k_hat > LARGEST_K_HAT:
+            why = f"the weights were too uneven (k̂ {k_hat:.2f})"
+        elif updated.ess < FEWEST_AFTER_UPDATE:
+            why = f"reweighting left only {updated.ess:.0f} effective draws"
+        else:
+            return Refit(updated, "update", "the lifetimes changed little enough to reweight the stored draws")
+    return Refit(fit_frailty(data, design, sampling), "full", why)
+
+
+def _named(draws: Draws, covariates: list[str]) -> dict[str, np.ndarray]:
+    """The parameters as they are reported: in the data's own units, the baseline at the mean covariates."""
+    if draws.shape is None:
+        levels = draws.log_rate.T - np.log(draws.time_unit)
+        baseline = {f"log_hazard[{number}]": values for number, values in enumerate(levels, 1)}
+    else:
+        baseline = {
+            "shape": draws.shape,
+            "scale": draws.time_unit * np.exp(np.minimum(-draws.log_rate / draws.shape, 200)),
+        }
+    baseline["frailty_variance"] = draws.frailty_variance
+    # A covariate that happens to be called "shape" must not hide the model's own.
+    return baseline | {
+        f"beta[{name}]" if name in baseline else name: beta for name, beta in zip(covariates, draws.beta.T, strict=True)
+    }

@@ -1,0 +1,1 @@
+"""What is normal for a fleet, and whether that has shifted."""

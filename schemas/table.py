@@ -1,0 +1,85 @@
+"""The base of every table's pandera model."""
+
+from functools import cache
+from typing import Any, ClassVar, Self, TypeVar, cast
+
+import pandera.polars as pa
+import polars as pl
+from pandera.typing.polars import DataFrame
+
+Row = dict[str, Any]  # one row of a table, whose model gives its keys
+
+_UNITS = {"_mm_per_1000km": "mm/1000 km", "_mm": "mm", "_km": "km", "_km_p05": "km", "_km_p50": "km", "_km_p95": "km"}
+
+
+def required(description: str, *, unit: str = "", internal: bool = False, **options: Any) -> Any:
+    """A column that is never null. An `internal` one is stored, and left out of what users export."""
+    return pa.Field(description=description, metadata={"unit": unit, "internal": internal}, **options)
+
+
+def optional(description: str, **options: Any) -> Any:
+    return required(description, nullable=True, **options)
+
+
+def unit_of(column: pa.Column) -> str:
+    """As declared, or else as the column's name ends."""
+    by_name = next((unit for ending, unit in _UNITS.items() if str(column.name).endswith(ending)), "")
+    return (column.metadata or {}).get("unit") or by_name
+
+
+class Table(pa.DataFrameModel):
+    """A model's docstring says what one row is. One with a `name` is published under it.
+
+    `key` is unique. `order` is that of the rows as exported, and by default the key.
+    """
+
+    _published: ClassVar[dict[str, type["Table"]]] = {}
+    _order: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls, name: str = "", key: str = "", order: str = "") -> None:
+        config = {"name": name or cls.__name__, "unique": key.split() or None}
+        cls.Config = type("Config", (cls.Config,), config)
+        super().__init_subclass__()
+        cls._order = tuple((order or key).split())
+        if name:
+            cls._published[name] = cls
+
+    @classmethod
+    def table_name(cls) -> str:
+        return str(cls.Config.name)
+
+    @classmethod
+    @cache
+    def polars_schema(cls) -> pl.Schema:
+        return pl.Schema({name: column.dtype.type for name, column in cls.to_schema().columns.items()})
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame | list[Row]) -> DataFrame[Self]:
+        """The model's columns of `rows`, in its types. One that is missing is an error; none is dropped unasked."""
+        schema = cls.polars_schema()
+        if isinstance(rows, list):
+            rows = pl.DataFrame({name: [row[name] for row in rows] for name in schema}, schema)
+        return cast(DataFrame[Self], rows.select(schema.names()).cast(schema))
+
+    @classmethod
+    def require_columns(cls, found: pl.Schema) -> None:
+        """The part of validation that reads no row, and so is cheap enough for every run."""
+        if differing := set(found.items()) ^ set(cls.polars_schema().items()):
+            raise ValueError(f"{cls.table_name()} differs from its model in {sorted(differing, key=str)}")
+
+    @classmethod
+    def exported_schema(cls) -> pa.DataFrameSchema:
+        """Without the internal columns, and without the key if that needs one of them."""
+        schema = cls.to_schema()
+        columns = {name: column for name, column in schema.columns.items() if not column.metadata["internal"]}
+        key = schema.unique if set(schema.unique or ()) <= set(columns) else None
+        return pa.DataFrameSchema(columns, unique=key, strict=True, name=schema.name, description=cls.__doc__)
+
+    @classmethod
+    def as_exported(cls, rows: pl.DataFrame) -> pl.DataFrame:
+        """In order, and without the internal columns."""
+        internal = [name for name, column in cls.to_schema().columns.items() if column.metadata["internal"]]
+        return rows.sort(cls._order, nulls_last=True).drop(internal, strict=False)
+
+
+Model = TypeVar("Model", bound=Table)

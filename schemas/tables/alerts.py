@@ -1,0 +1,95 @@
+"""Alerts, what people did with them, what was sent, and the runs that did it."""
+
+from typing import Literal, get_args
+
+import polars as pl
+
+from schemas.table import Table, optional, required
+from schemas.tables.labels import InFleet
+
+Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+AlertState = Literal["open", "acknowledged", "silenced", "resolved"]
+ALERT_STATES: tuple[AlertState, ...] = get_args(AlertState)
+WatchLevel = Literal["fleet", "reason", "bogie"]
+NoticeKind = Literal["raised", "reopened", "resolved"]
+
+
+class _OfAlert(Table):
+    id: str = required("The alert's id, which follows from what it is about")
+
+
+class AlertHistory(_OfAlert, name="alert_history", order="id changed_at changed_by state"):
+    """A change of an alert's state."""
+
+    state: str = required("Its state", isin=ALERT_STATES)
+    changed_at: pl.Datetime = required("When it came to that state")
+    changed_by: str = optional("Who brought it there")
+    note: str = optional("Why")
+
+
+class Alerts(AlertHistory, name="alerts", key="id", order="event_date id"):
+    """An alert, as it stands."""
+
+    rule: str = required("The rule that raised it")
+    severity: str = required("How grave it is", isin=SEVERITIES)
+    fleet: str = optional("The fleet, unless it concerns all")
+    vehicle: str = optional("Vehicle number")
+    bogie: str = optional("Serial number of the bogie")
+    event_date: pl.Date = optional("When it happened, or began")
+    month_only: bool = optional("That day is unknown, and the date holds the first of the month")
+    message: str = required("What was seen, what was expected, and what to check")
+    evidence: str = required("The figures behind it, as JSON")
+    raised_at: pl.Datetime = required("When it was raised")
+    silenced_until: pl.Date = optional("The day on which a silence ends")
+    simulated: bool = optional("Whether it comes from simulated records")
+    bogie_key: str = optional("What the bogie is followed by", internal=True)
+    subject: str = required("What it is about", internal=True)
+    occurrence: pl.Int32 = required("How many times that subject has had this alert", ge=1, internal=True)
+    active: bool = required("The detector still sees it, whatever its state", internal=True)
+
+
+class _Queued(_OfAlert):
+    notice: str = required("The row's own id", internal=True)
+    kind: str = required("What it tells of the alert", isin=get_args(NoticeKind))
+    queued_at: pl.Datetime = required("When it entered the outbox")
+    next_attempt_at: pl.Datetime = optional("When it will be tried again")
+
+
+class Deliveries(_Queued, name="deliveries", key="notice", order="id route queued_at kind"):
+    """A notice on a route: the outbox."""
+
+    route: str = required("The route, as the settings name it")
+    sent_at: pl.Datetime = optional("When it was delivered")
+    attempts: pl.Int32 = required("Times that it was tried", ge=0)
+    last_error: str = optional("Why the last try failed")
+
+
+class Notices(_Queued, Alerts, key="notice"):
+    """A notice that waits to be sent, with its alert."""
+
+
+class HazardMonitor(InFleet, name="hazard_monitor", key="fleet level subject period"):
+    """A watched subject in one week or month: the CUSUM behind `hazard_change`."""
+
+    level: str = required("What kind of subject it is", isin=get_args(WatchLevel))
+    subject: str = required("The reason or the bogie")
+    period: pl.Date = required("The period's first day")
+    turnings: pl.Int32 = required("Visits in it", ge=0)
+    expected: float = required("Visits expected for the distance and season", ge=0)
+    evidence: float = required("The evidence of a rise, as log odds", ge=0)
+    threshold: float = required("The evidence that raises an alert", gt=0)
+
+
+class Runs(Table, name="runs", key="started_at"):
+    """A run of the flow."""
+
+    started_at: pl.Datetime = required("When it started")
+    seconds: float = required("How long it took", unit="s", ge=0)
+    as_of: pl.Date = required("The day that it took for today")
+    outcome: str = required("How it ended", isin=["done", "failed", "file refused"])
+    files: pl.Int32 = required("Files that it was given", ge=0)
+    rows: int = required("Rows in them", ge=0)
+    alerts_raised: pl.Int32 = required("Alerts that it opened", ge=0)
+    step_seconds: str = required("How long each step took, as JSON")
+    problems: str = optional("What went wrong")

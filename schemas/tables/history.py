@@ -1,0 +1,82 @@
+"""A fleet's history, as the models, the detectors and planning take it."""
+
+import polars as pl
+
+from schemas.record import Worked
+from schemas.table import Table, optional, required
+from schemas.tables.labels import ByMonth, OfLife
+
+
+class LifeEnds(ByMonth, OfLife, key="wheel life"):
+    """A wheel's life, by its first and last turning or installation."""
+
+    installed: bool = required("Its first record is an installation")
+    first_date: pl.Date = required("The first record's day")
+    first_odometer_km: float = optional("The odometer then")
+    first_diameter_mm: float = optional("The diameter then, before any cut")
+    last_date: pl.Date = required("The last record's day")
+    last_odometer_km: float = optional("The odometer then")
+    diameter_mm: float = optional("The diameter after it")
+    odometer_unbroken: bool = required("The first and the last reading can be compared")
+
+
+class AgedLives(LifeEnds, key="wheel life"):
+    """A wheel's life, with its age and how it ended."""
+
+    first_visit: pl.Int32 = required("Equal for the lives of a bogie that began together")
+    last_visit: pl.Int32 = required("Equal for those that were last worked on together")
+    renewed: bool = required("Another life has followed it")
+    in_service: bool = required("It is still running")
+    next_date: pl.Date = optional("The first record of the next life in its place")
+    next_visit: pl.Int32 = optional("The `first_visit` of that life")
+    next_installed: bool = optional("That record is an installation")
+    entry_km: float = optional("Its age at its first record")
+    last_run_km: float = required("The distance run after its last record")
+    age_km: float = optional("Its age at its end, or at the fleet's newest record")
+
+
+class _OfPlace(Table):
+    bogie_key: str = required("What the bogie is followed by")
+    vehicle: str = optional("Vehicle number")
+    bogie_position: pl.Int32 = optional("Place of the bogie on the vehicle")
+
+
+class Intervals(_OfPlace):
+    """An interval between a bogie's visits."""
+
+    start: pl.Date = required("Its first day")
+    end: pl.Date = required("Its last day")
+    distance_km: float = required("The distance run", gt=0)
+    turned: bool = required("It ended in a turning; otherwise in a renewal, or not yet")
+    reason: str = optional("Why it was turned")
+
+
+class WheelLives(_OfPlace):
+    """The life of a bogie's set of wheels."""
+
+    entry_km: float = required("Its age when records began", ge=0)
+    age_km: float = required("Its age when it ended, or now", gt=0)
+    renewed: bool = required("It has ended")
+
+
+class PlanningVisits(Worked, key="bogie_key visit"):
+    """A visit, with how the flanges changed in service. Millimetres are means per wheel."""
+
+    bogie_key: str = required("What the bogie is followed by")
+    visit: pl.Int32 = required("Which visit of this bogie it is")
+    vehicle: str = required("The vehicle, or the bogie where that is unknown")
+    date: pl.Date = required("Its last day")
+    reading: float = optional("The odometer, where the date is known only to the month", unit="km")
+    month: pl.Date = required("The first of that month")
+    previous_date: pl.Date = optional("The previous turning")
+    thousands_km: float = optional("The distance since then", unit="1000 km", gt=0)
+    wheelsets: pl.UInt32 = required("Axles turned", ge=1)
+    cut_mm: float = required("The diameter cut")
+    natural_wear_mm: float = optional("The diameter worn")
+    diameter_before_mm: float = required("The diameter before turning")
+    flange_thickness_before_mm: float = optional("The flange thickness before turning")
+    flange_thickness_after_mm: float = optional("The flange thickness after turning")
+    flange_height_before_mm: float = optional("The flange height before turning")
+    flange_height_after_mm: float = optional("The flange height after turning")
+    thickness_change_mm: float = optional("Flange thickness gained in service")
+    height_change_mm: float = optional("Flange height gained in service")

@@ -1,0 +1,1 @@
+"""What a depot's headers and words mean."""

@@ -1,0 +1,117 @@
+"""What a header means."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from schemas.dimensions import DIMENSIONS, measurement
+from schemas.vocabulary.words import segment, words_of
+
+IGNORE = "ignore"
+LONGEST_HEADER = 120
+
+# Each unit in millimetres.
+UNITS = {
+    "mm": 1.0,
+    "cm": 10.0,
+    "m": 1e3,
+    "inches": 25.4,
+    "km": 1e6,
+    "1000 km": 1e9,
+    "10000 km": 1e10,
+    "miles": 1_609_344.0,
+    "1000 miles": 1_609_344e3,
+}
+_TOPICS = ("dimension", "field", "unit", "stage", "side", "filler")
+_DATE_PATTERN = re.compile(r"\b(?:[dmyjat]{2,4}[-./]){1,2}[dmyjat]{2,4}\b|\byyyymmdd\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    field: str  # a key of [field] or [dimension] in synonyms.toml
+    stage: str | None = None
+    side: str | None = None  # for a table with left and right side by side
+    axle: str | None = None  # for one with a whole bogie on each row
+    unit: str | None = None
+
+    @property
+    def is_measured(self) -> bool:
+        return self.field in DIMENSIONS or self.field == "value"
+
+    @property
+    def column(self) -> str:
+        if self.field in DIMENSIONS and self.stage:
+            return measurement(self.field, self.stage)
+        return f"{self.field}_{self.stage}" if self.stage else self.field
+
+    def __str__(self) -> str:
+        """As a mapping in the settings would say it, which `parse_header` reads back."""
+        return " ".join(filter(None, [self.column, self.axle and f"axle {self.axle}", self.side]))
+
+
+@lru_cache(maxsize=4096)
+def parse_header(text: str) -> Meaning | None:
+    """None unless every word is understood and they add up to one thing."""
+    if len(text) > LONGEST_HEADER:
+        return None
+    found = _concepts(text)
+    fields, dimensions, numbers = found["field"], found["dimension"], found[""]
+    units = found["unit"]
+    for lesser in ("inches", "km"):  # "Diameter in mm" is not in inches, nor "Kilometres /1000 km" in km
+        units = units - {lesser} or units
+    if any(len(meanings) > 1 for meanings in (dimensions, numbers, units, found["stage"], found["side"])):
+        return None
+    stage, side, number, unit = (next(iter(one), None) for one in (found["stage"], found["side"], numbers, units))
+    if dimensions or (fields <= {"value", "side"} and (stage or "value" in fields or side)):
+        names_an_axle = number is not None and number.isdecimal() and len(number) < 3 and ("axle" in fields or side)
+        if fields - {"value", "side", "axle"} or (number is not None) != bool(names_an_axle):
+            return None
+        return Meaning(next(iter(dimensions), "value"), stage, side, number, unit)
+    field = _one_field(fields, found["filler"], unit)
+    if not field or side or number or (stage and field != "date") or (unit and field != "odometer_km"):
+        return None
+    return Meaning(field, stage if stage == "before" else None, unit=unit)
+
+
+def is_header_word(text: str) -> bool:
+    """Whether a cell could be one tier of a header on several rows, as "Before", "L" and "mm" can."""
+    return len(text) <= LONGEST_HEADER and any(meanings for topic, meanings in _concepts(text).items() if topic)
+
+
+def date_order_in(header: str) -> str | None:
+    """The order that a header like "Date (dd/mm/yyyy)" states."""
+    match = _DATE_PATTERN.search(header)
+    order = "".join(part[0] for part in re.split(r"[-./]", match[0].lower())) if match else ""
+    return {"dmy": "dmy", "mdy": "mdy", "ymd": "ymd", "tmj": "dmy", "jma": "dmy", "dma": "dmy"}.get(order)
+
+
+def _concepts(text: str) -> dict[str, set[str]]:
+    text = re.sub(r'[(\[]\s*["″]\s*[)\]]', " inches", _DATE_PATTERN.sub(" ", text))
+    found: dict[str, set[str]] = {topic: set() for topic in (*_TOPICS, "")}
+    for topic, meaning in segment(words_of(text), _TOPICS):
+        found[topic].add(meaning)
+    return found
+
+
+def _one_field(fields: set[str], fillers: set[str], unit: str | None) -> str | None:
+    if not fields:
+        is_distance = unit is not None and UNITS[unit] >= UNITS["km"]
+        return "odometer_km" if is_distance else "position" if "wheel" in fillers else None
+    if len(fields) == 1:
+        [field] = fields
+        # "Bogie km" is the odometer.
+        return "odometer_km" if unit and field in ("bogie", "vehicle") else field
+    return _PAIRS.get(frozenset(fields))
+
+
+_PAIRS = {
+    frozenset({"bogie", "position"}): "bogie_position",
+    frozenset({"axle", "position"}): "axle",
+    frozenset({"wheelset", "position"}): "axle",
+    frozenset({"axle", "side"}): "position",
+    frozenset({"bogie", "odometer_km"}): "odometer_km",
+    frozenset({"vehicle", "odometer_km"}): "odometer_km",
+    frozenset({"lathe", "operator"}): "operator",
+    frozenset({"lathe", "date"}): "date",
+    frozenset({"event", "date"}): "date",
+}

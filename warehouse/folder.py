@@ -1,0 +1,87 @@
+"""The folder that holds everything of one installation."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from schemas.errors import UsageError
+from schemas.progress import report
+
+SETTINGS_FILE = "wheelwatch.toml"
+TEMPLATE_FILE = "record_template.csv"
+
+
+@dataclass(frozen=True)
+class Folder:
+    """Where a workspace keeps each thing, and its locks."""
+
+    root: Path
+
+    @classmethod
+    def at(cls, folder: str | os.PathLike[str] | None = None) -> "Folder":
+        """The workspace in `folder`; by default the current folder if it is one, else ./workspace."""
+        if folder is None:
+            folder = "." if Path(SETTINGS_FILE).exists() else "workspace"
+        root = Path(folder).expanduser().absolute()
+        if root.exists() and not root.is_dir():
+            raise UsageError(f"{folder} is a file. --workspace takes a folder.")
+        return cls(root)
+
+    @property
+    def settings_file(self) -> Path:
+        return self.root / SETTINGS_FILE
+
+    @property
+    def inbox(self) -> Path:
+        return self.root / "inbox"
+
+    @property
+    def archive(self) -> Path:
+        return self.root / "archive"
+
+    @property
+    def database(self) -> Path:
+        return self.root / "warehouse.duckdb"
+
+    @property
+    def snapshot(self) -> Path:
+        return self.root / "snapshot"
+
+    @property
+    def prefect_home(self) -> Path:
+        return self.root / "prefect"
+
+    @property
+    def log_file(self) -> Path:
+        return self.root / "wheelwatch.log"
+
+    @contextmanager
+    def lock(self, name: str, waiting_for: str) -> Iterator[None]:
+        """Hold one of the workspace's locks. The system frees it when its holder dies; a thread may take it twice."""
+        lock = FileLock(self.root / "locks" / f"{name}.lock", is_singleton=True)
+        try:
+            lock.acquire(timeout=1)
+        except Timeout:
+            report(f"Waiting for {waiting_for}")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Readers see the old file or the whole new one, also after a crash."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,214 @@
+"""Storing a file's rows: one transaction per file, and nothing at all if it is refused."""
+
+import hashlib
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from pathlib import Path
+
+import polars as pl
+
+from schemas.errors import FileRefused, WheelwatchError
+from schemas.identity import with_keys
+from schemas.progress import report
+from schemas.record import RECORD_COLUMNS
+from schemas.settings import Settings
+from schemas.tables.records import StoredRows
+from warehouse.database import Database
+from warehouse.folder import Folder
+from warehouse.ingest.archive import Archive, Receipt
+from warehouse.readers.formats import require_small_enough
+from warehouse.readers.reading import Reading
+
+ROW_BITS = 32  # a row_id is the file_id shifted by this, plus the row's place among the file's rows
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """What became of one file."""
+
+    path: Path
+    file_id: int | None = None
+    is_new: bool = False
+    refusal: str | None = None
+    notes: list[str] = field(default_factory=list)
+    sha256: str | None = None
+
+    def is_unchanged(self) -> bool:
+        """Whether the file still holds what was archived, and so is safe to delete."""
+        return _digest(self.path) == self.sha256
+
+
+class Intake:
+    def __init__(self, db: Database, workspace: Folder, settings: Settings) -> None:
+        self._db = db
+        self._settings = settings
+        self._archive = Archive(workspace)
+        self._archived = self._archive.file_ids()
+
+    def catch_up(self) -> None:
+        """Store every archived file that the warehouse lacks, as after a kill or in a rebuild."""
+        behind = sorted(self._archived - set(self._db.query("select file_id from store.files")["file_id"]))
+        for done, file_id in enumerate(behind):
+            report("Reading the archive", done, len(behind))
+            receipt = self._archive.receipt(file_id)
+            try:
+                if _digest(self._archive.source(receipt)) != receipt.sha256:
+                    raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
+                self._store(receipt, Reading(self._archive.source(receipt), self._settings, receipt.name))
+            except FileRefused as refusal:
+                if not receipt.withdrawn:
+                    raise WheelwatchError(f"An archived file can no longer be read. {refusal}") from None
+
+    def redo_actions(self) -> None:
+        """After a restore: the withdrawals and acceptances that the archive knows of, and the warehouse does not."""
+        db = self._db
+        with db.transaction():
+            db.execute("delete from store.waivers")
+            for file_id in sorted(self._archived):
+                self._store_actions(self._archive.receipt(file_id))
+            db.set_state("judged_with", "")
+            db.set_state("generation", uuid.uuid4().hex)
+
+    def _store_actions(self, receipt: Receipt) -> None:
+        if action := receipt.withdrawn:
+            self._db.execute(
+                "update store.files set withdrawn_at = $at, withdrawn_note = $note where file_id = $file_id",
+                {"file_id": receipt.file_id, "at": action.at, "note": action.note},
+            )
+        for place, action in receipt.accepted.items():
+            row_id = (receipt.file_id << ROW_BITS) + place
+            self._db.insert(
+                "store.waivers", row_id=row_id, accepted_by=action.by, accepted_at=action.at, note=action.note
+            )
+
+    def take(self, path: Path, today: date, on_read: Callable[[Reading], None] | None = None) -> Arrival:
+        """Archive and store one file. One that is already stored changes nothing."""
+        name = path.name.encode(errors="replace").decode()
+        try:
+            _require_plain_file(path, name)
+            copy, sha256 = self._archive.stage(path)
+            known = self._db.value(
+                "select file_id from store.files where sha256 = $sha256 and withdrawn_at is null",
+                {"sha256": sha256},
+            )
+            if known and not on_read:
+                return Arrival(path, known, sha256=sha256)
+            reading = Reading(copy, self._settings, name)
+            if on_read:
+                on_read(reading)
+            if known:
+                deque(reading.batches(), maxlen=0)  # its formats are known only once it has been read
+                return Arrival(path, known, notes=reading.notes, sha256=sha256)
+            stored = self._db.value("select max(file_id) from store.files") or 0
+            receipt = Receipt(
+                file_id=max(stored, *self._archived, 0) + 1,
+                name=name,
+                sha256=sha256,
+                received_on=today,
+                loaded_at=datetime.now().replace(microsecond=0),
+            )
+            self._store(receipt, reading, before_commit=self._archive.keep)
+            return Arrival(path, receipt.file_id, is_new=True, notes=reading.notes, sha256=sha256)
+        except FileRefused as refusal:
+            return Arrival(path, refusal=str(refusal))
+        except (FileNotFoundError, PermissionError) as error:
+            if error.filename != str(path):
+                raise
+            return Arrival(path, refusal=f"{name}: {error.strerror}.")
+        finally:
+            self._archive.discard()
+
+    def _store(
+        self, receipt: Receipt, reading: Reading, before_commit: Callable[[Receipt], None] | None = None
+    ) -> None:
+        db, first_id = self._db, receipt.file_id << ROW_BITS
+        count, simulated = 0, False
+        with db.transaction():
+            for batch in _one_ahead(map(with_keys, reading.batches())):
+                rows = batch.with_columns(
+                    row_id=pl.int_range(pl.len(), dtype=pl.Int64) + first_id + count + 1,
+                    file_id=pl.lit(receipt.file_id),
+                )
+                db.append("store.rows", StoredRows.of(rows))
+                self._link_corrections(rows)
+                count += rows.height
+                simulated |= bool(rows["simulated"].any())
+            db.execute(
+                "insert into store.stale_wheels select distinct wheel from store.rows where file_id = $file_id",
+                {"file_id": receipt.file_id},
+            )
+            db.insert(
+                "store.files",
+                file_id=receipt.file_id,
+                source_file=receipt.name,
+                sha256=receipt.sha256,
+                received_on=receipt.received_on,
+                loaded_at=receipt.loaded_at,
+                rows=count,
+                simulated=simulated,
+            )
+            self._store_actions(receipt)
+            if before_commit:
+                before_commit(receipt)
+
+    def _link_corrections(self, rows: pl.DataFrame) -> None:
+        """Note the earlier rows that these correct, where the wheel alone would not tell.
+
+        A row of the quarantine sheet names the row that it replaces. And a row that did not say which
+        wheel it was about is replaced by a later one that does, with the same day and diameters.
+        """
+        if rows["replaces"].null_count() < rows.height:
+            differs = " or ".join(f"old.{name} is distinct from new.{name}" for name in [*RECORD_COLUMNS, "unreadable"])
+            self._link(
+                rows.drop_nulls("replaces"),
+                f"""store.rows as old join store.files using (file_id)
+                join new on new.replaces = store.reference(sha256, old.row_id)
+                where ({differs})""",
+            )
+        if self._db.value("select 1 from store.rows where wheel = '' limit 1"):
+            self._link(
+                rows,
+                """store.rows as old join new using (date, diameter_before_mm, diameter_after_mm)
+                where old.wheel = '' and new.wheel != '' and old.file_id < new.file_id
+                and old.bogie_key in ('', new.bogie_key)
+                and coalesce(old.axle = new.axle, true) and coalesce(old.side = new.side, true)""",
+            )
+
+    def _link(self, rows: pl.DataFrame, pairs: str) -> None:
+        links = self._db.query(
+            f"select old.row_id, old.wheel, new.row_id as by_row_id, new.file_id as by_file_id from {pairs}",
+            new=rows,
+        )
+        self._db.append("store.replacements", links.drop("wheel"))
+        self._db.append("store.stale_wheels", links.select("wheel"))
+
+
+def _digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return ""
+
+
+def _one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """Reads the next batch while the last is being stored. Neither keeps more than one core busy."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
+
+
+def _require_plain_file(path: Path, name: str) -> None:
+    """Before the file is copied to the archive, which for a huge one would take minutes."""
+    try:
+        if path.exists() and not path.is_file():
+            raise FileRefused("it is not an ordinary file.")
+        require_small_enough(path)
+    except FileRefused as refusal:
+        raise FileRefused(f"{name}: {refusal}") from None

@@ -1,0 +1,187 @@
+"""From rows of text to typed rows. A cell that cannot be read is kept as text in `unreadable`, never guessed at."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import polars as pl
+from pandera.typing.polars import DataFrame
+
+from schemas.dimensions import MEASUREMENTS
+from schemas.record import LONGEST_RUN_KM
+from schemas.settings.sources import SourceSettings
+from schemas.tables.records import ReadRows
+from schemas.vocabulary.headers import UNITS
+from schemas.vocabulary.words import is_blank
+from warehouse.readers import labels
+from warehouse.readers.dates import TIME_OF_DAY, parse_date, settle_order
+from warehouse.readers.numbers import NumberColumn
+from warehouse.readers.reshape import RAGGED, mapped, unit_of
+
+_IDENTIFIERS = ("vehicle", "bogie", "wheelset", "lathe", "operator", "work_order", "replaces")
+_PLAUSIBLE: dict[str, tuple[float, float]] = {
+    "odometer_km": (1000, LONGEST_RUN_KM),
+    **{name: dimension.plausible_mm for name, (dimension, _) in MEASUREMENTS.items()},
+}
+_ROUNDED_BY_EXCEL = r"^\d[.,]\d+E\+\d\d$"
+
+
+@dataclass
+class Typer:
+    """Types a file's batches, keeping to the formats that the first to need them settled."""
+
+    source: SourceSettings
+    date_order: str | None
+    marks: dict[str, str] = field(default_factory=dict)  # the decimal mark of each column that has shown one
+
+    def typed(self, cells: pl.DataFrame) -> DataFrame[ReadRows]:
+        batch = _Batch(cells)
+        self._dates(batch)
+        self._numbers(batch)
+        self._labels(batch)
+        self._wheel(batch)
+        for name in (RAGGED, "stage"):
+            if name in cells.columns:
+                batch.unreadable[name] = mapped(cells[name], lambda text: text.strip() or None)
+        return batch.finished()
+
+    def _dates(self, batch: "_Batch") -> None:
+        columns = {name: batch.cells[name] for name in ("date", "date_before") if name in batch.cells.columns}
+        for name, cells in columns.items():
+            if (cells.str.len_bytes() > 10).any():
+                columns[name] = cells.str.strip_chars().str.replace(TIME_OF_DAY, "")
+        texts = {text: labels.plain(text) or "" for cells in columns.values() for text in cells.unique().drop_nulls()}
+        self.date_order = self.date_order or settle_order(set(texts.values()))
+        days = {text: parse_date(plain, self.date_order) for text, plain in texts.items()}
+        read = {name: mapped(cells, lambda text: (days[text] or [None])[0], pl.Date) for name, cells in columns.items()}
+        name = next(iter(columns))
+        batch.put("date", read[name], batch.cells[name])
+        batch.values["month_only"] = mapped(columns[name], lambda text: (days[text] or (None, False))[1], pl.Boolean)
+        if "month_only" in batch.cells.columns:  # our own Parquet export
+            batch.values["month_only"] |= batch.flag("month_only")
+        if len(read) == 2:
+            batch.unreadable["date_before"] = (
+                read["date_before"].cast(pl.String).set(~(read["date_before"] > read["date"]).fill_null(False), None)
+            )
+
+    def _numbers(self, batch: "_Batch") -> None:
+        cells = batch.cells
+        columns = {
+            name: NumberColumn(
+                cells[name], cells.get_column(unit_of(name), default=None), name[-2:], self.source.not_measured
+            )
+            for name in (*MEASUREMENTS, "odometer_km")  # last, as a wheel's size can settle its mark too
+            if name in cells.columns
+        }
+        shown = {name: column.marks() for name, column in columns.items() if name not in self.marks}
+        for name, marks in shown.items():
+            if columns[name].doubtful:
+                others = set(self.marks.values()).union(*(found for other, found in shown.items() if other != name))
+                self.marks[name] = self.source.decimal or columns[name].settle(others, _PLAUSIBLE[name])
+            elif len(marks) == 1:
+                self.marks[name] = next(iter(marks))
+        for name, column in columns.items():
+            batch.values[name], batch.unreadable[name] = column.read(self.source.decimal or self.marks.get(name))
+            if unit_of(name) in cells.columns:
+                unknown = (~cells[unit_of(name)].is_in(list(UNITS)) & cells[name].is_not_null()).fill_null(False)
+                batch.values[name] = batch.values[name].set(unknown, None)
+                batch.unreadable[name] = (cells[name] + " " + cells[unit_of(name)]).zip_with(
+                    unknown, batch.unreadable[name]
+                )
+
+    def _own_words(self, read: Callable[[str], object]) -> Callable[[str], object]:
+        return lambda text: read(self.source.values.get(text.strip(), text))
+
+    def _labels(self, batch: "_Batch") -> None:
+        cells = batch.cells
+        for name in _IDENTIFIERS:
+            if name in cells.columns:
+                batch.values[name] = mapped(cells[name], labels.identifier)
+                # 9.17400E+11 has lost its last digits, and may now stand for several vehicles.
+                if name in ("vehicle", "bogie", "wheelset") and cells[name].str.contains("E+", literal=True).any():
+                    batch.unreadable[name] = cells[name].set(
+                        ~cells[name].str.contains(_ROUNDED_BY_EXCEL).fill_null(False), None
+                    )
+        if "reason" in cells.columns:
+            batch.values["reason"] = mapped(cells["reason"], self._own_words(labels.reason))
+        if "event" in cells.columns:
+            event = mapped(
+                cells["event"].fill_null(""),
+                self._own_words(lambda text: "reprofiling" if is_blank(text) else labels.event(text)),
+            )
+            batch.put("event", event, cells["event"])
+        else:
+            batch.values["event"] = pl.repeat("reprofiling", cells.height, eager=True)
+        batch.values["simulated"] = batch.flag("simulated")
+
+    def _wheel(self, batch: "_Batch") -> None:
+        """Side, axle and position: each from its own column, else from a label like II3V."""
+        cells = batch.cells
+        if "side" in cells.columns:
+            batch.put("side", mapped(cells["side"], self._own_words(labels.side)), cells["side"])
+        if "bogie_position" in cells.columns:
+            position = mapped(cells["bogie_position"], self._own_words(labels.bogie_position), pl.Int32)
+            batch.put("bogie_position", position, cells["bogie_position"])
+        for name in ("axle", "position"):
+            if name in cells.columns:
+                places = {
+                    text: labels.place(self.source.values.get(text.strip(), text))
+                    for text in cells[name].unique().drop_nulls()
+                }
+                for part in ("axle", "side", "bogie_position"):
+                    found = {text: getattr(place, part) for text, place in places.items()}
+                    if any(found.values()):
+                        batch.merge(
+                            part,
+                            mapped(cells[name], found.get, pl.Int32 if part == "bogie_position" else pl.String),
+                            cells[name],
+                        )
+
+
+class _Batch:
+    def __init__(self, cells: pl.DataFrame) -> None:
+        self.cells = cells
+        self.values: dict[str, pl.Series] = {}
+        self.unreadable: dict[str, pl.Series] = {}
+
+    def put(self, name: str, values: pl.Series, cells: pl.Series) -> None:
+        self.values[name] = values
+        if values.has_nulls():
+            failed = cells.set(values.is_not_null(), None)
+            self.unreadable[name] = mapped(failed, lambda text: None if is_blank(text) else text.strip())
+
+    def merge(self, name: str, values: pl.Series, cells: pl.Series) -> None:
+        """Fill the gaps in a column. Where two cells disagree on the side, neither is believed."""
+        known = self.values.get(name)
+        self.values[name] = values if known is None else known.fill_null(values)
+        if known is not None and name == "side" and (clash := (known != values).fill_null(False)).any():
+            self.values[name] = self.values[name].set(clash, None)
+            self.unreadable[name] = (known + " or " + cells).zip_with(
+                clash, self.unreadable.get(name, cells.clear(len(cells)))
+            )
+
+    def flag(self, name: str) -> pl.Series:
+        if name not in self.cells.columns:
+            return pl.repeat(False, self.cells.height, eager=True)
+        return mapped(
+            self.cells[name], lambda text: text.strip().lower() in ("yes", "true", "1"), pl.Boolean
+        ).fill_null(False)
+
+    def finished(self) -> DataFrame[ReadRows]:
+        rows = self.cells.select("source_row", "source_sheet").with_columns(**self.values)
+        failed = pl.DataFrame(
+            {name: texts for name, texts in self.unreadable.items() if texts.null_count() < len(texts)}
+        )
+        if failed.width:
+            any_failed = failed.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+            described = [
+                json.dumps({name: text for name, text in row.items() if text}, ensure_ascii=False)
+                for row in failed.filter(any_failed).iter_rows(named=True)
+            ]
+            rows = rows.with_columns(
+                unreadable=failed.to_series().clear(failed.height).scatter(any_failed.arg_true(), described)
+            )
+        absent = {
+            name: pl.lit(None, dtype) for name, dtype in ReadRows.polars_schema().items() if name not in rows.columns
+        }
+        return ReadRows.of(rows.with_columns(pl.col("month_only").fill_null(False), **absent))

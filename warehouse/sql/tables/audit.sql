@@ -1,0 +1,36 @@
+-- One row per thing done to a stored row: replaced by a correction, that correction, accepted by a user,
+-- or withdrawn with its file.
+with replaced as (
+    select row_id, other_id from store.set_aside where status = 'replaced'
+),
+actions as (
+    select row_id, 'replaced' as action, other_id as counterpart, null::timestamp as done_at,
+        null::varchar as done_by, null::varchar as note
+    from replaced
+    union all
+    select other_id, 'correction', row_id, null, null, null from replaced
+    union all
+    select row_id, 'accepted', null, accepted_at, accepted_by, note from store.waivers
+    union all
+    select row_id, 'withdrawn', null, withdrawn_at, null, withdrawn_note
+    from store.rows join store.files using (file_id)
+    where withdrawn_at is not null
+)
+select
+    store.reference(own.sha256, row_id) as reference,
+    action,
+    store.reference(other.sha256, counterpart) as counterpart,
+    coalesce(done_at, greatest(own.loaded_at, other.loaded_at)) as done_at,
+    done_by,
+    note,
+    own.source_file,
+    source_sheet,
+    source_row,
+    {{ record_columns | join(', ') }},
+    month_only,
+    rows.simulated,
+    unreadable
+from actions
+join store.rows using (row_id)
+join store.files as own using (file_id)
+left join store.files as other on other.file_id = counterpart >> 32

@@ -1,0 +1,43 @@
+-- One row per file. rows = accepted + quarantined + repeats + replaced.
+with aside as (
+    select
+        file_id,
+        count_if(status = 'quarantined')::bigint as quarantined,
+        count_if(status = 'repeat')::bigint as repeats,
+        count_if(status = 'replaced')::bigint as replaced
+    from store.set_aside
+    group by file_id
+),
+found as (
+    select
+        file_id,
+        count(distinct row_id) filter (rule = 'half_record') as waiting,
+        count(distinct row_id) filter (severity = 'warning') as warned,
+        count(distinct row_id) filter (rule not in ('half_record', 'corrected')) as faulty
+    from findings
+    group by file_id
+),
+counted as (
+    select
+        files.*,
+        coalesce(columns(['quarantined', 'repeats', 'replaced', 'waiting', 'warned', 'faulty']), 0)
+    from store.files left join aside using (file_id) left join found using (file_id)
+)
+select
+    file_id,
+    source_file,
+    loaded_at,
+    rows,
+    if(withdrawn_at is null, rows - quarantined - repeats - replaced, 0) as accepted,
+    quarantined,
+    repeats,
+    replaced,
+    waiting,
+    warned,
+    -- The share of the file's new rows that broke no rule. A row that had to be corrected did.
+    if(withdrawn_at is null, round(100 * (1 - (faulty + replaced) / nullif(rows - repeats, 0)), 1), null) as score,
+    simulated,
+    withdrawn_at,
+    withdrawn_note,
+    sha256
+from counted

@@ -1,0 +1,1 @@
+"""The queries of the packages above, a file for each group of tables."""

@@ -1,0 +1,58 @@
+"""The demonstration: real Malmbanan records, and a simulated fleet with faults planted in it."""
+
+from datetime import date
+from pathlib import Path
+
+from models.simulation import HazardShift, Scenario, simulate
+from schemas.errors import UsageError
+from schemas.progress import report
+from warehouse.folder import Folder
+
+SCENARIO = Scenario(seed=1, faults=12, deep_cut_share=0.006, shift=HazardShift(date(2025, 7, 1)))
+REAL_RECORDS = Path(__file__).parents[1] / "data" / "malmbanan_records.csv"
+
+_HEADING = "# The workspace of `wheelwatch demo`."
+_SETTINGS = f"""{_HEADING}
+
+# Real lathe records of Iron Ore Line locomotives, published by Lin & Asplund (2014) and Lin (2014).
+[fleets.malmbanan]
+vehicles = ["1??"]
+new_diameter_mm = 1250
+scrap_diameter_mm = 1150
+
+[fleets.simulated]
+vehicles = ["SIM-*"]
+new_diameter_mm = 1250
+scrap_diameter_mm = 1150
+"""
+
+
+def prepare_demo(workspace: Folder) -> list[Path]:
+    """Write the settings and the simulated records, and return the files to load."""
+    settings = workspace.settings_file
+    if settings.exists() and not settings.read_text(encoding="utf-8").startswith(_HEADING):
+        raise UsageError(
+            f"{workspace.root} is a workspace of your own, and the demo would mix simulated records into it. "
+            "Choose another folder."
+        )
+    workspace.root.mkdir(parents=True, exist_ok=True)
+    if not settings.exists():
+        settings.write_text(_SETTINGS, encoding="utf-8")
+    records = workspace.root / "simulated_fleet.csv"
+    if not records.exists():
+        write_simulation(SCENARIO, records, workspace.root)
+    return [REAL_RECORDS, records]
+
+
+def write_simulation(scenario: Scenario, path: Path, truth_folder: Path) -> tuple[int, Path]:
+    """Write the records, and the list of what was planted. Returns the rows and that list's path."""
+    report("Simulating the fleet")
+    fleet = simulate(scenario)
+    planted = truth_folder / f"{path.stem}_planted.csv"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    fleet.planted.write_csv(planted)
+    if path.suffix == ".parquet":
+        fleet.records.write_parquet(path)
+    else:
+        fleet.records.write_csv(path)
+    return fleet.records.height, planted

@@ -1,0 +1,76 @@
+"""Tables as files, safe to open in a spreadsheet."""
+
+import io
+from pathlib import Path
+from typing import Literal, get_args
+
+import polars as pl
+
+from schemas.dates import date_text
+from schemas.errors import UsageError
+
+Format = Literal["csv", "json", "parquet", "xlsx"]
+
+XLSX_ROWS = 1_048_575
+
+
+def format_of(path: Path | None) -> Format:
+    return next((form for form in get_args(Format) if path and path.suffix.lower() == f".{form}"), "csv")
+
+
+def to_bytes(table: pl.DataFrame, form: Format) -> bytes:
+    buffer = io.BytesIO()
+    if form == "parquet":
+        table.write_parquet(buffer)
+    elif form == "json":
+        with_dates_as_known(table).write_json(buffer)
+    elif form == "xlsx":
+        _write_xlsx(with_dates_as_known(table), buffer)
+    else:
+        _without_formulas(with_dates_as_known(table)).write_csv(
+            buffer, datetime_format="%Y-%m-%d %H:%M:%S", float_scientific=False
+        )
+    return buffer.getvalue()
+
+
+def with_dates_as_known(table: pl.DataFrame) -> pl.DataFrame:
+    """A date known only to the month is written so, not as the first of that month."""
+    if "month_only" not in table.columns:
+        return table
+    if table["month_only"].any():
+        dates = [name for name in ("date", "event_date", "first_date", "previous_date") if name in table.columns]
+        table = table.with_columns(date_text(name).alias(name) for name in dates)
+    return table.drop("month_only")
+
+
+def _without_formulas(table: pl.DataFrame) -> pl.DataFrame:
+    """An apostrophe before any text that a spreadsheet would run. The readers take it off again."""
+
+    def guarded(name: str) -> pl.Expr:
+        text = pl.col(name)
+        runs = text.str.contains(r"^'*(\s*[=+\-@]|[\t\r])") & ~text.str.contains(r"^-\d+(\.\d+)?$")
+        return pl.when(runs).then("'" + text).otherwise(text).alias(name)
+
+    return table.with_columns(guarded(name) for name, dtype in table.schema.items() if dtype == pl.String)
+
+
+def _write_xlsx(table: pl.DataFrame, buffer: io.BytesIO) -> None:
+    import xlsxwriter
+
+    if table.height > XLSX_ROWS:
+        raise UsageError(f"{table.height:,} rows do not fit in a worksheet. Use --format csv or parquet.")
+    with xlsxwriter.Workbook(buffer, {"default_date_format": "yyyy-mm-dd", "nan_inf_to_errors": True}) as book:
+        sheet = book.add_worksheet()
+        # Left to itself the library turns "=…" and "{=…}" into formulas, and URLs into links.
+        sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
+        text, moment = (
+            book.add_format({"num_format": "@"}),
+            book.add_format({"num_format": "yyyy-mm-dd hh:mm"}),
+        )
+        sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+        for at, column in enumerate(table):
+            style = text if column.dtype == pl.String else moment if column.dtype == pl.Datetime else None
+            sheet.write_column(1, at, column.to_list(), style)
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, table.height, max(table.width - 1, 0))
+        sheet.autofit(400)

@@ -1,0 +1,100 @@
+"""The morning's answers, shared by the terminal summary, the status page and the report."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from alerts.rules import RULES
+from alerts.rules.stale_feed import stale_feed
+from alerts.settings import WorkspaceSettings
+from schemas.identity import bogie_name
+from schemas.table import Row
+from schemas.tables.alerts import SEVERITIES
+from warehouse.snapshot import Snapshot
+
+TOTAL_RATE = "total_rate_mm_per_1000km"
+RATE_UNIT = "mm/1000 km"
+KPI_COLUMNS = [
+    "times_fleet",
+    TOTAL_RATE,
+    "cut_rate_mm_per_1000km",
+    "natural_rate_mm_per_1000km",
+    "mean_cut_mm",
+    "mean_delta_sd_mm",
+    "mean_km_between_turnings",
+    "turnings",
+]
+
+
+@dataclass(frozen=True)
+class Overview:
+    fleet: Row  # its row of `fleets`
+    as_of: date
+    bogies: pl.DataFrame  # worst first, with `name` and `times_fleet`
+    alerts: pl.DataFrame  # the open ones above info, gravest first
+    is_stale: bool
+    quarantined: int
+
+    @property
+    def has_rates(self) -> bool:
+        return self.fleet[TOTAL_RATE] is not None
+
+    @property
+    def measure(self) -> tuple[str, str, str]:
+        """What the bogies are ranked by: its column, its name and its unit. With no odometers, the cut."""
+        return (TOTAL_RATE, "Diameter lost", RATE_UNIT) if self.has_rates else ("mean_cut_mm", "Mean cut", "mm")
+
+    def ranked(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Bogies or vehicles with `times_fleet`, the worst first."""
+        return _ranked(rows, self.fleet)
+
+
+def fleet_names(snapshot: Snapshot) -> list[str]:
+    """Real fleets before simulated ones."""
+    return snapshot.table("fleets").sort("simulated", "fleet")["fleet"].to_list()
+
+
+def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Overview:
+    figures = snapshot.table("fleets").filter(fleet=fleet).row(0, named=True)
+    bogies = _ranked(snapshot.scan("bogies").filter(fleet=fleet).with_columns(name=short_name()).collect(), figures)
+    as_of = snapshot.today
+    # Judged now, not taken from the alerts: a job that has stopped raises none.
+    days = snapshot.scan("records").filter(fleet=fleet).select("source_file", "date").unique().collect()
+    alerts = of_fleet(snapshot.scan("alerts"), fleet).filter("active").collect()
+    quarantined = (
+        of_fleet(snapshot.scan("findings"), fleet).filter(severity="error").select(pl.col("row_id").n_unique())
+    )
+    return Overview(
+        figures,
+        as_of,
+        bogies,
+        gravest_first(alerts.filter((pl.col("state") == "open") & (pl.col("severity") != "info"))),
+        is_stale=bool(stale_feed(fleet, days, as_of, settings.alerts)),
+        quarantined=quarantined.collect().item(),
+    )
+
+
+def _ranked(rows: pl.DataFrame, fleet: Row) -> pl.DataFrame:
+    measure = TOTAL_RATE if fleet[TOTAL_RATE] is not None else "mean_cut_mm"
+    compared = rows.with_columns(times_fleet=(pl.col(measure) / pl.lit(fleet[measure] or None, pl.Float64)).round(3))
+    return compared.sort(measure, rows.columns[1], descending=[True, False], nulls_last=True)
+
+
+def of_fleet(rows: pl.LazyFrame, fleet: str) -> pl.LazyFrame:
+    """What belongs to no one fleet concerns them all."""
+    return rows.filter((pl.col("fleet") == fleet) | pl.col("fleet").is_null())
+
+
+def gravest_first(alerts: pl.DataFrame) -> pl.DataFrame:
+    """Then the newest of each rule before the second of any, so that no one rule fills a short list."""
+    rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)}, return_dtype=pl.Int8)
+    rule = pl.col("rule").replace_strict({name: at for at, name in enumerate(RULES)}, return_dtype=pl.Int8)
+    surprise = pl.col("evidence").str.json_path_match("$.z").cast(pl.Float64)
+    newest = alerts.sort("event_date", surprise, "id", descending=[True, True, False], nulls_last=True)
+    return newest.sort(rank, pl.int_range(pl.len()).over("rule", "severity"), rule, maintain_order=True)
+
+
+def short_name() -> pl.Expr:
+    """A bogie's serial, or its place where it has none."""
+    return pl.coalesce("bogie", bogie_name())
