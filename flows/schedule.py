@@ -30,11 +30,7 @@ def scheduled(workspace: Folder) -> Iterator[dict[str, subprocess.Popen[bytes]]]
             raise WheelwatchError(f"Another `wheelwatch serve` is already running on {workspace.root}.") from None
         url, server = stack.enter_context(prefect_api(workspace, scheduling=True))
         log = stack.enter_context((workspace.prefect_home / "schedule.log").open("wb"))
-        environment = {
-            "PREFECT_API_URL": url,
-            "PREFECT_LOGGING_LEVEL": "WARNING",
-            "PREFECT_RUNNER_POLL_FREQUENCY": "5",
-        }
+        environment = {"PREFECT_API_URL": url, "PREFECT_LOGGING_LEVEL": "WARNING", "PREFECT_RUNNER_POLL_FREQUENCY": "5"}
         runner = stack.enter_context(child(__name__, [str(workspace.root)], workspace.prefect_home, log, environment))
         yield {"The scheduler": runner} | ({"Prefect's server": server} if server else {})
 

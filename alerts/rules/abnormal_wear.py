@@ -84,11 +84,7 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
             "the alignment and the profile used.",
             About.of(row),
             row["date"],
-            {
-                "delta_sd_mm": row["delta_sd_mm"],
-                "expected_mm": round(row["expected"], 1),
-                "z": round(row["z"], 1),
-            },
+            {"delta_sd_mm": row["delta_sd_mm"], "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},
             weak=row["weak"],
         )
         for row in named(rows)
@@ -142,11 +138,7 @@ def _drift(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
             "Check for damage that is found late, or that keeps coming back.",
             About.of(row),
             row["date"],
-            {
-                "mean_cut_mm": round(row["cut_mm"], 1),
-                "expected_mm": round(row["expected"], 1),
-                "z": round(row["z"], 1),
-            },
+            {"mean_cut_mm": round(row["cut_mm"], 1), "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},
             weak=row["weak"],
         )
         for row in named(

@@ -115,10 +115,7 @@ class Forecaster:
         def flat(values: np.ndarray) -> np.ndarray:
             return np.broadcast_to(values, size).astype(float).ravel()
 
-        shape, rate = (
-            flat(draws.shape[:, None]),
-            flat(np.exp(draws.log_rate)[:, None] * self._frailty[:, group]),
-        )
+        shape, rate = (flat(draws.shape[:, None]), flat(np.exp(draws.log_rate)[:, None] * self._frailty[:, group]))
         habits = (self._cut, self._wear, self._slowness)
         levels = [habit.draw_level(group, futures, rng).ravel() for habit in habits]
         margin, already = flat(margin_mm), flat(run_km)

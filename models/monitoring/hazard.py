@@ -96,8 +96,7 @@ def _spells(intervals: pl.DataFrame) -> Spells:
 def _edges(first: int, last: int, by_month: bool) -> np.ndarray:
     if by_month:  # all of a month's turnings are dated its first day, and would look like a burst
         months = np.arange(
-            np.datetime64(first, "D").astype("datetime64[M]"),
-            np.datetime64(last, "D").astype("datetime64[M]") + 2,
+            np.datetime64(first, "D").astype("datetime64[M]"), np.datetime64(last, "D").astype("datetime64[M]") + 2
         )
         edges = months.astype("datetime64[D]").astype(np.int64)
     else:

@@ -14,11 +14,7 @@ MOST_REASONS = 20
 def cut_norm(visits: pl.DataFrame, cuts: np.ndarray) -> Norm:
     """The normal log cut, given the reason, the flange restored, the distance run and the season."""
     restored = _standard(-pl.col("delta_sd_mm").clip(upper_bound=0))
-    features = [
-        reasons(visits),
-        visits.select(restored, _standard(log_distance())).to_numpy(),
-        seasons(visits),
-    ]
+    features = [reasons(visits), visits.select(restored, _standard(log_distance())).to_numpy(), seasons(visits)]
     return robust_norm(log_cut(cuts), np.hstack(features), CUT_SPREAD, effect_sd=0.15)
 
 

@@ -68,11 +68,7 @@ def due_wheelsets(
         .then(pl.format(f"At {{}} mm it is under the scrap diameter of {scrap:g} mm.", "diameter_mm"))
         .when(renew)
         .then(
-            pl.format(
-                f"{{}}; a usual {cut:.0f} mm cut would take it from {{}} to under {scrap:g} mm.",
-                when,
-                diameter,
-            )
+            pl.format(f"{{}}; a usual {cut:.0f} mm cut would take it from {{}} to under {scrap:g} mm.", when, diameter)
         )
         .when(is_economic)
         .then(pl.format("{}; at about {} mm it is within the limit for economic turning.", when, diameter))

@@ -9,10 +9,7 @@ _BEFORE, _AFTER = pl.col("diameter_before_mm"), pl.col("diameter_after_mm")
 
 # Each fault: the rule that should catch it, and what it does to a row.
 FAULTS: dict[str, tuple[str, dict[str, pl.Expr]]] = {
-    "diameters swapped": (
-        "after_larger_than_before",
-        {"diameter_before_mm": _AFTER, "diameter_after_mm": _BEFORE},
-    ),
+    "diameters swapped": ("after_larger_than_before", {"diameter_before_mm": _AFTER, "diameter_after_mm": _BEFORE}),
     "decimal point slipped": ("implausible_diameter", {"diameter_after_mm": (_AFTER / 10).round(3)}),
     "307 mm cut": ("impossible_cut", {"diameter_after_mm": (_BEFORE - 307).round(2)}),
     "digit added to the odometer": ("odometer_too_fast", {"odometer_km": pl.col("odometer_km") + 3_000_000}),

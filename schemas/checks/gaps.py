@@ -40,8 +40,7 @@ def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: 
     ).filter(by_date | same_day | (pl.col("misplaced") & (_between("odometer_km") | by_metal)))
     # An unlisted wheel that is still larger than the visit's cut was simply not turned.
     unlisted = intervals.join(
-        thin_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER),
-        on="bogie_key",
+        thin_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER), on="bogie_key"
     ).filter(by_date & by_metal.fill_null(True))
     return pl.concat([own.select("row_id"), unlisted.select("row_id")]).collect().to_series()
 

@@ -218,11 +218,7 @@ def test_wheels_near_the_change_point_and_a_move_of_it():
         "previous_change_point_km": 240_000,
     }
     found = near_the_change_point(WHEELS, model, DEFAULTS)
-    assert {(s.about.bogie, s.severity) for s in found} == {
-        ("near", "info"),
-        ("past", "info"),
-        (None, "warning"),
-    }
+    assert {(s.about.bogie, s.severity) for s in found} == {("near", "info"), ("past", "info"), (None, "warning")}
     assert all(s.weak for s in near_the_change_point(WHEELS, model | {"change_point_probability": 0.4}, DEFAULTS))
 
 

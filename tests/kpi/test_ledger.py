@@ -56,12 +56,7 @@ def test_a_rate_is_a_sum_over_a_sum(workspace):
 def test_a_bogie_is_followed_from_one_vehicle_to_the_next(workspace):
     load_rows(workspace, [*visit(0), *visit(1), *visit(2, vehicle="102", bogie_position=2)])
     [bogie] = workspace.table("bogies").to_dicts()
-    assert (bogie["vehicle"], bogie["vehicles"], bogie["distance_km"], bogie["turnings"]) == (
-        "102",
-        2,
-        100_000,
-        18,
-    )
+    assert (bogie["vehicle"], bogie["vehicles"], bogie["distance_km"], bogie["turnings"]) == ("102", 2, 100_000, 18)
     assert workspace.table("vehicles").select("vehicle", "turnings").rows() == [("101", 12), ("102", 6)]
     assert workspace.table("lives").height == 6
     assert workspace.table("visits")["wheels"].to_list() == [6, 6, 6]
@@ -74,8 +69,7 @@ def test_a_serial_with_grouped_thousands_is_the_same_bogie(workspace):
 
 def test_a_wheelset_is_followed_into_another_bogie_without_mixing_odometers(workspace):
     load_rows(
-        workspace,
-        [turning(0, wheelset="W9"), turning(1, wheelset="W9", bogie="B7", axle=3, odometer_km=900_000)],
+        workspace, [turning(0, wheelset="W9"), turning(1, wheelset="W9", bogie="B7", axle=3, odometer_km=900_000)]
     )
     assert workspace.table("wear").select("life", "natural_wear_mm", "distance_km").row(1) == (1, 5, None)
 
@@ -99,8 +93,7 @@ def test_an_installation_starts_a_life_and_an_inspection_splits_no_interval(work
     installed = turning(2, event="installation", diameter_before_mm=None, diameter_after_mm=1250)
     inspected = turning(3, event="inspection", diameter_before_mm=1247, diameter_after_mm=None)
     load_rows(
-        workspace,
-        [*history(2), installed, inspected, turning(4, diameter_before_mm=1242, diameter_after_mm=1230)],
+        workspace, [*history(2), installed, inspected, turning(4, diameter_before_mm=1242, diameter_after_mm=1230)]
     )
     assert workspace.table("wear").select("life", "distance_km", "natural_wear_mm").row(-1) == (2, 100_000, 8)
     assert workspace.table("findings").is_empty()

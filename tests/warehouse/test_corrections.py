@@ -13,6 +13,8 @@ from tests.support.records import LAYOUTS, LEDGER, assert_same_tables, found, hi
 from warehouse.ingest import inbox, review
 from wheelwatch import Scenario, UsageError, simulate
 
+pytestmark = pytest.mark.slow
+
 BEFORE, AFTER = "diameter_before_mm", "diameter_after_mm"
 
 
@@ -162,7 +164,6 @@ def messy_records(rng):
     return rows
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 60))])
 def test_every_row_is_accounted_for_and_any_order_and_split_gives_the_same_tables(seed, new_workspace, monkeypatch):
     rng = random.Random(seed)

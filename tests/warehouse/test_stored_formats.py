@@ -14,6 +14,8 @@ from warehouse.migrate import format_version
 from warehouse.stores.models import stored_posteriors
 from wheelwatch import Workspace
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("version", range(1, format_version() + 1))
 def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp_path, webhook, monkeypatch):

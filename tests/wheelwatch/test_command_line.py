@@ -9,15 +9,7 @@ import polars as pl
 import pytest
 
 from tests.support.command import exported, wheelwatch
-from tests.support.records import (
-    LAYOUTS,
-    MALMBANAN,
-    assert_same_tables,
-    history,
-    load_rows,
-    turning,
-    write_rows,
-)
+from tests.support.records import LAYOUTS, MALMBANAN, assert_same_tables, history, load_rows, turning, write_rows
 from wheelwatch import Workspace
 
 pytestmark = pytest.mark.slow
@@ -39,10 +31,7 @@ def test_quick_commands_import_no_heavy_library(workspace):
 @pytest.mark.parametrize("command", ["load", "run"])
 def test_a_missing_file_or_column_is_one_line_and_changes_nothing(command, tmp_path):
     rows = [{name: value for name, value in turning().items() if name != "date"}]
-    for arguments, named in (
-        ([CLEAN, "gone.csv"], "gone.csv"),
-        ([write_rows(tmp_path / "a.csv", rows)], "date"),
-    ):
+    for arguments, named in (([CLEAN, "gone.csv"], "gone.csv"), ([write_rows(tmp_path / "a.csv", rows)], "date")):
         done = wheelwatch(command, *arguments, "--workspace", tmp_path / "new", status=1)
         [line] = [line for line in done.stderr.splitlines() if not line.endswith("…")]
         assert named in line

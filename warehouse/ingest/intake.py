@@ -92,8 +92,7 @@ class Intake:
             _require_plain_file(path, name)
             copy, sha256 = self._archive.stage(path)
             known = self._db.value(
-                "select file_id from store.files where sha256 = $sha256 and withdrawn_at is null",
-                {"sha256": sha256},
+                "select file_id from store.files where sha256 = $sha256 and withdrawn_at is null", {"sha256": sha256}
             )
             if known and not on_read:
                 return Arrival(path, known, sha256=sha256)
@@ -180,8 +179,7 @@ class Intake:
 
     def _link(self, rows: pl.DataFrame, pairs: str) -> None:
         links = self._db.query(
-            f"select old.row_id, old.wheel, new.row_id as by_row_id, new.file_id as by_file_id from {pairs}",
-            new=rows,
+            f"select old.row_id, old.wheel, new.row_id as by_row_id, new.file_id as by_file_id from {pairs}", new=rows
         )
         self._db.append("store.replacements", links.drop("wheel"))
         self._db.append("store.stale_wheels", links.select("wheel"))

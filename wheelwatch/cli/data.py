@@ -8,14 +8,7 @@ from typing import Annotated, Literal
 import typer
 
 from schemas.errors import UsageError
-from wheelwatch.cli.options import (
-    ByOption,
-    FleetOption,
-    WorkspaceOption,
-    command_group,
-    iso_date,
-    open_workspace,
-)
+from wheelwatch.cli.options import ByOption, FleetOption, WorkspaceOption, command_group, iso_date, open_workspace
 from wheelwatch.cli.terminal import progress, say
 
 app = command_group()
@@ -108,8 +101,7 @@ def simulate(
         date | None, typer.Option(parser=iso_date, metavar="DATE", help="Double the hazard from this day.")
     ] = None,
     workspace: Annotated[
-        Path | None,
-        typer.Option("--workspace", "-w", metavar="DIR", help="Put it in this workspace's inbox."),
+        Path | None, typer.Option("--workspace", "-w", metavar="DIR", help="Put it in this workspace's inbox.")
     ] = None,
 ) -> None:
     """Write a seeded, simulated fleet, with its planted faults listed beside it."""

@@ -25,9 +25,7 @@ MOST_FILES, MOST_FINDINGS, MOST_BOGIES, MOST_ALERTS = 10, 5, 3, 5
 
 
 def say_loaded(
-    result: LoadResult,
-    most_findings: int = MOST_FINDINGS,
-    rest: str = "`wheelwatch export findings` lists all",
+    result: LoadResult, most_findings: int = MOST_FINDINGS, rest: str = "`wheelwatch export findings` lists all"
 ) -> None:
     read = [file for file in result.files if not file.refusal]
     if not result.files:

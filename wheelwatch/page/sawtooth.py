@@ -48,13 +48,7 @@ def sawtooth(
             ),
             detail="stretch:N",
             order="order:Q",
-            tooltip=[
-                "date:T",
-                "event:N",
-                "stage:N",
-                "mm:Q",
-                alt.Tooltip("odometer_km:Q", title="km", format=",.0f"),
-            ],
+            tooltip=["date:T", "event:N", "stage:N", "mm:Q", alt.Tooltip("odometer_km:Q", title="km", format=",.0f")],
         )
     )
     if limit:

@@ -68,12 +68,7 @@ def status_page(
     if not _is_loopback(host):
         names += [socket.gethostname(), *([] if public else ["*"])]
     arguments = [
-        *(
-            "run",
-            str(Path(__file__).with_name("app.py")),
-            f"--server.address={host}",
-            f"--server.port={port}",
-        ),
+        *("run", str(Path(__file__).with_name("app.py")), f"--server.address={host}", f"--server.port={port}"),
         *(f"--{name}={value}" for name, value in _OPTIONS.items()),
         *(f"--server.allowedHosts={name}" for name in names),
         *([f"--server.corsAllowedOrigins={settings.page_url}"] if settings.page_url else []),

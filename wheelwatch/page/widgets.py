@@ -53,8 +53,7 @@ def table(rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.
 
 def chart(drawn: Drawing, height: int = 280) -> None:
     st.altair_chart(
-        drawn.properties(height=height).configure_legend(orient="top", title=None, labelLimit=300),
-        width="stretch",
+        drawn.properties(height=height).configure_legend(orient="top", title=None, labelLimit=300), width="stretch"
     )
 
 

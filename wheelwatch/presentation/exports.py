@@ -63,10 +63,7 @@ def _write_xlsx(table: pl.DataFrame, buffer: io.BytesIO) -> None:
         sheet = book.add_worksheet()
         # Left to itself the library turns "=…" and "{=…}" into formulas, and URLs into links.
         sheet.add_write_handler(str, lambda sheet, *cell: sheet.write_string(*cell))
-        text, moment = (
-            book.add_format({"num_format": "@"}),
-            book.add_format({"num_format": "yyyy-mm-dd hh:mm"}),
-        )
+        text, moment = (book.add_format({"num_format": "@"}), book.add_format({"num_format": "yyyy-mm-dd hh:mm"}))
         sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
         for at, column in enumerate(table):
             style = text if column.dtype == pl.String else moment if column.dtype == pl.Datetime else None

@@ -98,10 +98,7 @@ PRESETS = {
     # The paper fixes the frailty at Gamma(0.1, 0.1), so its variance is held close to 10.
     "lin-asplund-2014": Design(
         priors=Priors(
-            level=_VAGUE,
-            coefficient=_VAGUE,
-            shape="gamma(0.1, 0.1)",
-            frailty_variance="lognormal(2.302585, 0.01)",
+            level=_VAGUE, coefficient=_VAGUE, shape="gamma(0.1, 0.1)", frailty_variance="lognormal(2.302585, 0.01)"
         ),
         standardise=False,
     ),

@@ -85,13 +85,7 @@ class FrailtyFit:
         }
         arrays = {name: values for name, values in vars(self.draws).items() if values is not None}
         buffer = io.BytesIO()
-        np.savez(
-            buffer,
-            about=json.dumps(about),
-            sampled=self.sampled_log_likelihood,
-            weights=self.weights,
-            **arrays,
-        )
+        np.savez(buffer, about=json.dumps(about), sampled=self.sampled_log_likelihood, weights=self.weights, **arrays)
         return buffer.getvalue()
 
     @classmethod
@@ -130,12 +124,7 @@ def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Samplin
     design, sampling = design or Design(), sampling or Sampling()
     for longer, target_accept in ((1, 0.85), (3, 0.98)):
         result = sample(
-            data,
-            design.settled_for(data),
-            sampling.draws * longer,
-            sampling.chains,
-            sampling.seed,
-            target_accept,
+            data, design.settled_for(data), sampling.draws * longer, sampling.chains, sampling.seed, target_accept
         )
         draws = result.draws
         fit = FrailtyFit(
@@ -158,10 +147,7 @@ def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Samplin
 
 
 def refit(
-    previous: FrailtyFit | None,
-    data: Lifetimes,
-    design: Design | None = None,
-    sampling: Sampling | None = None,
+    previous: FrailtyFit | None, data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None
 ) -> Refit:
     """The cheapest way to a posterior for `data`: keep the fit, reweight its draws, or sample anew.
 

@@ -61,10 +61,7 @@ class _Packed:
             {name: values.shape[1:] for name, values in per_row.items()},
             {name: values.shape for name, values in fixed.items()},
         )
-        lines = [
-            *(arrays[name] for name in self._PER_GROUP),
-            np.concatenate([v.ravel() for v in fixed.values()]),
-        ]
+        lines = [*(arrays[name] for name in self._PER_GROUP), np.concatenate([v.ravel() for v in fixed.values()])]
         width = max(line.size for line in lines)
         self.tables = {
             "rows": np.ascontiguousarray(np.column_stack(list(per_row.values())).T, float),

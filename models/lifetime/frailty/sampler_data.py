@@ -14,11 +14,7 @@ def model_arrays(data: Lifetimes, design: Design, unit: float, centre: np.ndarra
     """Time is divided by `unit`, and covariates are standardised by `centre` and `spread`."""
     beyond = groups_beyond(data.events_per_group)
     arrays = _weibull_arrays(data, unit) if design.baseline == "weibull" else _piecewise_arrays(data, design, unit)
-    arrays |= {
-        "group_events": data.events_per_group * 1.0,
-        "beyond": beyond,
-        "m": np.arange(beyond.size) * 1.0,
-    }
+    arrays |= {"group_events": data.events_per_group * 1.0, "beyond": beyond, "m": np.arange(beyond.size) * 1.0}
     x = arrays.pop("x")
     if data.covariates:
         arrays["x"] = (x - centre) / spread

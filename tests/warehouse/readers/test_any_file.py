@@ -19,6 +19,8 @@ from tests.support.records import LAYOUTS
 from warehouse.readers import limits
 from warehouse.readers.reading import Reading
 
+pytestmark = pytest.mark.slow
+
 WHEELS = st.fixed_dictionaries(
     {
         "date": st.dates(date(2015, 1, 1), date(2025, 12, 31)),

@@ -78,10 +78,7 @@ def alert_card(session: Session, alert: Row, link: bool = True) -> None:
         words.text(alert["message"])
         deliveries = session.snapshot.scan("deliveries").filter(id=alert["id"]).sort("queued_at").collect()
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.text(
-                f"{alert['id']} · {alert['severity']} · {_state(alert)} · {_delivery(deliveries)}",
-                width="stretch",
-            )
+            st.text(f"{alert['id']} · {alert['severity']} · {_state(alert)} · {_delivery(deliveries)}", width="stretch")
             if link and alert["bogie_key"]:
                 widgets.bogie_link(session, alert["bogie_key"])
             with st.popover("Evidence"):

@@ -45,13 +45,7 @@ def show(session: Session) -> None:
         wheel = st.selectbox("Wheel", list(wheels), format_func=wheels.__getitem__, width=220)
         has_odometer = records["odometer_km"].is_not_null().any()
         by_distance = (
-            st.radio(
-                "Along",
-                ["Distance", "Date"],
-                int(not has_odometer),
-                horizontal=True,
-                disabled=not has_odometer,
-            )
+            st.radio("Along", ["Distance", "Date"], int(not has_odometer), horizontal=True, disabled=not has_odometer)
             == "Distance"
         )
     newest = records.sort("date").row(-1, named=True)
@@ -89,13 +83,7 @@ def show(session: Session) -> None:
         "diameter_before_mm",
         "diameter_after_mm",
     ]
-    shown += [
-        "flange_thickness_before_mm",
-        "flange_thickness_after_mm",
-        "source_file",
-        "source_sheet",
-        "source_row",
-    ]
+    shown += ["flange_thickness_before_mm", "flange_thickness_after_mm", "source_file", "source_sheet", "source_row"]
     listed = records.sort("date", "axle", "side", descending=[True, False, False])
     widgets.table(
         listed.with_columns(reason=pl.when(pl.col("reason").is_not_null()).then(reason_words())).select(shown),
@@ -134,10 +122,7 @@ def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forec
                 "min",
                 records["diameter_after_mm"].sort(nulls_last=True)[0] or scrap,
             )
-            widgets.chart(
-                sawtooth(records, "flange_thickness", "Sd", along, ("Limit", thinnest), []),
-                300,
-            )
+            widgets.chart(sawtooth(records, "flange_thickness", "Sd", along, ("Limit", thinnest), []), 300)
         else:
             st.info("The records have no flange thickness. Add it to the exports to see it here.")
     with wear:
@@ -171,10 +156,7 @@ def _plan(session: Session, records: pl.DataFrame, forecasts: pl.DataFrame) -> N
         .unique(["axle", "side"], keep="last")
         .join(forecasts.select("wheel", "scrap_date_p50"), on="wheel", how="left")
     )
-    scrap, soon = (
-        session.fleet_settings.scrap_diameter_mm,
-        session.workspace.settings.alerts.scrap_notice_days,
-    )
+    scrap, soon = (session.fleet_settings.scrap_diameter_mm, session.workspace.settings.alerts.scrap_notice_days)
     axles = latest["axle"].unique().sort().to_list()[:8]
     for place, axle in zip(st.columns(max(len(axles), 3)), axles, strict=False):
         for wheel in latest.filter(axle=axle).sort("side").to_dicts():
@@ -190,6 +172,5 @@ def _plan(session: Session, records: pl.DataFrame, forecasts: pl.DataFrame) -> N
                 elif due:
                     is_soon = (due - session.overview.as_of).days <= soon
                     st.badge(
-                        f"{'▲' if is_soon else '✓'} Scrap around {due:%Y-%m}",
-                        color="orange" if is_soon else "gray",
+                        f"{'▲' if is_soon else '✓'} Scrap around {due:%Y-%m}", color="orange" if is_soon else "gray"
                     )

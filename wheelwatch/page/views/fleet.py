@@ -153,11 +153,7 @@ def _metal(session: Session) -> None:
                     ),
                     widgets.encoded({"Cut": BLUE, "Natural wear": ORANGE}, "variable"),
                     alt.Order("variable:N"),
-                    tooltip=[
-                        alt.Tooltip("variable", title="Kind"),
-                        alt.Tooltip("value", title="mm"),
-                        "turnings",
-                    ],
+                    tooltip=[alt.Tooltip("variable", title="Kind"), alt.Tooltip("value", title="mm"), "turnings"],
                 ),
                 270,
             )

@@ -71,8 +71,7 @@ def show(session: Session) -> None:
     runs = snapshot.table("runs").sort("started_at", descending=True).head(50)
     if runs.height:
         widgets.table(
-            runs.select("started_at", "outcome", "seconds", "files", "rows", "alerts_raised", "problems"),
-            "runs",
+            runs.select("started_at", "outcome", "seconds", "files", "rows", "alerts_raised", "problems"), "runs"
         )
     else:
         st.write("The whole job has not run yet. Run `wheelwatch run`, or `wheelwatch serve` to keep it running.")

@@ -102,8 +102,7 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
         st.markdown(f"##### Still running without {event} (reliability)")
         curve = session.rows("curves", model=model["model"])
         widgets.chart(
-            _banded(curve.with_columns(pl.col("^reliability.*$") * 100), "reliability", "Share of wheels (%)"),
-            260,
+            _banded(curve.with_columns(pl.col("^reliability.*$") * 100), "reliability", "Share of wheels (%)"), 260
         )
         half = curve.filter(pl.col("reliability") <= 0.5)["distance_km"]
         st.caption("Shaded: 95% band." + (f" Half reach about {round(half.min(), -3):,.0f} km." if len(half) else ""))  # type: ignore[arg-type]
@@ -113,8 +112,7 @@ def _frailties(session: Session, model: str) -> None:
     st.markdown("##### Which need it sooner than others (frailty)")
     rows = session.rows("frailties", model=model).sort("mean", descending=True).drop("fleet", "model")
     base = alt.Chart(rows.head(MOST_GROUPS)).encode(
-        alt.X("group:N", sort=None, title=None),
-        tooltip=["group", "events", alt.Tooltip("mean", format=".2f")],
+        alt.X("group:N", sort=None, title=None), tooltip=["group", "events", alt.Tooltip("mean", format=".2f")]
     )
     usual = alt.Chart(pl.DataFrame({"mean": [1]})).mark_rule(color=GREY, strokeDash=[4, 3]).encode(y="mean:Q")
     ranges = base.mark_rule(color=BLUE).encode(alt.Y("low:Q", title="Risk (times the usual)"), y2="high:Q")
