@@ -56,6 +56,8 @@ class Worked(Table):
 
 class RecordColumns(Worked, Measured, OnWheel, Dated):
     work_order: str = optional("Work order number")
+    train: str = optional("The train or unit that the vehicle belongs to")
+    time: pl.Time = optional("Time of day")
 
 
 RECORD_COLUMNS = RecordColumns.polars_schema().names()

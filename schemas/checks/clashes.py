@@ -123,7 +123,7 @@ def _absorbs(records: list[Row], row: Row, into: Settlement, ignoring: set[str] 
         record.update({name: value for name, value in row.items() if name not in RECORD_COLUMNS})
     else:
         later_id, told_more = row["row_id"], bool(added)
-    record.update(added)
+    record.update(added, time=min(filter(None, (record["time"], row["time"])), default=None))
     if told_more:
         into.merged.append((later_id, record["row_id"]))
     else:
@@ -136,7 +136,8 @@ def _given(row: Row) -> list[str]:
 
 
 def _conflicts(one: Row, other: Row) -> list[str]:
-    return [name for name in _given(one) if other[name] is not None and one[name] != other[name]]
+    """Clocks differ from one export to the next, so the time of day is never one."""
+    return [name for name in _given(one) if name != "time" and other[name] not in (None, one[name])]
 
 
 def _differences(one: Row, other: Row, joint: str) -> str:

@@ -100,7 +100,7 @@ def _one_field(fields: set[str], fillers: set[str], unit: str | None) -> str | N
     if len(fields) == 1:
         [field] = fields
         # "Bogie km" is the odometer.
-        return "odometer_km" if unit and field in ("bogie", "vehicle") else field
+        return "odometer_km" if unit and field in ("bogie", "vehicle", "train") else field
     return _PAIRS.get(frozenset(fields))
 
 
@@ -114,4 +114,7 @@ _PAIRS = {
     frozenset({"lathe", "operator"}): "operator",
     frozenset({"lathe", "date"}): "date",
     frozenset({"event", "date"}): "date",
+    frozenset({"date", "time"}): "date",
+    frozenset({"train", "unit"}): "train",
+    frozenset({"train", "odometer_km"}): "odometer_km",
 }

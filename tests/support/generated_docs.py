@@ -17,7 +17,14 @@ from schemas.table import unit_of
 from schemas.tables import TABLES
 from warehouse.readers import limits
 
-KINDS = {pl.String: "text", pl.Boolean: "yes or no", pl.Date: "date", pl.Datetime: "time", pl.Float64: "number"}
+KINDS = {
+    pl.String: "text",
+    pl.Boolean: "yes or no",
+    pl.Time: "time of day",
+    pl.Date: "date",
+    pl.Datetime: "time",
+    pl.Float64: "number",
+}
 KINDS |= dict.fromkeys([pl.Int32, pl.Int64], "whole number")
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -6,10 +6,10 @@ from datetime import date, timedelta
 
 from schemas.errors import FileRefused
 from schemas.vocabulary.words import phrases, words_of
+from warehouse.readers.times import TIME_OF_DAY
 
 Day = tuple[date, bool]  # and whether only the month is known
 
-TIME_OF_DAY = r"(?i)[T\s,]+\d{1,2}[:h]\d{2}.*$"
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _TRIPLE = re.compile(r"(\d{1,2})\s*([-./ ])\s*(\d{1,2})\s*[-./ ]\s*(\d{4}|\d{2})\.?", re.ASCII)
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -65,6 +65,11 @@ def parse_date(text: str, order: str | None) -> Day | None:
         return _parse(text, order or "dmy")
     except (ValueError, OverflowError):
         return None
+
+
+def is_date(text: str) -> bool:
+    day = re.sub(TIME_OF_DAY, "", text.strip())
+    return any((found := parse_date(day, order)) and found[0].year > 1900 for order in ORDERS)
 
 
 def _parse(text: str, order: str) -> Day | None:

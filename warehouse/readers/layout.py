@@ -78,7 +78,7 @@ def key_values(cells: Cells, meaning: Callable[[str], Meaning | None]) -> Iterat
             yield Preamble(
                 key,
                 at,
-                replace(found, field="vehicle")
+                replace(found, field="train")
                 if found.field == "unit" and not is_unit(value or following or "")
                 else found,
                 value or following or "",

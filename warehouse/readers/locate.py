@@ -10,9 +10,11 @@ from schemas.settings.sources import SourceSettings
 from schemas.vocabulary.headers import IGNORE, Meaning, is_header_word, parse_header
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
+from warehouse.readers.dates import is_date
 from warehouse.readers.layout import Column, Layout, NoTable, Preamble, header_key, is_unit, key_values, meaning_in
 from warehouse.readers.sheet import Cells, Sheet
 from warehouse.readers.sufficiency import require_readable
+from warehouse.readers.times import is_time
 
 MOST_TIERS = 3
 LAST_HEADER_ROW = 100  # counting only rows with something in them
@@ -41,7 +43,7 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str) -> Layout:
     given += [found for _, cells in sheet.head[:first] for found in key_values(cells, meaning)]
     layout = Layout(sheet, tiers, sheet.head[first + count - 1][0], columns, given)
     layout = _with_preamble_used(_judged_by_values(layout, {header_key(header) for header in source.columns}))
-    layout = _with_stage_from_names(layout, file_name)
+    layout = _with_stage_from_names(_with_train_as_vehicle(layout), file_name)
     require_readable(layout, source)
     if unknown := [
         column.header for column in layout.columns if column.header and not (column.meaning or column.ignored)
@@ -135,7 +137,13 @@ def _field_by_values(name: str, sample: list[str], layout: Layout) -> str | None
 
     match name:
         case "unit" if not mostly(is_unit):
-            return None if layout.has("vehicle") or not sample else "vehicle"
+            return None if layout.has("train") or not sample else "train"
+        case "time" if not layout.has("date") and mostly(is_date):
+            return "date"
+        case "time" | "date" if mostly(is_time) and not mostly(is_date):
+            return "time"
+        case "time" if sample:
+            return None
         case "event" if mostly(labels.stage):
             return "stage"
         case "stage" if not mostly(labels.stage):  # "Status: closed"
@@ -150,7 +158,7 @@ def _field_by_values(name: str, sample: list[str], layout: Layout) -> str | None
                 "bogie_position" if all_small(12) and layout.has("side") and not layout.has("bogie_position") else None
             )
         # Taken for serial numbers, these would make one bogie or wheelset of every vehicle's first.
-        case "bogie" if all_small(4) and (layout.has("vehicle") or layout.has("unit")):
+        case "bogie" if all_small(4) and any(map(layout.has, ("vehicle", "train", "unit"))):
             stated = [column.sample for column, meaning in layout.used if meaning.field == "bogie_position"]
             return "bogie_position" if not stated else None if stated == [sample] else name
         case "wheelset" if all_small(12):
@@ -169,7 +177,7 @@ def _with_preamble_used(layout: Layout) -> Layout:
             given.meaning.field == "bogie"
             and given.key
             and 0 < (labels.bogie_position(given.value) or 0) <= 4
-            and layout.has("vehicle")
+            and (layout.has("vehicle") or layout.has("train"))
         ):
             given = replace(given, meaning=Meaning("bogie_position"))
         says_no_stage = given.meaning.field == "stage" and given.key and not labels.stage(given.value)
@@ -181,6 +189,18 @@ def _with_preamble_used(layout: Layout) -> Layout:
                     f'columns = {{ "{given.key}" = "ignore" }}',
                 )
     return replace(layout, preamble=list(used.values()))
+
+
+def _with_train_as_vehicle(layout: Layout) -> Layout:
+    """Where no car is named, the train is all that is known of the vehicle."""
+    if layout.has("vehicle"):
+        return layout
+    train, vehicle = Meaning("train"), Meaning("vehicle")
+    return replace(
+        layout,
+        columns=[replace(one, meaning=vehicle) if one.meaning == train else one for one in layout.columns],
+        preamble=[replace(one, meaning=vehicle) if one.meaning == train else one for one in layout.preamble],
+    )
 
 
 def _with_stage_from_names(layout: Layout, file_name: str) -> Layout:

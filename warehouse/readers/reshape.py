@@ -16,12 +16,24 @@ from schemas.settings.sources import SourceSettings
 from schemas.vocabulary.headers import Meaning, parse_header
 from schemas.vocabulary.words import is_blank, meaning_of, segment, words_of
 from warehouse.readers import labels, limits
-from warehouse.readers.dates import TIME_OF_DAY, parse_date
+from warehouse.readers.dates import parse_date
 from warehouse.readers.layout import Layout, key_values, meaning_in
+from warehouse.readers.times import TIME_OF_DAY, with_time_apart
 
 RAGGED = "row"  # the name under which a row with too many cells is unreadable
 FILLED_SHARE = 0.3  # of the rows must leave the date and vehicle empty before that is taken as the file's style
-_OF_VISIT = ["bogie", "bogie_position", "odometer_km", "reason", "event", "lathe", "operator", "work_order", "axle"]
+_OF_VISIT = [
+    "train",
+    "bogie",
+    "bogie_position",
+    "odometer_km",
+    "reason",
+    "event",
+    "lathe",
+    "operator",
+    "work_order",
+    "axle",
+]
 
 
 def unit_of(column: str) -> str:
@@ -53,7 +65,7 @@ class Reshaper:
         # A wheel's rows must meet in one frame to be joined.
         for body in [pl.concat(list(batches))] if layout.has("dimension") else batches:
             if body.height:
-                yield self._staged(self._pivoted(self._unpivoted(self._filled_down(body))))
+                yield self._staged(self._pivoted(with_time_apart(self._unpivoted(self._filled_down(body)))))
 
     def _body(self, cells: pl.DataFrame, given: dict[str, str]) -> pl.DataFrame:
         """The rows that are records, with the values from above the table as columns."""
@@ -183,7 +195,7 @@ class Reshaper:
         if unknown := sorted(found.keys() - known):
             self.notes.add(f"dimensions not understood, and kept only in the archive: {', '.join(unknown[:20])}.")
         values = [name for name in ("value", "value_before", "value_after") if name in rows.columns]
-        of_row = ["source_row", "dimension", "unit", RAGGED, *values, *map(unit_of, values)]
+        of_row = ["source_row", "time", "dimension", "unit", RAGGED, *values, *map(unit_of, values)]
         keys = [name for name in rows.columns if name not in of_row]
         stated = self._units(rows["unit"]) if "unit" in rows.columns else pl.lit(None, pl.String)
         spread: dict[str, list[pl.Expr]] = {}
@@ -199,7 +211,7 @@ class Reshaper:
         wide = rows.with_columns(**{name: pl.coalesce(parts) for name, parts in spread.items()})
         # A dimension given twice for one wheel makes a second row, for the checks to weigh.
         again = pl.int_range(pl.len()).over(*keys, "dimension").alias("again")
-        kept = pl.selectors.by_name("source_row", RAGGED, *spread, require_all=False)
+        kept = pl.selectors.by_name("source_row", "time", RAGGED, *spread, require_all=False)
         return (
             wide.with_columns(again)
             .group_by(*keys, "again", maintain_order=True)

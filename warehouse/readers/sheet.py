@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from itertools import islice, zip_longest
 
 import polars as pl
@@ -58,8 +58,8 @@ def as_text(value: object) -> str | None:
     """A typed value, written so that it cannot be read back as any other."""
     if value is None or isinstance(value, str):
         return value
-    if isinstance(value, date):
-        return (value.date() if isinstance(value, datetime) else value).isoformat()
+    if isinstance(value, datetime):
+        return value.replace(tzinfo=None).isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, float) and math.isfinite(value):
         text = str(int(value)) if value.is_integer() else f"{value:.15g}"
         # With just three decimals it could pass for grouped thousands.

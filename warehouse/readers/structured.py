@@ -49,7 +49,7 @@ def _refusing_damage() -> Iterator[None]:
 def _as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
     """The same text as `as_text` gives."""
     if dtype == pl.Datetime:
-        return column.dt.date().cast(pl.String)
+        return column.dt.to_string("%F %T").str.strip_suffix(" 00:00:00")
     if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):
         return pl.when(column.is_not_null()).then(pl.lit(f"({dtype.base_type()})"))
     if dtype.is_float() or dtype.is_decimal():

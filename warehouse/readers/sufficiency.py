@@ -21,7 +21,7 @@ def _require_one_of_each(layout: Layout) -> None:
     seen: dict[str, Column] = {}
     for column, meaning in layout.used:
         first = seen.setdefault(str(meaning), column)
-        if first is not column:
+        if first is not column and meaning.field != "time":
             advice = f'columns = {{ "{column.header}" = "ignore" }}' if first.header != column.header else None
             raise FileRefused(
                 f'columns {first.at + 1} ("{first.header}") and {column.at + 1} ("{column.header}") both hold '
@@ -63,8 +63,11 @@ def _require_enough(layout: Layout, source: SourceSettings) -> None:
     )
     has = {
         "date": layout.has("date"),
-        "vehicle or bogie": layout.has("vehicle") or layout.has("bogie"),
-        "axle": layout.has("axle") or any(place.axle for place in places) or any(meaning.axle for meaning in meanings),
+        "vehicle or bogie": any(map(layout.has, ("vehicle", "bogie", "wheelset"))),
+        "axle": layout.has("axle")
+        or layout.has("wheelset")
+        or any(place.axle for place in places)
+        or any(meaning.axle for meaning in meanings),
         "side": layout.has("side") or any(place.side for place in places) or any(meaning.side for meaning in meanings),
         **{
             f"diameter_{stage}_mm": stage in diameters or (bool(diameters) and in_rows) or no_turnings

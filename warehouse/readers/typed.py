@@ -14,11 +14,11 @@ from schemas.tables.records import ReadRows
 from schemas.vocabulary.headers import UNITS
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
-from warehouse.readers.dates import TIME_OF_DAY, parse_date, settle_order
+from warehouse.readers.dates import parse_date, settle_order
 from warehouse.readers.numbers import NumberColumn
 from warehouse.readers.reshape import RAGGED, mapped, unit_of
 
-_IDENTIFIERS = ("vehicle", "bogie", "wheelset", "lathe", "operator", "work_order", "replaces")
+_IDENTIFIERS = ("train", "vehicle", "bogie", "wheelset", "lathe", "operator", "work_order", "replaces")
 _PLAUSIBLE: dict[str, tuple[float, float]] = {
     "odometer_km": (1000, LONGEST_RUN_KM),
     **{name: dimension.plausible_mm for name, (dimension, _) in MEASUREMENTS.items()},
@@ -47,9 +47,8 @@ class Typer:
 
     def _dates(self, batch: "_Batch") -> None:
         columns = {name: batch.cells[name] for name in ("date", "date_before") if name in batch.cells.columns}
-        for name, cells in columns.items():
-            if (cells.str.len_bytes() > 10).any():
-                columns[name] = cells.str.strip_chars().str.replace(TIME_OF_DAY, "")
+        if "time" in batch.cells.columns:
+            batch.values["time"] = batch.cells["time"]
         texts = {text: labels.plain(text) or "" for cells in columns.values() for text in cells.unique().drop_nulls()}
         self.date_order = self.date_order or settle_order(set(texts.values()))
         days = {text: parse_date(plain, self.date_order) for text, plain in texts.items()}
@@ -102,6 +101,8 @@ class Typer:
                     batch.unreadable[name] = cells[name].set(
                         ~cells[name].str.contains(_ROUNDED_BY_EXCEL).fill_null(False), None
                     )
+        if {"train", "vehicle"} <= batch.values.keys():
+            batch.values["vehicle"] = _vehicle_names(batch.values["train"], batch.values["vehicle"])
         if "reason" in cells.columns:
             batch.values["reason"] = mapped(cells["reason"], self._own_words(labels.reason))
         if "event" in cells.columns:
@@ -136,6 +137,15 @@ class Typer:
                             mapped(cells[name], found.get, pl.Int32 if part == "bogie_position" else pl.String),
                             cells[name],
                         )
+
+
+def _vehicle_names(trains: pl.Series, cars: pl.Series) -> pl.Series:
+    """Every train has a car 2 or a car DM1, so such a car is named with its train: 4101-2."""
+    train, car = pl.col("train"), pl.col("car")
+    has_train = car.str.starts_with(train) & car.str.strip_prefix(train).str.contains(r"^\D")
+    is_place = ~car.str.contains(r"\d{3}") & ~has_train
+    names = pl.when(is_place).then(train + "-" + car).otherwise(car)
+    return pl.DataFrame({"train": trains, "car": cars}).select(names).to_series()
 
 
 class _Batch:

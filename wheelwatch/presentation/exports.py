@@ -28,7 +28,7 @@ def to_bytes(table: pl.DataFrame, form: Format) -> bytes:
         _write_xlsx(with_dates_as_known(table), buffer)
     else:
         _without_formulas(with_dates_as_known(table)).write_csv(
-            buffer, datetime_format="%Y-%m-%d %H:%M:%S", float_scientific=False
+            buffer, datetime_format="%Y-%m-%d %H:%M:%S", time_format="%H:%M:%S", float_scientific=False
         )
     return buffer.getvalue()
 
@@ -67,7 +67,8 @@ def _write_xlsx(table: pl.DataFrame, buffer: io.BytesIO) -> None:
         sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
         for at, column in enumerate(table):
             style = text if column.dtype == pl.String else moment if column.dtype == pl.Datetime else None
-            sheet.write_column(1, at, column.to_list(), style)
+            cells = column.dt.to_string("%H:%M:%S") if column.dtype == pl.Time else column
+            sheet.write_column(1, at, cells.to_list(), style)
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, table.height, max(table.width - 1, 0))
         sheet.autofit(400)

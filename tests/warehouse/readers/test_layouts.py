@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from datetime import date
+from datetime import date, time
 
 import openpyxl
 import polars as pl
@@ -12,7 +12,8 @@ from polars.testing import assert_frame_equal
 
 from schemas.errors import FileRefused
 from schemas.settings import Settings
-from tests.support.records import LAYOUTS
+from tests.support.command import exported
+from tests.support.records import LAYOUTS, load_rows, turning
 from warehouse.readers import delimited
 from warehouse.readers.reading import Reading
 
@@ -351,3 +352,50 @@ def test_reading_in_blocks_changes_nothing(read, monkeypatch):
     assert len(list(read(text).batches())) > 3
     assert_frame_equal(read(text).rows(), whole)
     assert whole["source_row"].to_list() == list(range(2, 74))
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "when"),
+    [
+        ("date", "2024-02-05T08:10:05+01:00", time(8, 10, 5)),
+        ("date", '"Feb 5, 2024 2:30 PM"', time(14, 30)),
+        ("date", "2024-02-05 00:00:00", None),
+        ("date", "45327.75", time(18)),
+        ("date", "20240205", None),
+        ("Time", "2024-02-05 12:05 am", time(0, 5)),
+        ("Datum,Uhrzeit", "05.02.2024,8:10", time(8, 10)),
+        ("date,time", "20240205,081000", time(8, 10)),
+        ("日期,时间", "2024-02-05,23:59:59", time(23, 59, 59)),
+        ("date,Turning time", "2024-02-05,45", None),
+    ],
+)
+def test_the_time_of_day(headers, cells, when, read):
+    rows = read(f"{HEADER.replace('date', headers)}\n{cells},7,1,L,920,910").rows()
+    assert rows.select("date", "time", "unreadable").row(0) == (date(2024, 2, 5), when, None)
+
+
+@pytest.mark.parametrize(
+    ("headers", "cells", "named"),
+    [
+        ("Train", "4101", (None, "4101")),
+        ("Train,Car", "4101,2", ("4101", "4101-2")),
+        ("Unit,Coach", "T1,DM1", ("T1", "T1-DM1")),
+        ("Zug,Wagen", "T1,65432", ("T1", "65432")),
+        ("train,vehicle", "T1,T1-2", ("T1", "T1-2")),
+    ],
+)
+def test_a_car_is_named_with_its_train_unless_it_has_a_number_of_its_own(headers, cells, named, read):
+    rows = read(f"{HEADER.replace('vehicle', headers)}\n2024-02-05,{cells},1,L,920,910").rows()
+    assert rows.select("train", "vehicle").row(0) == named
+
+
+def test_a_wheelset_serial_and_a_side_are_enough(read):
+    rows = read("date,wheelset,side,dia before,dia after\n2024-02-05,W7001,L,920,910").rows()
+    assert rows.select("wheelset", "side", "vehicle", "axle").row(0) == ("W7001", "left", None, None)
+
+
+def test_the_time_alone_makes_no_correction_and_is_exported(workspace):
+    load_rows(workspace, [turning(time="10:45", train="T1"), turning(1, time="09:00", side="?")], "a.csv")
+    assert load_rows(workspace, [turning(time="08:10")], "b.csv").findings.height == 0
+    assert exported("records", workspace).select("train", "time").rows() == [("T1", "08:10:00")]
+    assert workspace.table("quarantine")["time"].to_list() == ["09:00:00"]

@@ -14,7 +14,7 @@ select
     message,
     coalesce(unreadable ->> 'date', left(date::varchar, if(month_only, 7, 10))) as date,
     {%- for name, dtype in record_columns.items() if name != 'date' %}
-    {%- if dtype.is_numeric() or name in ('side', 'event') %}
+    {%- if dtype.is_numeric() or name in ('side', 'event', 'time') %}
     coalesce(unreadable ->> '{{ name }}', {{ name }}::varchar) as {{ name }},
     {%- else %}
     {{ name }},

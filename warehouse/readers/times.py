@@ -1,0 +1,49 @@
+"""The time of day, from a date cell that has one or from a column of its own."""
+
+import re
+
+import polars as pl
+
+TIME_OF_DAY = r"(?i)[T\s,]+\d{1,2}[:h]\d{2}.*$"
+_CLOCK = r"(?i)(?:^|[T\s,])(?P<h>\d{1,2})[:h](?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,]\d+)?\s*(?P<half>[ap]\.?m\b)?"
+_PACKED = r"^(?:\d{8}T?)?(?P<h>\d\d)\.?(?P<m>\d\d)(?:\.?(?P<s>\d\d))?(?P<half>)$"  # 081000, as SAP writes it, and 08.10
+_SHARE_OF_DAY = r"^(?:0|\d{5})[.,](\d+)$"  # a spreadsheet's own
+_DAY_SECONDS = 86_400
+
+
+def with_time_apart(rows: pl.DataFrame) -> pl.DataFrame:
+    """`time` as a time of day, and the dates as text without it."""
+    times = [parse_times(rows["time"])] if "time" in rows.columns else []
+    for name in ("date", "date_before"):
+        if name in rows.columns and ((rows[name].str.len_bytes() > 10).any() or _has_share(rows[name])):
+            times.append(parse_times(rows[name], alone=False))
+            rows = rows.with_columns(pl.col(name).str.strip_chars().str.replace(TIME_OF_DAY, ""))
+    return rows.with_columns(time=pl.coalesce(times)) if times else rows
+
+
+def parse_times(cells: pl.Series, alone: bool = True) -> pl.Series:
+    """Midnight is null, as that is what spreadsheets and databases write for no time at all."""
+    text = pl.first().str.strip_chars()
+    packed = text if alone else pl.when(text.str.len_bytes() > 12).then(text)
+    share = ("0." + text.str.extract(_SHARE_OF_DAY)).cast(pl.Float64, strict=False)
+    seconds = pl.coalesce(_seconds(text, _CLOCK), _seconds(packed, _PACKED), (share * _DAY_SECONDS).round())
+    time = (pl.when(seconds.is_between(1, _DAY_SECONDS - 1)).then(seconds).cast(pl.Int64) * 10**9).cast(pl.Time)
+    distinct = cells.drop_nulls().unique()
+    read = distinct.to_frame().lazy().select(time).collect().to_series()
+    return cells.replace_strict(distinct, read, default=None, return_dtype=pl.Time).cast(pl.Time)
+
+
+def is_time(text: str) -> bool:
+    return any(re.search(pattern, text) for pattern in (_CLOCK, _PACKED, r"^0[.,]\d+$"))
+
+
+def _has_share(cells: pl.Series) -> bool:
+    return cells.head(1000).str.contains(_SHARE_OF_DAY).any()
+
+
+def _seconds(text: pl.Expr, pattern: str) -> pl.Expr:
+    parts = text.str.extract_groups(pattern).struct
+    hour, minute, second = (parts.field(name).cast(pl.Int64, strict=False) for name in "hms")
+    half = parts.field("half").str.head(1).str.to_lowercase()
+    hour = pl.when(half == "a").then(hour % 12).when(half == "p").then(hour % 12 + 12).otherwise(hour)
+    return pl.when(minute < 60).then(hour * 3600 + minute * 60 + second.fill_null(0))
