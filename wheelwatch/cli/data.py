@@ -29,6 +29,7 @@ def export(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
     ] = None,
+    bom: Annotated[bool, typer.Option("--bom", help="Start a CSV file with a byte-order mark, for Excel.")] = False,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write a table."""
@@ -37,7 +38,7 @@ def export(
     form = form or format_of(output)
     if output is None and form in ("parquet", "xlsx") and sys.stdout.isatty():
         raise UsageError(f"{form} cannot be shown in a terminal. Name a file with --output.")
-    content = to_bytes(open_workspace(workspace).table(table), form)
+    content = to_bytes(open_workspace(workspace).table(table), form, bom)
     if output:
         output.write_bytes(content)
     else:
