@@ -33,12 +33,10 @@ def run(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None
 @contextmanager
 def connected(workspace: Folder) -> Iterator[None]:
     """Inside this, flows report to a Prefect server."""
-    with prefect_api(workspace) as (url, _):
+    with prefect_api(workspace) as api, api.in_use():
         from prefect.events.worker import EventsWorker
-        from prefect.settings import PREFECT_API_URL, temporary_settings
 
-        with temporary_settings({PREFECT_API_URL: url}):
-            try:
-                yield
-            finally:
-                EventsWorker.drain_all(timeout=10)  # or it would go on knocking at a server that is gone
+        try:
+            yield
+        finally:
+            EventsWorker.drain_all(timeout=10)  # or it would go on knocking at a server that is gone

@@ -9,10 +9,12 @@ from pathlib import Path
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 
-from alerts.delivery.send import Delivery, send_due, send_heartbeat
+from alerts.delivery.heartbeat import send_heartbeat
+from alerts.delivery.send import Delivery, send_due
 from flows import steps
 from flows.load import load
 from flows.runtime.log_file import logging_to
+from flows.runtime.page_address import with_running_page
 from flows.runtime.runners import started
 from flows.steps import FitJob, RunResult
 from flows.workspace import read_settings
@@ -20,6 +22,8 @@ from models.fleet.fitting import FleetModels
 from schemas.errors import WheelwatchError
 from schemas.progress import report, report_failure
 from warehouse.folder import Folder
+
+WITHHELD = "The heartbeat is withheld until every alert is delivered."
 
 _task = task(cache_policy=NO_CACHE, persist_result=False)
 load_files = _task(load)
@@ -35,8 +39,8 @@ def fit_fleet(job: FitJob) -> FleetModels:
 
 
 @_task
-def send_alerts(workspace: Folder) -> list[Delivery]:
-    return send_due(workspace, read_settings(workspace))
+def send_alerts(workspace: Folder, retry: bool) -> list[Delivery]:
+    return send_due(workspace, with_running_page(workspace, read_settings(workspace)), retry=retry)
 
 
 class RunFailed(WheelwatchError):
@@ -63,18 +67,24 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
             result.raised, broken = raise_alerts(place, result.as_of, dict(result.failed))
             result.failed |= broken
         with _step(result, "send"):
-            result.deliveries = send_alerts(place)
+            _send(place, result)
         with _step(result, "publish"):
             publish_snapshot(place, result, looked_back=as_of is not None)
         with _step(result, "finish"):
             if steps.alert_on_late_steps(place, result.as_of, result.failed):
-                result.deliveries += send_due(place, settings)
-                steps.publish_snapshot(place)
-        if not result.failed and (problem := send_heartbeat(settings)):
-            result.notes.append(problem)
+                _send(place, result, retry=False)
+                steps.publish_snapshot(place, result, looked_back=as_of is not None)
+        if settings.serve.heartbeat_url and not result.failed:
+            problem = WITHHELD if result.undelivered else send_heartbeat(settings.serve.heartbeat_url)
+            result.notes += [problem] if problem else []
     if result.failed:
         raise RunFailed(result)
     return result
+
+
+def _send(place: Folder, result: RunResult, retry: bool = True) -> None:
+    result.deliveries += send_alerts(place, retry)
+    result.undelivered = steps.failing_routes(place)
 
 
 def _fit(place: Folder, result: RunResult) -> None:

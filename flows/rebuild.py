@@ -8,7 +8,7 @@ import polars as pl
 from flows.load import refresh
 from flows.workspace import create, read_settings
 from schemas.errors import WheelwatchError
-from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Runs
+from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs
 from schemas.tables.models import Fits
 from warehouse.backup import replace_database
 from warehouse.database import open_warehouse
@@ -19,7 +19,7 @@ from warehouse.snapshot import Snapshot
 from warehouse.stores import tables
 
 # What people did and what was sent, which no source file holds.
-CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Runs, Fits)
+CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Runs, Fits)
 
 
 def rebuild(workspace: Folder) -> list[str]:
@@ -59,6 +59,8 @@ def _salvage(workspace: Folder) -> dict[str, pl.DataFrame]:
             for model in CARRIED_OVER:
                 kept[model.table_name()] = tables.read(db, model)
     with suppress(WheelwatchError):
+        snapshot = Snapshot(workspace)
         for table in {model.table_name() for model in CARRIED_OVER} - set(kept):
-            kept[table] = Snapshot(workspace).table(table)
+            # A snapshot of an earlier release lacks the newer tables, and so has lost nothing of them.
+            kept[table] = snapshot.table(table) if table in snapshot.manifest.tables else pl.DataFrame()
     return kept

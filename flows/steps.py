@@ -9,6 +9,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from alerts.delivery.send import Delivery
+from alerts.delivery.undelivered import undelivered
 from alerts.detect import detect
 from alerts.lifecycle import reconcile
 from alerts.rule import WorkspaceView
@@ -23,6 +24,7 @@ from warehouse.database import open_warehouse
 from warehouse.folder import Folder
 from warehouse.publish import publish
 from warehouse.stores import tables
+from warehouse.stores.deliveries import failing_dispatches
 from warehouse.stores.history import fleet_histories, newest_records
 from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_old, store_models, stored_posteriors
 from warehouse.stores.runs import log_run
@@ -50,6 +52,7 @@ class RunResult:
     loaded: LoadResult = field(default_factory=lambda: LoadResult([], pl.DataFrame()))
     raised: list[str] = field(default_factory=list)  # ids of the alerts that this run opened
     deliveries: list[Delivery] = field(default_factory=list)
+    undelivered: dict[str, str] = field(default_factory=dict)  # route, and why; also one that is backing off
     failed: dict[str, str] = field(default_factory=dict)  # step, and why
     notes: list[str] = field(default_factory=list)
     seconds: dict[str, float] = field(default_factory=dict)  # by step
@@ -58,17 +61,23 @@ class RunResult:
     def ok(self) -> bool:
         return not (self.failed or self.loaded.refusals)
 
+    @property
+    def outcome(self) -> str:
+        if not self.ok:
+            return "failed" if self.failed else "file refused"
+        return "not delivered" if self.undelivered else "done"
+
     def as_logged(self) -> DataFrame[Runs]:
         row = {
             "started_at": self.started_at,
             "seconds": round((datetime.now() - self.started_at).total_seconds(), 2),
             "as_of": self.as_of,
-            "outcome": "done" if self.ok else "failed" if self.failed else "file refused",
+            "outcome": self.outcome,
             "files": len(self.loaded.files),
             "rows": self.loaded.total("rows"),
             "alerts_raised": len(self.raised),
             "step_seconds": json.dumps(self.seconds),
-            "problems": " ".join([*self.failed.values(), *self.loaded.refusals]) or None,
+            "problems": " ".join([*self.failed.values(), *self.loaded.refusals, *self.undelivered.values()]) or None,
         }
         return Runs.of([row])
 
@@ -108,12 +117,19 @@ def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tupl
         return raised, {step: cause for step, cause in view.failed_steps.items() if step not in failed}
 
 
+def failing_routes(workspace: Folder) -> dict[str, str]:
+    with open_warehouse(workspace) as db:
+        return undelivered(failing_dispatches(db))
+
+
 def alert_on_late_steps(workspace: Folder, as_of: date, failed: dict[str, str]) -> bool:
-    """Raise or resolve the alerts on failures of the last steps. Returns whether there was anything to do."""
+    """Raise or resolve the alerts on failures of the last steps and of routes. Returns whether there were any."""
     settings, rule = read_settings(workspace), pipeline_failure.RULE
     with open_warehouse(workspace) as db, db.transaction():
         standing = tables.read(db, Alerts, rule=rule.name, active=True)["subject"]
-        if not any(step in failed or pipeline_failure.step_subject(step) in standing for step in LATE_STEPS):
+        of_steps = any(step in failed or pipeline_failure.step_subject(step) in standing for step in LATE_STEPS)
+        of_routes = standing.str.starts_with(pipeline_failure.route_subject("")).any() or failing_dispatches(db).height
+        if not (of_steps or of_routes):
             return False
         reconcile(
             db, detect(WorkspaceView(db, settings, as_of, dict(failed)), settings.alerts, [rule]), settings, as_of

@@ -10,7 +10,7 @@ from tests.support.servers import Mailbox, Webhook
 from warehouse.folder import Folder
 from wheelwatch import Workspace
 
-for name in ("PREFECT_API_URL", "WHEELWATCH_WORKSPACE", "WHEELWATCH_DEBUG"):
+for name in ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING", "WHEELWATCH_WORKSPACE", "WHEELWATCH_DEBUG"):
     os.environ.pop(name, None)  # the tests must touch nothing of the developer's own
 
 
@@ -53,16 +53,17 @@ def fitted(tmp_path_factory, worker_id):
 
 
 @pytest.fixture(scope="session")
-def prefect_url(tmp_path_factory):
-    with prefect_api(Folder(tmp_path_factory.mktemp("prefect")), scheduling=True) as (url, _):
-        yield url
+def shared_prefect(tmp_path_factory):
+    with prefect_api(Folder(tmp_path_factory.mktemp("prefect")), scheduling=True) as api:
+        yield api
 
 
 @pytest.fixture
-def prefect_server(prefect_url, monkeypatch):
+def prefect_server(shared_prefect, monkeypatch):
     """One real server for all the runs of a session, given to them as the user's own."""
-    monkeypatch.setenv("PREFECT_API_URL", prefect_url)
-    return prefect_url
+    for name, value in shared_prefect.environment.items():
+        monkeypatch.setenv(name, value)
+    return shared_prefect
 
 
 @pytest.fixture

@@ -11,16 +11,17 @@ from pathlib import Path
 from schemas.errors import UsageError, WheelwatchError
 from schemas.progress import report
 from warehouse.database import Database
-from warehouse.folder import Folder
+from warehouse.folder import Folder, move
 from warehouse.ingest.archive import Archive
 from warehouse.migrate import log_of, marker, refuse_newer
 
 
 def back_up(db: Database, workspace: Folder, target: Path) -> None:
-    """The caller has the warehouse open, so nothing changes meanwhile."""
+    """The caller holds the warehouse, so nothing changes meanwhile. `db` is closed, as Windows cannot read it open."""
     if target.exists() and not zipfile.is_zipfile(target):
         raise UsageError(f"{target} exists and is not an earlier backup. Name another file.")
     db.execute("checkpoint")
+    db.close()
     archived = [path for path in workspace.archive.glob("[0-9]*/*") if not path.name.startswith(".")]
     files = [workspace.settings_file, marker(workspace), workspace.database, *sorted(archived)]
     draft = target.with_name(f".{target.name}.tmp")
@@ -29,7 +30,7 @@ def back_up(db: Database, workspace: Folder, target: Path) -> None:
             for done, path in enumerate(files):
                 report("Writing the backup", done, len(files))
                 package.write(path, path.relative_to(workspace.root))
-        draft.replace(target)
+        move(draft, target)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -63,12 +64,12 @@ def _move_in(backup: Folder, workspace: Folder) -> None:
     workspace.archive.mkdir(exist_ok=True)
     for entry in backup.archive.glob("*"):
         if int(entry.name) not in shared:
-            entry.rename(workspace.archive / entry.name)
+            move(entry, workspace.archive / entry.name)
     if workspace.settings_file.exists() and not filecmp.cmp(
         workspace.settings_file, backup.settings_file, shallow=False
     ):
         set_aside(workspace.settings_file)
-    backup.settings_file.replace(workspace.settings_file)
+    move(backup.settings_file, workspace.settings_file)
     replace_database(workspace, backup)
 
 
@@ -78,8 +79,8 @@ def replace_database(workspace: Folder, new: Folder) -> None:
     if workspace.database.exists():
         kept = set_aside(workspace.database)
         if log_of(workspace.database).exists():
-            log_of(workspace.database).replace(log_of(kept))
-    new.database.replace(workspace.database)
+            move(log_of(workspace.database), log_of(kept))
+    move(new.database, workspace.database)
 
 
 def set_aside(path: Path) -> Path:

@@ -1,10 +1,12 @@
 """The folder that holds everything of one installation."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
@@ -13,6 +15,9 @@ from schemas.progress import report
 
 SETTINGS_FILE = "wheelwatch.toml"
 TEMPLATE_FILE = "record_template.csv"
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1, 2)  # seconds
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -74,14 +79,29 @@ class Folder:
             lock.release()
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def once_free(action: Callable[[], Result]) -> Result:
+    """Windows refuses to rename a file, or over one, while a reader or a virus scanner has it open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            return action()
+        time.sleep(pause)
+    return action()
+
+
+def move(source: Path, target: Path) -> None:
+    """By one rename, over what is there."""
+    once_free(lambda: source.replace(target))
+
+
+def write_atomically(path: Path, content: bytes, mode: int = 0o666) -> None:
     """Readers see the old file or the whole new one, also after a crash."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
+        draft.touch(mode)
         with draft.open("wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        move(draft, path)
     finally:
         draft.unlink(missing_ok=True)

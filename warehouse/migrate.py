@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 
 from schemas.errors import WheelwatchError
-from warehouse.folder import Folder, write_atomically
+from warehouse.folder import Folder, move, write_atomically
 
 MIGRATIONS = Path(__file__).parent / "migrations"
 
@@ -51,7 +51,7 @@ def migrate(workspace: Folder, connect: Connect) -> None:
                 connection.execute("insert into store.migrations values (?)", [version])
             connection.execute("checkpoint")
         log_of(path).unlink(missing_ok=True)  # of a deleted warehouse; it must not be replayed into this one
-        draft.replace(path)
+        move(draft, path)
     write_atomically(marker(workspace), f"{latest}\n".encode())
 
 

@@ -2,6 +2,7 @@
 
 import time
 import uuid
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -95,4 +96,5 @@ def _clear_away(folder: Path, manifest: Manifest, previous: Manifest | None) -> 
     current = {MANIFEST, *(part.file for part in manifest.parts())}
     for path in folder.iterdir():
         if path.name not in current and time.time() - path.stat().st_mtime > GRACE_SECONDS:
-            path.unlink()
+            with suppress(PermissionError):  # on Windows, while a reader has it open; the next run clears it
+                path.unlink()

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from schemas.errors import UsageError, WheelwatchError
 from schemas.table import Model
-from warehouse.folder import Folder
+from warehouse.folder import Folder, once_free
 
 MANIFEST = "manifest.json"
 SNAPSHOT_FORMAT = 1
@@ -104,7 +104,7 @@ class Snapshot:
 
 def read_manifest(folder: Path) -> Manifest:
     try:
-        manifest = Manifest.model_validate_json((folder / MANIFEST).read_bytes())
+        manifest = Manifest.model_validate_json(once_free((folder / MANIFEST).read_bytes))
     except FileNotFoundError:
         raise NoSnapshot(
             f"Nothing has been loaded into {folder.parent} yet. Start with `wheelwatch run FILE`."

@@ -21,6 +21,7 @@ __all__ = sorted(_HOME_OF)
 def __getattr__(name: str) -> object:
     if name not in _HOME_OF:
         raise AttributeError(f"module 'wheelwatch' has no attribute '{name}'")
+    import_module("flows.runtime.caches").keep_caches_writable()
     return getattr(import_module(_HOME_OF[name]), name)
 
 

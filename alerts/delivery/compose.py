@@ -1,7 +1,7 @@
 """The words of a notification."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import urlencode
 
 import polars as pl
@@ -13,6 +13,7 @@ from schemas.tables.alerts import SEVERITIES, Notices
 from schemas.wording import counted
 
 MOST_LISTED = 15  # more than this at once, as on a first load of years of history, become one summary
+SHORT_ROOM = 400  # a channel with less, such as SMS, has none to spare for headings
 _BREAK = "\u200b"  # a space of no width
 
 
@@ -31,6 +32,8 @@ def compose(notices: DataFrame[Notices], page: str, room: int) -> list[Message]:
     rows = notices.sort(
         pl.col("kind") == "resolved", rank, topic, -pl.col("event_date").cast(pl.Int32), "id", nulls_last=True
     ).to_dicts()
+    if room < SHORT_ROOM:
+        return [_short(batch, page, room) for batch in ([rows] if len(rows) > MOST_LISTED else ([row] for row in rows))]
     if len(rows) > MOST_LISTED:
         return [_summary(rows, page, room)]
     batches: list[list[Row]] = []
@@ -66,10 +69,26 @@ def _entry(row: Row, page: str, room: int) -> str:
     """The id is in every entry, so that a message sent twice can be known for the same."""
     label = {"raised": row["severity"], "reopened": "open again", "resolved": "resolved"}[row["kind"]]
     head = f"[{label}] {row['rule']} {row['id']}"
-    link = f"{page}/bogie?{urlencode({'id': row['bogie_key']})}" if row["bogie_key"] else f"{page}/alerts"
+    link = _link(row, page)
     text = inert(f"{row['note']} It was: {row['message']}" if row["kind"] == "resolved" else row["message"])
     space = max(room - len(head) - len(link) - 2, 20)
     return f"{head}\n{text if len(text) <= space else text[: space - 1] + '…'}\n{link}"
+
+
+def _link(row: Row, page: str) -> str:
+    return f"{page}/bogie?{urlencode({'id': row['bogie_key']})}" if row["bogie_key"] else f"{page}/alerts"
+
+
+def _short(rows: list[Row], page: str, room: int) -> Message:
+    """The first finding comes first, and has all the room that its id leaves. A title would be put before it."""
+    row = rows[0]
+    label = {"raised": "", "reopened": "Open again: ", "resolved": "Resolved: "}[row["kind"]]
+    text = ("Simulated: " if row["simulated"] else "") + label + inert(row["message"])
+    end = f" {row['id']}" + (f" and {len(rows) - 1:,} more" if rows[1:] else "")
+    if len(text + end) > room:  # three dots, as one "…" would more than halve what an SMS holds
+        text = text[: room - len(end) - 3].rsplit(" ", 1)[0].rstrip(".,;:") + "..."
+    linked = f"{text}{end} {f'{page}/alerts' if rows[1:] else _link(row, page)}"
+    return replace(_message(rows, linked if len(linked) <= room else text + end), title="")
 
 
 def _summary(rows: list[Row], page: str, room: int) -> Message:

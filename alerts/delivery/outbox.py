@@ -1,4 +1,4 @@
-"""The durable outbox: what each route still has to be told."""
+"""The durable outbox: what each route, and each of its destinations, still has to be told."""
 
 import uuid
 from collections.abc import Sequence
@@ -7,13 +7,15 @@ from datetime import datetime, timedelta
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from alerts.delivery import retries
+from alerts.delivery.destinations import UNSET, Destination
+from alerts.rules.pipeline_failure import route_subject
 from alerts.settings import RouteSettings, WorkspaceSettings
-from schemas.tables.alerts import SEVERITIES, Alerts, Deliveries, NoticeKind, Notices
+from schemas.tables.alerts import SEVERITIES, Alerts, Deliveries, Dispatches, NoticeKind, Notices
 from warehouse.database import Database
 from warehouse.stores import deliveries, tables
 
-# The wait after each failure in a row. A destination that is down for a moment costs no more than a run.
-BACK_OFF_MINUTES = (0, 0, 5, 15, 60, 180)
+_UNTRIED = {"attempts": 0, "sent_at": None, "next_attempt_at": None, "last_error": None}
 
 
 def enqueue(
@@ -33,35 +35,62 @@ def enqueue(
         .join(had, on=["id", "route"], how="anti")
         for name, route in settings.routes.items()
     ]
-    new = {"queued_at": now, "attempts": 0, "sent_at": None, "next_attempt_at": None, "last_error": None}
-    rows = [row | new | {"notice": uuid.uuid4().hex} for row in pl.concat(queued).to_dicts()]
+    rows = [row | _UNTRIED | {"queued_at": now, "notice": uuid.uuid4().hex} for row in pl.concat(queued).to_dicts()]
     tables.append(db, Deliveries, Deliveries.of(rows))
 
 
-def due(db: Database, name: str, route: RouteSettings, now: datetime) -> DataFrame[Notices]:
-    """The notices to send on a route now. A route that is backing off has none."""
-    waiting = deliveries.waiting_notices(db, name)
-    if (waiting["next_attempt_at"] > now).any():
-        return Notices.of([])
+def hand_out(db: Database, name: str, route: RouteSettings, destinations: Sequence[Destination], now: datetime) -> None:
+    """Give each notice whose time has come a dispatch to each destination that the route now has."""
+    # While a variable is unset, as in a shell beside the service, the true destinations are unknown, not gone.
+    if destinations[0].key != UNSET:
+        deliveries.forget_other_destinations(db, name, [one.key for one in destinations])
+    dispatches = deliveries.open_dispatches(db, name)
+    started = pl.col("notice").is_in(dispatches["notice"].to_list()) | pl.col("next_attempt_at").is_not_null()
+    notices = deliveries.waiting_notices(db, name).filter(started | _is_time(db, name, route, now))
+    made = set(dispatches.select("notice", "destination_key").rows())
+    failing = set(dispatches.filter(Dispatches.failing())["destination_key"])
+    new = [
+        notice
+        | _UNTRIED
+        | {"route": name, "destination": one.name, "destination_key": one.key, "state": "waiting", "unconfirmed": 0}
+        for notice in notices.to_dicts()
+        for one in destinations
+        if (notice["notice"], one.key) not in made
+        # News of a failing route goes to the destinations that work. To the rest it would come stale.
+        and not (one.key in failing and notice["kind"] == "raised" and notice["subject"].startswith(route_subject("")))
+    ]
+    tables.append(db, Dispatches, Dispatches.of(new))
+    deliveries.drop_notices(db, set(notices["notice"]) - {*dispatches["notice"], *(row["notice"] for row in new)})
+    deliveries.sum_up(db)
+
+
+def due(
+    db: Database, route: str, destination: Destination, now: datetime
+) -> tuple[DataFrame[Dispatches], DataFrame[Notices]]:
+    """What to send to one destination now."""
+    # Its place in the route may have changed since they were made.
+    named = _dispatches_to(db, route, destination.key).with_columns(destination=pl.lit(destination.name))
+    dispatches = retries.due(Dispatches.of(named), now)
+    return dispatches, Notices.of(deliveries.waiting_notices(db, route).join(dispatches, on="notice", how="semi"))
+
+
+def release(db: Database, route: str, destination_key: str) -> None:
+    """The destination has confirmed a message, so nothing need wait for it any longer."""
+    deliveries.update_dispatches(db, retries.released(_dispatches_to(db, route, destination_key)))
+
+
+def _dispatches_to(db: Database, route: str, key: str) -> DataFrame[Dispatches]:
+    return Dispatches.of(deliveries.open_dispatches(db, route).filter(destination_key=key))
+
+
+def _is_time(db: Database, name: str, route: RouteSettings, now: datetime) -> pl.Expr:
     if route.digest_hour is None:
-        return waiting
+        return pl.lit(True)
     slot, is_due = now.replace(hour=route.digest_hour, minute=0, second=0, microsecond=0), pl.lit(True)
     if now < slot:  # only yesterday's digest can be due, if it was missed
         slot -= timedelta(days=1)
         is_due = pl.col("queued_at") < slot
-    # Within one digest, a later message may have failed after an earlier one went out.
-    if (deliveries.last_sent(db, name) or datetime.min) >= slot:
-        is_due &= pl.col("next_attempt_at").is_not_null()
-    return Notices.of(waiting.filter(is_due))
-
-
-def mark_sent(db: Database, notices: list[str], now: datetime) -> None:
-    deliveries.note_attempt(db, notices, sent_at=now)
-
-
-def mark_failed(db: Database, notices: list[str], error: str, now: datetime) -> None:
-    wait = BACK_OFF_MINUTES[min(deliveries.most_attempts(db, notices), len(BACK_OFF_MINUTES) - 1)]
-    deliveries.note_attempt(db, notices, None, now + timedelta(minutes=wait), error)
+    return is_due & pl.lit((deliveries.last_sent(db, name) or datetime.min) < slot)
 
 
 def _wanted_by(route: RouteSettings) -> pl.Expr:

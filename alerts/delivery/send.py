@@ -1,125 +1,142 @@
-"""Sending the outbox through Apprise. Each route has its own thread, so a dead one delays no other."""
+"""Sending the outbox. Each URL has its own thread, so a dead one delays no other."""
 
-import logging
-import os
-import re
 import threading
-import urllib.request
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 
-from pandera.typing.polars import DataFrame
+import polars as pl
 
-from alerts.delivery import outbox
+from alerts.delivery import failures, outbox, retries
 from alerts.delivery.compose import Message, compose
+from alerts.delivery.destinations import Destination, destinations
+from alerts.delivery.failures import Failure
+from alerts.delivery.proxies import system_proxies
+from alerts.delivery.undelivered import undelivered
 from alerts.settings import WorkspaceSettings
-from schemas.errors import SettingsError
-from schemas.tables.alerts import Notices
-from warehouse.database import open_warehouse
+from schemas.tables.alerts import Dispatches
+from warehouse.database import Database, open_warehouse
 from warehouse.folder import Folder
+from warehouse.stores import deliveries
 
-SEND_SECONDS = 30
-# Apprise escapes text for Markdown and HTML channels after we have measured it.
-_ROOM_SHARE = 0.75
-_KINDS = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
+Server = tuple[str, list[Destination]]  # a route, and the recipients of one of its URLs
 
 
 @dataclass(frozen=True)
 class Delivery:
+    """What came of trying a route."""
+
     route: str
-    sent: int  # notices
-    waiting: int
+    sent: int  # notices that reached at least one destination
+    waiting: int  # notices that at least one still lacks
     error: str | None = None
 
 
-def send_due(workspace: Folder, settings: WorkspaceSettings, now: datetime | None = None) -> list[Delivery]:
-    """Send what is due. The warehouse is not held while a destination is waited for."""
-    now = now or datetime.now()
+def send_due(
+    workspace: Folder, settings: WorkspaceSettings, now: datetime | None = None, retry: bool = True
+) -> list[Delivery]:
+    """Send what is due. The warehouse is not held while a destination is waited for.
+
+    Without `retry`, a destination that is failing is left for the next run.
+    """
+    sending = _Sending(workspace, settings.serve.link, now or datetime.now(), retry)
     with workspace.lock("send", "another command to finish sending"):
-        with open_warehouse(workspace) as db:
-            due = {name: outbox.due(db, name, route, now) for name, route in settings.routes.items()}
-        due = {name: notices for name, notices in due.items() if not notices.is_empty()}
-        one_writer = threading.Lock()
-
-        def send(name: str, notices: DataFrame[Notices]) -> Delivery:
-            unsent = notices["notice"].to_list()
-            try:
-                destination = _Destination(name, settings)
-                for message in compose(notices, settings.serve.link, destination.room):
-                    destination.send(message)
-                    with one_writer, open_warehouse(workspace) as db:
-                        outbox.mark_sent(db, message.notices, now)
-                    unsent = sorted(set(unsent) - set(message.notices))
-            except (SettingsError, ConnectionError) as error:
-                with one_writer, open_warehouse(workspace) as db:
-                    outbox.mark_failed(db, unsent, str(error), now)
-                return Delivery(name, notices.height - len(unsent), len(unsent), str(error))
-            return Delivery(name, notices.height, 0)
-
-        with ThreadPoolExecutor(max(len(due), 1)) as pool:
-            return list(pool.map(send, due, due.values()))
+        servers: list[Server] = []
+        with sending.writing() as db:
+            deliveries.forget_other_routes(db, settings.routes)
+            for name, route in settings.routes.items():
+                if not deliveries.waiting_notices(db, name).is_empty():
+                    found = destinations(name, route.url)
+                    outbox.hand_out(db, name, route, [one for server in found for one in server], sending.now)
+                    servers += [(name, server) for server in found]
+        _side_by_side(sending.send, servers)
+        return sending.results()
 
 
-def try_routes(settings: WorkspaceSettings) -> dict[str, str | None]:
-    """Send a test message on every route. For each, what went wrong, or None."""
+def try_routes(workspace: Folder, settings: WorkspaceSettings) -> list[tuple[str, str | None]]:
+    """Send a test message to every destination. For each, its name and what went wrong, or None.
 
-    def attempt(name: str) -> str | None:
-        body = f"This is a test of the route '{name}'. Alerts will link to {settings.serve.link}"
-        try:
-            _Destination(name, settings).send(Message("wheelwatch: test", body, "info", []))
-        except (SettingsError, ConnectionError) as error:
-            return str(error)
-        return None
+    One that takes it is sent what waits for it at the next run, with no back-off.
+    """
+    servers = [(name, server) for name, route in settings.routes.items() for server in destinations(name, route.url)]
+    found: dict[tuple[str, str], Failure | None] = {}
 
-    with ThreadPoolExecutor(max(len(settings.routes), 1)) as pool:
-        return dict(zip(settings.routes, pool.map(attempt, settings.routes), strict=True))
+    def attempt(route: str, server: list[Destination]) -> None:
+        body = f"This is a test of the wheelwatch route '{route}'. Alerts will link to {settings.serve.link}"
+        for one in server:
+            found[route, one.key] = one.send(Message("wheelwatch: test", body, "info", []))
 
-
-def send_heartbeat(settings: WorkspaceSettings) -> str | None:
-    """Tell the outside monitor that a run succeeded. Returns what went wrong, without the URL."""
-    if not settings.serve.heartbeat_url:
-        return None
-    try:
-        url = with_secrets(settings.serve.heartbeat_url, "serve.heartbeat_url")
-        if not url.startswith(("http://", "https://")):
-            return "serve.heartbeat_url must start with http:// or https://."
-        urllib.request.urlopen(url, timeout=10).close()
-    except SettingsError as error:
-        return str(error)
-    except Exception as error:  # its text may hold the URL
-        return f"The heartbeat URL did not answer ({type(error).__name__})."
-    return None
+    _side_by_side(attempt, servers)
+    if workspace.database.exists():
+        with workspace.lock("send", "another command to finish sending"), open_warehouse(workspace) as db:
+            for route, key in (place for place, failure in found.items() if not failure):
+                outbox.release(db, route, key)
+    routes = [route for route, _ in found]
+    return [
+        (f"{route} ({one.name})" if routes.count(route) > 1 else route, failure.cause if failure else None)
+        for route, server in servers
+        for one in server
+        for failure in [found[route, one.key]]
+    ]
 
 
-def with_secrets(text: str, setting: str) -> str:
-    """`text` with each ${NAME} taken from the environment."""
-
-    def secret(match: re.Match[str]) -> str:
-        if not os.environ.get(match[1]):
-            raise SettingsError(f"{setting} needs the environment variable {match[1]}, which is not set.")
-        return os.environ[match[1]]
-
-    return re.sub(r"\$\{(\w+)\}", secret, text)
+def _side_by_side(work: Callable[[str, list[Destination]], None], servers: list[Server]) -> None:
+    with system_proxies(), ThreadPoolExecutor(max(len(servers), 1)) as pool:
+        for done in [pool.submit(work, *server) for server in servers]:
+            done.result()
 
 
-class _Destination:
-    """One route's Apprise URL. No error or log line from here holds any part of it."""
+class _Sending:
+    def __init__(self, workspace: Folder, link: str, now: datetime, retry: bool) -> None:
+        self._workspace, self._link, self.now, self._retry = workspace, link, now, retry
+        self._one_writer = threading.Lock()
+        self._sent: dict[str, set[str]] = {}  # the notices, for each route that was tried
 
-    def __init__(self, name: str, settings: WorkspaceSettings) -> None:
-        import apprise
+    @contextmanager
+    def writing(self) -> Iterator[Database]:
+        with self._one_writer, open_warehouse(self._workspace) as db, db.transaction():
+            yield db
 
-        logger = logging.getLogger("apprise")  # it logs URLs, and the replies to them
-        logger.propagate, logger.handlers = False, [logging.NullHandler()]
-        self._name = name
-        self._apprise = apprise.Apprise()
-        if not self._apprise.add(with_secrets(settings.routes[name].url, f"routes.{name}.url")):
-            raise SettingsError(f"routes.{name}.url is not a URL that Apprise knows, such as mailto://… or json://….")
-        self.room = int(_ROOM_SHARE * min(service.body_maxlen for service in self._apprise))
+    def send(self, route: str, server: list[Destination]) -> None:
+        """One recipient after another, as mail servers allow few connections at once."""
+        down: Failure | None = None
+        for destination in server:
+            failure = self._send_to(route, destination, down)
+            down = failure if failure and failure.of_server else down
 
-    def send(self, message: Message) -> None:
-        # A failed delivery is a false result, not an exception.
-        if not self._apprise.notify(
-            message.body, message.title, _KINDS[message.severity], "text", timeout=SEND_SECONDS
-        ):
-            raise ConnectionError(f"The destination of route '{self._name}' did not answer, or refused the message.")
+    def results(self) -> list[Delivery]:
+        if not self._sent:
+            return []
+        with self.writing() as db:
+            failing = deliveries.failing_dispatches(db)
+        errors = undelivered(failing)
+        return [
+            Delivery(route, len(sent), failing.filter(route=route)["notice"].n_unique(), errors.get(route))
+            for route, sent in sorted(self._sent.items())
+        ]
+
+    def _send_to(self, route: str, destination: Destination, failure: Failure | None) -> Failure | None:
+        """Message after message, until none is due or one fails. With `failure`, they fail untried."""
+        while True:
+            with self.writing() as db:
+                due, notices = outbox.due(db, route, destination, self.now)
+                if due.is_empty() or (not self._retry and due.filter(Dispatches.failing()).height):
+                    return None
+                message = compose(notices, self._link, destination.room)[0]
+                going = pl.col("notice").is_in(message.notices)
+                if not failure:  # stored first, so that a kill counts as a copy
+                    self._note(db, due.filter(going), failures.STOPPED)
+            failure = failure or destination.send(message)
+            with self.writing() as db:
+                sent = self._sent.setdefault(route, set())
+                self._note(db, due.filter(going), failure)
+                if failure:
+                    self._note(db, due.filter(~going), Failure(failure.cause))
+                    return failure
+                sent.update(message.notices)
+                outbox.release(db, route, destination.key)
+
+    def _note(self, db: Database, dispatches: pl.DataFrame, failure: Failure | None) -> None:
+        deliveries.update_dispatches(db, retries.tried(Dispatches.of(dispatches), failure, self.now))

@@ -1,15 +1,21 @@
-"""pipeline_failure: a step of the run failed, or a model failed its convergence checks."""
+"""pipeline_failure: a step of the run failed, a route cannot deliver, or a model failed its convergence checks."""
 
 import polars as pl
 
+from alerts.delivery.undelivered import undelivered
 from alerts.rule import Rule, Topic, WorkspaceView
 from alerts.signal import About, Signal
 from schemas.settings.section import Section
 from schemas.tables.models import NOT_FITTED, Models
+from warehouse.stores.deliveries import failing_dispatches
 
 
 def step_subject(step: str) -> str:
     return f"step|{step}"
+
+
+def route_subject(route: str) -> str:
+    return f"route|{route}"
 
 
 def _detect(view: WorkspaceView) -> list[Signal]:
@@ -24,6 +30,10 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     ]
     # An alert on the last failure of a step that has yet to run is neither raised nor resolved.
     undecided = [Signal(step_subject(step), "", weak=True) for step in view.steps_to_come]
+    routes = [
+        Signal(route_subject(route), why, event_date=view.as_of, severity="critical", weak="send" in view.steps_to_come)
+        for route, why in undelivered(failing_dispatches(view.db)).items()
+    ]
     # Where a fleet's whole fitting failed, that one alert speaks for its models.
     models = view.table(Models).filter(pl.col("state").is_in(["old", "unsound"]), pl.col("note") != NOT_FITTED)
     unsound = [
@@ -36,15 +46,15 @@ def _detect(view: WorkspaceView) -> list[Signal]:
         )
         for fleet, model, state, note in models.select("fleet", "model", "state", "note").rows()
     ]
-    return failed + undecided + unsound
+    return failed + undecided + routes + unsound
 
 
 RULE: Rule[Section] = Rule(
     "pipeline_failure",
     label="Job failed",
     topic=Topic.JOB,
-    severity="critical for a step, warning for a model",
-    raised_when="A step failed, or a model failed its convergence checks",
+    severity="critical for a step or a route, warning for a model",
+    raised_when="A step failed, a route cannot deliver, or a model failed its convergence checks",
     ending="It works again.",
     ending_is_news=True,
     of_workspace=_detect,

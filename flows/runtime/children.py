@@ -13,9 +13,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+import psutil
+
 from schemas.errors import WheelwatchError
 
 STOP_SECONDS = 10
+# Ctrl+C is for us alone, so that we stop the children in order.
+if sys.platform == "win32":
+    _OWN_GROUP = subprocess.CREATE_NEW_PROCESS_GROUP
+else:
+    _OWN_GROUP = 0
 
 
 @contextmanager
@@ -28,26 +35,29 @@ def child(
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Run a Python module as a program, and stop it with all its own children on the way out.
 
-    The child watches a pipe from us, which the system closes even if we are killed outright.
+    The child watches us, and so stops even if we are killed outright.
     """
     process = subprocess.Popen(
-        [sys.executable, "-m", __name__, module, *arguments],
+        [sys.executable, "-m", __name__, str(os.getpid()), module, *arguments],
         cwd=cwd,
         # Keeps the folder it runs in off the import path: a `flows/` there is not ours.
         env={**os.environ, "PYTHONSAFEPATH": "1", **(env or {})},
-        stdin=subprocess.PIPE,
+        stdin=subprocess.DEVNULL,
         stdout=output,
         stderr=output,
         start_new_session=True,
+        creationflags=_OWN_GROUP,
     )
     try:
         yield process
     finally:
+        family = _descendants(process.pid) if process.poll() is None else []  # later, they could not be traced
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
             process.wait(STOP_SECONDS)
-        _kill_group(process.pid)
-        process.communicate()
+        _kill(family, process.pid)
+        process.kill()
+        process.wait()
 
 
 def free_port() -> int:
@@ -87,7 +97,7 @@ def wait_for_any(children: Mapping[str, subprocess.Popen[bytes]], logs: Path) ->
 @contextmanager
 def stopping_on_signals() -> Iterator[None]:
     """Ctrl+C, SIGTERM or a closed terminal ends the block cleanly. A second one cannot cut the clean-up short."""
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
     def stop(*_: object) -> None:
         for number in numbers:
@@ -101,22 +111,35 @@ def stopping_on_signals() -> Iterator[None]:
         yield
 
 
-def _kill_group(leader: int) -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        if sys.platform == "win32":
-            os.kill(leader, signal.SIGTERM)
-        else:
+def _descendants(pid: int) -> list[psutil.Process]:
+    with suppress(psutil.Error):
+        return psutil.Process(pid).children(recursive=True)
+    return []
+
+
+def _kill(family: list[psutil.Process], leader: int) -> None:
+    """Windows has no group to kill. Elsewhere the group also holds those whose own parent is gone."""
+    for member in family:
+        with suppress(psutil.Error):
+            member.kill()
+    if sys.platform != "win32":
+        with suppress(ProcessLookupError, PermissionError):
             os.killpg(leader, signal.SIGKILL)
 
 
-def _die_with_parent() -> None:
-    os.read(0, 1)
-    _kill_group(os.getpid())
+def _die_with(parent: int) -> None:
+    """By looking, not by reading a pipe: on Windows a thread blocked on standard input hangs the import of numpy."""
+    with suppress(psutil.NoSuchProcess):
+        watched = psutil.Process(parent)
+        while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.25)
+    _kill(_descendants(os.getpid()), os.getpid())
+    os._exit(1)
 
 
 if __name__ == "__main__":
     import runpy
 
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    del sys.argv[0]
+    threading.Thread(target=_die_with, args=[int(sys.argv[1])], daemon=True).start()
+    del sys.argv[:2]
     runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)

@@ -5,15 +5,18 @@ to the user's terminal. Ours waits as long as it takes and writes to a file in t
 """
 
 import os
+import secrets
 import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
+from alerts.delivery.proxies import keep_loopback_direct
 from flows.runtime.children import answers, child, free_port, wait_until_up
 from schemas.errors import WheelwatchError
 from schemas.progress import report
-from warehouse.folder import Folder
+from warehouse.folder import Folder, write_atomically
 
 START_SECONDS = 300
 
@@ -29,57 +32,94 @@ _QUIET = {
 }
 
 
+@dataclass(frozen=True)
+class PrefectApi:
+    url: str
+    secret: str | None = field(repr=False)
+    process: subprocess.Popen[bytes] | None = None  # if we started it
+
+    @property
+    def environment(self) -> dict[str, str]:
+        """What leads a child process to it."""
+        return {"PREFECT_API_URL": self.url} | ({"PREFECT_API_AUTH_STRING": self.secret} if self.secret else {})
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """The same for this process, which has read its environment already."""
+        from prefect import settings
+
+        with settings.temporary_settings({getattr(settings, name): value for name, value in self.environment.items()}):
+            yield
+
+
 def prepare_prefect(workspace: Folder) -> None:
     """Turn off Prefect's telemetry and chatter, and keep its state in the workspace. The user's own settings win."""
     workspace.prefect_home.mkdir(parents=True, exist_ok=True)
     for name, value in {**_QUIET, "PREFECT_HOME": str(workspace.prefect_home)}.items():
         os.environ.setdefault(name, value)
-    # Behind a company's proxy, calls to our own server would be sent there.
-    unproxied = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
-    if unproxied != "*" and "127.0.0.1" not in unproxied.split(","):
-        os.environ["no_proxy"] = f"{unproxied},127.0.0.1".lstrip(",")
+    keep_loopback_direct()
 
 
 @contextmanager
-def prefect_api(workspace: Folder, scheduling: bool = False) -> Iterator[tuple[str, subprocess.Popen[bytes] | None]]:
-    """The URL of a running Prefect API, and its process if we started it. One-off runs share that of `serve`."""
+def prefect_api(workspace: Folder, scheduling: bool = False) -> Iterator[PrefectApi]:
+    """A running Prefect API. One-off runs share that of `serve`."""
     prepare_prefect(workspace)
     if own := os.environ.get("PREFECT_API_URL"):
-        from prefect.client.orchestration import get_client
-        from prefect.settings import PREFECT_API_URL, temporary_settings
-
-        with temporary_settings({PREFECT_API_URL: own}), get_client(sync_client=True) as client:
-            if client.api_healthcheck():
-                raise WheelwatchError("The Prefect server in PREFECT_API_URL does not answer. Start it, or unset that.")
-        yield own, None
+        yield _checked(PrefectApi(own, os.environ.get("PREFECT_API_AUTH_STRING")))
         return
-    address = workspace.prefect_home / "api_url"
-    with suppress(FileNotFoundError):
-        if not scheduling and answers(f"{address.read_text()}/health"):
-            yield address.read_text(), None
-            return
+    # It is the folder that keeps others out, as Windows heeds a folder's mode and not a file's.
+    address, secret = workspace.prefect_home / "api_url", workspace.prefect_home / "private" / "api_secret"
+    shared = None
+    with suppress(FileNotFoundError, PermissionError):
+        shared = PrefectApi(address.read_text(), secret.read_text())
+    if shared and not scheduling and answers(f"{shared.url}/health"):
+        yield shared
+        return
     with ExitStack() as stack:
         with workspace.lock("prefect", "another Prefect server to start"):  # each migrates the same database
-            url, process = _start(stack, workspace.prefect_home, scheduling)
+            api = _start(stack, workspace.prefect_home, scheduling)
         if scheduling:
-            address.write_text(url)
-            stack.callback(address.unlink, missing_ok=True)
-        yield url, process
+            secret.parent.mkdir(mode=0o700, exist_ok=True)
+            secret.parent.chmod(0o700)
+            for file, content, mode in ((secret, api.secret, 0o600), (address, api.url, 0o666)):
+                write_atomically(file, str(content).encode(), mode)
+                stack.callback(file.unlink, missing_ok=True)
+        yield api
 
 
-def _start(stack: ExitStack, home: Path, scheduling: bool) -> tuple[str, subprocess.Popen[bytes]]:
+def _checked(api: PrefectApi) -> PrefectApi:
+    from prefect.client.orchestration import get_client
+    from prefect.exceptions import PrefectHTTPStatusError
+
+    with api.in_use(), get_client(sync_client=True) as client:
+        if client.api_healthcheck():
+            raise WheelwatchError("The Prefect server in PREFECT_API_URL does not answer. Start it, or unset that.")
+        try:
+            client.read_flows(limit=1)  # its health is open to all
+        except PrefectHTTPStatusError as error:
+            raise WheelwatchError(
+                f"The Prefect server in PREFECT_API_URL refuses us (HTTP status {error.response.status_code}). "
+                "Set PREFECT_API_AUTH_STRING for a server of your own, or PREFECT_API_KEY for Prefect Cloud."
+            ) from None
+    return api
+
+
+def _start(stack: ExitStack, home: Path, scheduling: bool) -> PrefectApi:
     report("Starting Prefect")
     has_started = home / "has-started"
     if not has_started.exists():  # a kill during the first start can leave its database half made
         for part in home.glob("prefect.db*"):
             part.unlink()
     port = free_port()
-    url = f"http://127.0.0.1:{port}/api"
+    url, secret = f"http://127.0.0.1:{port}/api", f"wheelwatch:{secrets.token_urlsafe(32)}"
     arguments = ["server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
     log = home / ("server.log" if scheduling else "run-server.log")
     environment = {
         "PREFECT_HOME": str(home),
-        "PREFECT_API_URL": url,
+        **PrefectApi(url, secret).environment,
+        # Or any user of the machine, and any web page, could change the deployment that we run.
+        "PREFECT_SERVER_API_AUTH_STRING": secret,
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": "none",  # which no origin is called
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "15",
         "PREFECT_LOGGING_LEVEL": "WARNING",
@@ -100,4 +140,4 @@ def _start(stack: ExitStack, home: Path, scheduling: bool) -> tuple[str, subproc
             f"Prefect's server did not start; see {log}. Deleting {home} loses only Prefect's run history."
         )
     has_started.touch()
-    return url, process
+    return PrefectApi(url, secret, process)

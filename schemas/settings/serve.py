@@ -2,20 +2,22 @@
 
 import socket
 from datetime import datetime
+from itertools import pairwise
 
-from cronsim import CronSim, CronSimError
 from pydantic import Field, field_validator
 
 from schemas.settings.section import Section
+
+SHORTEST_INTERVAL_MINUTES = 0.1
 
 
 class ServeSettings(Section):
     """The schedule of `wheelwatch serve`, and the status page."""
 
-    interval_minutes: float = Field(default=60, ge=0.1)
+    interval_minutes: float = Field(default=60, ge=SHORTEST_INTERVAL_MINUTES)
     """Minutes between runs."""
     cron: str | None = Field(default=None, examples=["0 6 * * *"])
-    """A cron line in local time, to use instead of the interval."""
+    """A cron line in local time (minute, hour, day, month, weekday), to use instead of the interval."""
     host: str = "127.0.0.1"
     """The address that the page listens on. On any but loopback it is read-only, unless `editors` is set."""
     port: int = Field(default=8501, ge=1, le=65535)
@@ -25,16 +27,26 @@ class ServeSettings(Section):
     editors: list[str] = Field(default=[], examples=[["engineer@example.org"]])
     """The e-mail addresses that may act on alerts after signing in to the page."""
     heartbeat_url: str | None = Field(default=None, repr=False, examples=["${WHEELWATCH_HEARTBEAT_URL}"])
-    """Fetched after each run that succeeds, so that an outside monitor can notice when none does."""
+    """Fetched after each run that succeeds and delivers all, so that an outside monitor notices when none does."""
 
     @field_validator("cron")
     @classmethod
     def _is_a_cron_line(cls, line: str | None) -> str | None:
+        """By croniter, the parser inside Prefect. Others take the first of six fields for the second."""
+        from croniter import croniter
+
+        if line is None:
+            return None
         try:
-            if line is not None:
-                CronSim(line, datetime.now())
-        except CronSimError as error:
-            raise ValueError(f'not a cron line like "0 6 * * *" ({error})') from None
+            times = croniter(line, datetime.now())
+            coming = [times.get_next(float) for _ in range(4)]
+        except ValueError as error:
+            raise ValueError(f'not a cron line like "0 6 * * *" ({str(error).rstrip(".")})') from None
+        if min(later - sooner for sooner, later in pairwise(coming)) < 60 * SHORTEST_INTERVAL_MINUTES:
+            raise ValueError(
+                "a sixth field is read as the second, so this would run again and again within a minute. "
+                'Give five fields: "0 6 * * *" is 06:00 each day'
+            )
         return line
 
     @property

@@ -13,6 +13,7 @@ AlertState = Literal["open", "acknowledged", "silenced", "resolved"]
 ALERT_STATES: tuple[AlertState, ...] = get_args(AlertState)
 WatchLevel = Literal["fleet", "reason", "bogie"]
 NoticeKind = Literal["raised", "reopened", "resolved"]
+SOLE_DESTINATION = "its URL"
 
 
 class _OfAlert(Table):
@@ -56,13 +57,30 @@ class _Queued(_OfAlert):
     next_attempt_at: pl.Datetime = optional("When it will be tried again")
 
 
-class Deliveries(_Queued, name="deliveries", key="notice", order="id route queued_at kind"):
-    """A notice on a route: the outbox."""
-
+class _OnRoute(_Queued):
     route: str = required("The route, as the settings name it")
     sent_at: pl.Datetime = optional("When it was delivered")
     attempts: pl.Int32 = required("Times that it was tried", ge=0)
     last_error: str = optional("Why the last try failed")
+
+
+class Deliveries(_OnRoute, name="deliveries", key="notice", order="id route queued_at kind"):
+    """A notice on a route: the outbox. It is delivered once all the route's destinations have it."""
+
+
+class Dispatches(
+    _OnRoute, name="dispatches", key="notice destination_key", order="id route queued_at kind destination"
+):
+    """A notice to one destination of its route: a URL, or one recipient of a URL."""
+
+    destination: str = required("Its address if the settings show it, and else its place in the route")
+    destination_key: str = required("What the destination is followed by", internal=True)
+    state: str = required("Where it stands", isin=["waiting", "sent", "held", "given up"])
+    unconfirmed: pl.Int32 = required("Tries that failed, but may have arrived", ge=0)
+
+    @staticmethod
+    def failing() -> pl.Expr:
+        return pl.col("state").is_in(["waiting", "held"]) & pl.col("last_error").is_not_null()
 
 
 class Notices(_Queued, Alerts, key="notice"):
@@ -87,7 +105,7 @@ class Runs(Table, name="runs", key="started_at"):
     started_at: pl.Datetime = required("When it started")
     seconds: float = required("How long it took", unit="s", ge=0)
     as_of: pl.Date = required("The day that it took for today")
-    outcome: str = required("How it ended", isin=["done", "failed", "file refused"])
+    outcome: str = required("How it ended", isin=["done", "failed", "file refused", "not delivered"])
     files: pl.Int32 = required("Files that it was given", ge=0)
     rows: int = required("Rows in them", ge=0)
     alerts_raised: pl.Int32 = required("Alerts that it opened", ge=0)

@@ -13,7 +13,7 @@ from alerts.delivery import outbox
 from alerts.delivery.compose import compose
 from alerts.detect import Detection
 from alerts.rules import RULES
-from tests.support.alerting import AS_OF, alert_and_send, deep_cut
+from tests.support.alerting import AS_OF, alert_and_send, deep_cut, route
 from tests.support.command import wait_until, wheelwatch
 from tests.support.records import MALMBANAN, add_settings, load_rows, turning
 from tests.support.servers import Webhook
@@ -24,10 +24,6 @@ REAL = pl.read_csv(MALMBANAN, infer_schema=False)
 CORRECTED_CUT = REAL.filter(diameter_after_mm="1165.30").with_columns(
     diameter_before_mm=pl.lit("1195.41"), diameter_after_mm=pl.lit("1175.30")
 )
-
-
-def route(workspace, name, url, *lines):
-    add_settings(workspace, "\n".join([f"[routes.{name}]", f'url = "{url}"', *lines]))
 
 
 @pytest.fixture
@@ -230,3 +226,18 @@ def test_a_rule_whose_detector_failed_keeps_its_alerts(loaded):
     assert {alert["rule"] for alert in json.loads(wheelwatch("alerts", "list", "--json", workspace=loaded).stdout)} == {
         "abnormal_cut"
     }
+
+
+def test_an_sms_starts_with_the_finding_and_ends_with_its_id(loaded):
+    alert_and_send(loaded)
+    with loaded.warehouse() as db:
+        notices = db.query("select *, id as notice, 'raised' as kind from alerts")
+    findings = dict(notices.select("id", "message").rows())
+    messages = compose(notices, "http://127.0.0.1:8501", 160)
+    assert len(messages) == len(findings)
+    for message in messages:
+        [alert] = message.notices
+        assert (message.title, message.body[:100]) == ("", findings[alert][:100])
+        assert alert in message.body[:160]
+    [summary] = compose(pl.concat([notices.head(1)] * 20), "http://127.0.0.1:8501", 160)
+    assert summary.body[:160].endswith("and 19 more")

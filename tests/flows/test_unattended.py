@@ -1,12 +1,13 @@
 """The job with nobody watching: the schedule, failures of one step, two runs at once, and Dask."""
 
 import json
+import re
 import signal
 import subprocess
-import urllib.request
 from contextlib import ExitStack, suppress
 from datetime import date
 
+import httpx
 import polars as pl
 import psutil
 import pytest
@@ -16,7 +17,7 @@ from flows import steps
 from flows.runtime.children import answers, child, free_port
 from flows.workspace import create
 from tests.support.alerting import AS_OF, deep_cut
-from tests.support.command import command_line, wait_until, wheelwatch
+from tests.support.command import all_gone, command_line, wait_until, wheelwatch
 from tests.support.records import MALMBANAN, add_settings, history, load_rows, write_rows
 from wheelwatch import Scenario, WheelwatchError, simulate
 
@@ -25,10 +26,7 @@ NO_FITS = "[models]\nmin_events = 1000"
 
 
 def ask(server, path, query):
-    request = urllib.request.Request(
-        f"{server}/{path}", json.dumps(query).encode(), {"Content-Type": "application/json"}
-    )
-    return json.load(urllib.request.urlopen(request))
+    return httpx.post(f"{server.url}/{path}", json=query, auth=tuple(server.secret.split(":")), timeout=60).json()
 
 
 def flow_runs(server, workspace):
@@ -37,15 +35,6 @@ def flow_runs(server, workspace):
         for run in ask(server, "flow_runs/filter", {})
         if run["parameters"]["workspace"] == str(workspace.folder.root)
     ]
-
-
-def all_gone(processes):
-    def is_running(process):
-        with suppress(psutil.NoSuchProcess):
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-        return False
-
-    return not any(map(is_running, processes))
 
 
 def test_under_serve_a_file_dropped_in_the_inbox_ends_as_a_notification(workspace, webhook, tmp_path, monkeypatch):
@@ -73,6 +62,9 @@ def test_under_serve_a_file_dropped_in_the_inbox_ends_as_a_notification(workspac
         assert "already running" in wheelwatch("serve", "--no-page", workspace=workspace, status=1).stderr
         (workspace.folder.inbox / "march.csv").write_bytes(MALMBANAN.read_bytes())
         wait_until(lambda: "40.1 mm cut" in webhook.text, 400)
+        assert f"http://127.0.0.1:{port}/bogie?id=195902" in webhook.text
+        wheelwatch("run", workspace=workspace, own_process=True)
+        assert not (workspace.folder.prefect_home / "run-server.log").exists()  # it shared the server of `serve`
         children = psutil.Process(serve.pid).children(recursive=True)
         listening = set()
         for process in children:
@@ -81,8 +73,9 @@ def test_under_serve_a_file_dropped_in_the_inbox_ends_as_a_notification(workspac
         assert listening == {"127.0.0.1"}
     finally:
         serve.send_signal(signal.SIGTERM)
-        _, errors = serve.communicate(timeout=120)
+        said, errors = serve.communicate(timeout=120)
     assert (serve.returncode, "Traceback" in errors) == (0, False)
+    assert len(re.findall(r"\d\d:\d\d:\d\d", said.partition("Next: ")[2])) == 3
     assert wait_until(lambda: all_gone(children), 10)
 
 

@@ -4,8 +4,13 @@ from datetime import date
 
 from alerts.delivery.send import send_due
 from flows import steps
+from tests.support.records import add_settings
 
 AS_OF = date(2013, 6, 1)  # just after the last Malmbanan record
+
+
+def route(workspace, name, url, *lines):
+    add_settings(workspace, "\n".join([f"[routes.{name}]", f'url = "{url}"', *lines]))
 
 
 def alert_and_send(workspace, as_of=AS_OF, now=None):

@@ -10,6 +10,7 @@ from pathlib import Path
 from unittest import mock
 
 import polars as pl
+import psutil
 
 from wheelwatch.cli import main
 
@@ -49,6 +50,15 @@ def _in_this_process(line, cwd):
 
 def exported(table, workspace):
     return pl.read_csv(io.StringIO(wheelwatch("export", table, workspace=workspace).stdout), infer_schema=False)
+
+
+def all_gone(processes):
+    def is_running(process):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        return False
+
+    return not any(map(is_running, processes))
 
 
 def wait_until(condition, seconds=120):

@@ -1,23 +1,29 @@
 """Real HTTP and SMTP servers on loopback."""
 
+import asyncio
 import email
 import email.policy
 import json
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
 
 from flows.runtime.children import free_port
 
 
 class Webhook:
-    def __init__(self):
+    def __init__(self, tls=None):
+        self.tls = tls
         self.port = free_port()
         self.url = f"json://127.0.0.1:{self.port}/hook"
         self.received = []
         self.paths = []
         self.status = 200
+        self.reply = b""
+        self.logins = []
         self.before_reply = lambda: None
         self._server = None
 
@@ -32,11 +38,15 @@ class Webhook:
             def do_POST(self):
                 body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
                 hook.paths.append(self.path)
-                if body and hook.status == 200:
+                hook.logins.append(self.headers.get("Authorization"))
+                status = hook.status
+                if body and status == 200:
                     hook.received.append(json.loads(body))
                 hook.before_reply()
-                self.send_response(hook.status)
-                self.end_headers()
+                with suppress(ConnectionError):  # the sender has given up
+                    self.send_response(status)
+                    self.end_headers()
+                    self.wfile.write(hook.reply)
 
             do_GET = do_POST
 
@@ -44,6 +54,8 @@ class Webhook:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", self.port), Handler)
+        if self.tls:
+            self._server.socket = self.tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
         return self
 
@@ -59,15 +71,40 @@ class Mailbox:
         self.port = free_port()
         self.url = f"mailto://127.0.0.1:{self.port}?from=wheelwatch@example.org&to=engineer@example.org&mode=insecure"
         self.received = []
+        self.recipients = []  # of each message received
+        self.refused = set()
+        self.password = None
+        self.before_reply = lambda: None
         self._controller = None
 
-    async def handle_DATA(self, server, session, envelope):
-        self.received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+    def texts_to(self, address):
+        mails = zip(self.received, self.recipients, strict=False)
+        return [mail.get_body(["plain"]).get_content() for mail, recipients in mails if address in recipients]
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        if address in self.refused:
+            return "550 No such user"
+        envelope.rcpt_tos.append(address)
         return "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        self.recipients.append(envelope.rcpt_tos)
+        self.received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        await asyncio.to_thread(self.before_reply)
+        return "250 OK"
+
+    def _log_in(self, server, session, envelope, mechanism, login):
+        return AuthResult(success=login.password.decode() == self.password, handled=False)
 
     def start(self):
         self._controller = Controller(
-            self, hostname="127.0.0.1", port=self.port, server_hostname="localhost", ready_timeout=60
+            self,
+            hostname="127.0.0.1",
+            port=self.port,
+            server_hostname="localhost",
+            ready_timeout=60,
+            authenticator=self._log_in,
+            auth_require_tls=False,
         )
         self._controller.start()
         return self

@@ -11,12 +11,14 @@ from urllib.parse import quote
 
 import polars as pl
 import pytest
+import tomli_w
+from oidc_provider_mock import User, run_server_in_thread
 from playwright.sync_api import expect
 
 from flows.runtime.children import free_port
 from schemas.settings.serve import ServeSettings
 from tests.support import browser as browsers
-from tests.support.alerting import alert_and_send, deep_cut
+from tests.support.alerting import alert_and_send, deep_cut, route
 from tests.support.command import wheelwatch
 from tests.support.records import MALMBANAN, add_settings, history, load_rows, turning
 from wheelwatch import Scenario, UsageError, Workspace, simulate
@@ -149,14 +151,17 @@ def test_every_view_of_a_simulated_fleet_is_whole_and_marked(opened, fitted, tmp
             expect(page.get_by_text("Simulated data", exact=True)).to_be_visible()
 
 
-def test_a_page_that_others_can_reach_warns_and_is_read_only(opened, workspace):
+def test_a_page_that_others_can_reach_warns_and_is_read_only_and_shows_a_failing_route(opened, workspace):
     add_settings(workspace, '[serve]\npage_url = "https://wheels.example.org"')
+    route(workspace, "hook", f"json://127.0.0.1:{free_port()}")
     load_rows(workspace, [turning(0, qr_after_mm=5)])
     alert_and_send(workspace, date(2020, 2, 1))
     with opened(workspace, "/alerts") as page:
         expect(page.get_by_text("read-only")).to_be_visible()
         expect(page.get_by_role("button", name="Evidence")).to_have_count(1)
         expect(page.get_by_role("button", name="Act")).to_have_count(0)
+        expect(page.get_by_text("Route hook has not delivered 1 alert. The connection was refused")).to_be_visible()
+        expect(page.get_by_text("delivery failing: hook")).to_be_visible()
         assert "open to all" in page.warnings[0]
 
 
@@ -171,8 +176,52 @@ def test_who_may_act():
     assert access_for("0.0.0.0", listed, has_sign_in=True) == "editors"
     user = {"is_logged_in": True, "email": "engineer@example.org"}
     assert editor(user, listed.editors) == "engineer@example.org"
-    for change in ({"is_logged_in": False}, {"email": "visitor@example.org"}, {"email_verified": False}):
+    for change in ({"is_logged_in": False}, {"email": "visitor@example.org"}):
         assert editor(user | change, listed.editors) is None
+    claims = [True, "true", "True", False, "false", "False", None, "", 0]
+    assert [claim for claim in claims if editor(user | {"email_verified": claim}, listed.editors)] == claims[:3]
+
+
+def test_after_signing_in_only_a_listed_and_verified_address_can_act(browser, workspace):
+    add_settings(workspace, '[serve]\neditors = ["engineer@example.org"]')
+    load_rows(workspace, [turning(0, qr_after_mm=5)])
+    alert_and_send(workspace, date(2020, 2, 1))
+    users = [
+        User(sub="visitor", claims={"email": "visitor@example.org", "email_verified": True}),
+        User(sub="unverified", claims={"email": "engineer@example.org", "email_verified": "false"}),
+        User(sub="engineer", claims={"email": "engineer@example.org", "email_verified": True}),
+    ]
+    port = free_port()
+    with run_server_in_thread(user_claims=users) as provider, browser.new_context() as context:
+        auth = {
+            "redirect_uri": f"http://127.0.0.1:{port}/oauth2callback",
+            "cookie_secret": "only for this test" * 2,
+            "client_id": "wheelwatch",
+            "client_secret": "any",
+            "server_metadata_url": f"http://localhost:{provider.server_port}/.well-known/openid-configuration",
+        }
+        (workspace.folder.root / ".streamlit").mkdir()
+        (workspace.folder.root / ".streamlit" / "secrets.toml").write_text(tomli_w.dumps({"auth": auth}))
+        context.route("https://**", lambda call: call.abort())  # the provider's form links to a style sheet
+        page = context.new_page()
+        page.set_default_timeout(60_000)
+        with status_page(workspace.folder, None, port, pytest.fail) as (url, _):
+            page.goto(url)
+            for user in users:
+                expect(page.get_by_role("button", name="Sign in")).to_be_visible()
+                expect(page.get_by_text("out of limits")).to_have_count(0)
+                page.get_by_role("button", name="Sign in").click()
+                page.get_by_role("button", name=user.sub, exact=True).click()
+                go_to(page, "Alerts", "As a table")
+                if user.sub != "engineer":
+                    expect(page.get_by_text("read-only")).to_be_visible()
+                    expect(page.get_by_role("button", name="Act")).to_have_count(0)
+                    page.get_by_role("button", name="Sign out").click()
+                    page.get_by_role("button", name="End session").click()
+            page.get_by_role("button", name="Act").click()
+            page.get_by_role("button", name="Acknowledge").click()
+            expect(page.get_by_text("0 alerts")).to_be_visible()
+    assert workspace.table("alerts").select("state", "changed_by").rows() == [("acknowledged", "engineer@example.org")]
 
 
 def test_the_page_answers_only_to_its_own_host_name_and_names_a_busy_port(workspace):

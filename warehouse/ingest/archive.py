@@ -12,7 +12,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from warehouse.folder import Folder, write_atomically
+from warehouse.folder import Folder, move, write_atomically
 
 _RECEIPT = "receipt.json"
 
@@ -62,7 +62,7 @@ class Archive:
     def keep(self, receipt: Receipt) -> None:
         """Make the staged file part of the archive."""
         write_atomically(self._draft / _RECEIPT, receipt.model_dump_json(indent=2).encode())
-        self._draft.rename(self._folder(receipt.file_id))
+        move(self._draft, self._folder(receipt.file_id))
 
     def discard(self) -> None:
         shutil.rmtree(self._draft, ignore_errors=True)

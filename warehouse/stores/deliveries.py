@@ -1,10 +1,11 @@
-"""The rows of the outbox."""
+"""The rows of the outbox: each notice on a route, and its dispatch to each of the route's destinations."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from pandera.typing.polars import DataFrame
 
-from schemas.tables.alerts import Notices
+from schemas.tables.alerts import Dispatches, Notices
 from warehouse.database import Database
 
 
@@ -13,29 +14,72 @@ def waiting_notices(db: Database, route: str) -> DataFrame[Notices]:
     return Notices.of(db.query(query, {"route": route}))
 
 
+def open_dispatches(db: Database, route: str) -> DataFrame[Dispatches]:
+    """Those of the notices that have yet to reach all of the route."""
+    query = "from dispatches where notice in (select notice from deliveries where route = $route and sent_at is null)"
+    return Dispatches.of(db.query(query, {"route": route}))
+
+
+def failing_dispatches(db: Database) -> DataFrame[Dispatches]:
+    return Dispatches.of(db.query("from dispatches where state != 'sent'").filter(Dispatches.failing()))
+
+
 def last_sent(db: Database, route: str) -> datetime | None:
-    return db.value("select max(sent_at) from deliveries where route = $route", {"route": route})
+    """To any destination of the route."""
+    query = "select max(sent_at) from (from deliveries union all by name from dispatches) where route = $route"
+    return db.value(query, {"route": route})
 
 
-def most_attempts(db: Database, notices: list[str]) -> int:
-    return (
-        db.value("select max(attempts) from deliveries where notice in $notices::varchar[]", {"notices": notices}) or 0
-    )
-
-
-def note_attempt(
-    db: Database,
-    notices: list[str],
-    sent_at: datetime | None,
-    next_at: datetime | None = None,
-    error: str | None = None,
-) -> None:
+def update_dispatches(db: Database, changed: DataFrame[Dispatches]) -> None:
+    """One that was cancelled meanwhile stays so."""
+    if changed.is_empty():
+        return
     db.execute(
-        """update deliveries set attempts = attempts + 1, sent_at = $sent, next_attempt_at = $next, last_error = $error
-        where notice in $notices::varchar[]""",
-        {"notices": notices, "sent": sent_at, "next": next_at, "error": error},
+        """update dispatches set
+            state = c.state, attempts = c.attempts, unconfirmed = c.unconfirmed, destination = c.destination,
+            sent_at = c.sent_at, next_attempt_at = c.next_attempt_at, last_error = c.last_error
+        from changed c where c.notice = dispatches.notice and c.destination_key = dispatches.destination_key""",
+        changed=changed,
     )
+    sum_up(db)
+
+
+def sum_up(db: Database) -> None:
+    """Bring `deliveries` in line with the dispatches. A notice is sent once every one of them is."""
+    db.execute(
+        """update deliveries set
+            sent_at = d.sent_at, attempts = d.attempts, next_attempt_at = d.next_attempt_at, last_error = d.last_error
+        from (
+            select
+                notice,
+                if(bool_and(state = 'sent'), max(sent_at), null) as sent_at,
+                max(attempts) as attempts,
+                min(next_attempt_at) as next_attempt_at,
+                string_agg(distinct last_error, ' ' order by last_error) as last_error
+            from dispatches where notice in (select notice from deliveries where sent_at is null) group by notice
+        ) d where d.notice = deliveries.notice"""
+    )
+
+
+def forget_other_routes(db: Database, routes: Collection[str]) -> None:
+    query = "delete from dispatches where state != 'sent' and route not in $routes::varchar[]"
+    db.execute(query, {"routes": list(routes)})
+
+
+def forget_other_destinations(db: Database, route: str, keys: Collection[str]) -> None:
+    db.execute(
+        """delete from dispatches
+        where state in ('waiting', 'held') and route = $route and destination_key not in $keys::varchar[]""",
+        {"route": route, "keys": list(keys)},
+    )
+
+
+def drop_notices(db: Database, notices: Collection[str]) -> None:
+    db.execute("delete from deliveries where notice in $notices::varchar[]", {"notices": list(notices)})
 
 
 def cancel_notices(db: Database, alert: str) -> None:
+    """A notice that some destinations have had counts as sent, so that they are not sent it again."""
+    db.execute("delete from dispatches where id = $alert and state != 'sent'", {"alert": alert})
+    sum_up(db)
     db.execute("delete from deliveries where id = $alert and sent_at is null", {"alert": alert})

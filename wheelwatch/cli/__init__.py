@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from flows.runtime.caches import keep_caches_writable
 from schemas.errors import WheelwatchError
 from wheelwatch.cli import alerts, data, fit, job, plan, recovery
 from wheelwatch.cli.options import WORKSPACE_VARIABLE, WorkspaceOption
@@ -47,6 +48,7 @@ def main() -> None:
     """Errors end as one line on standard error. WHEELWATCH_DEBUG=1 shows the traceback instead."""
     sys.unraisablehook = _keep_ctrl_c
     try:
+        keep_caches_writable()
         app(prog_name="wheelwatch")
     except Exception as error:
         if os.environ.get("WHEELWATCH_DEBUG"):

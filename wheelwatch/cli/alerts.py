@@ -103,16 +103,17 @@ def resolve(ids: Ids, note: NoteOption = None, by: ByOption = None, workspace: W
 
 @app.command()
 def test(workspace: WorkspaceOption = None) -> None:
-    """Send a test message on every route."""
+    """Send a test message to every destination of every route."""
     from alerts.delivery.send import try_routes
+    from flows.runtime.page_address import with_running_page
 
     place = open_workspace(workspace)
     if not place.settings.routes:
         raise SettingsError(f"{place.folder.settings_file} has no routes. Add a [routes.NAME] table with a url.")
-    results = try_routes(place.settings)
-    for route, problem in results.items():
+    results = try_routes(place.folder, with_running_page(place.folder, place.settings))
+    for route, problem in results:
         if problem:
             complain(f"{route}: failed. {problem}")
         else:
             say(f"{route}: delivered.")
-    raise typer.Exit(any(results.values()))
+    raise typer.Exit(any(problem for _, problem in results))

@@ -102,8 +102,10 @@ def serve(
 ) -> None:
     """Run the job on the schedule in the settings, with the status page, until stopped."""
     from contextlib import ExitStack
+    from datetime import UTC, datetime
 
     from flows.runtime.children import stopping_on_signals, wait_for_any
+    from flows.runtime.page_address import announced
     from flows.schedule import describe, scheduled
     from flows.workspace import create
     from wheelwatch.page.server import status_page
@@ -113,11 +115,14 @@ def serve(
     create(place.folder)
     with stopping_on_signals(), ExitStack() as stack:
         with progress():
-            children = {}
+            children, since = {}, datetime.now(UTC).replace(microsecond=0)
+            when = describe(place.folder, settings.serve, since)
             if page:
                 url, children["The status page"] = stack.enter_context(status_page(place.folder, host, port, complain))
-            children |= stack.enter_context(scheduled(place.folder))
-        say(f"Watching {place.folder.inbox}, {describe(settings.serve)}.")
+            elif host or port:  # of a page that is started apart
+                stack.enter_context(announced(place.folder, host or settings.serve.host, port or settings.serve.port))
+            children |= stack.enter_context(scheduled(place.folder, since))
+        say(f"Watching {place.folder.inbox}, {when}.")
         say(f"The status page is at {url}. Stop with Ctrl+C." if page else "Stop with Ctrl+C.")
         wait_for_any(children, place.folder.root)
 

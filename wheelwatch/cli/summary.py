@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -77,12 +78,10 @@ def say_run(workspace: Workspace, result: "RunResult", most_findings: int = MOST
         for fleet in fleet_names(snapshot):
             _say_fleet(overview(snapshot, fleet, workspace.settings), snapshot, workspace.settings, result.raised)
     say()
-    for delivery in result.deliveries:
-        if delivery.sent:
-            say(f"Sent {counted(delivery.sent, 'alert')} on route {delivery.route}.")
-        if delivery.error:
-            complain(f"{delivery.error} {counted(delivery.waiting, 'alert')} will be tried again.")
-    for note in result.notes:
+    for route in dict.fromkeys(delivery.route for delivery in result.deliveries if delivery.sent):
+        sent = sum(delivery.sent for delivery in result.deliveries if delivery.route == route)
+        say(f"Sent {counted(sent, 'alert')} on {'part of ' if route in result.undelivered else ''}route {route}.")
+    for note in (*result.undelivered.values(), *result.notes):
         complain(note)
     for step, cause in result.failed.items():
         complain(f"The step '{step}' failed: {cause}")
@@ -121,11 +120,12 @@ def _say_fleet(view: Overview, snapshot: Snapshot, settings: Settings, raised: l
 def command(workspace: Workspace, words: str) -> str:
     """A command that the user can paste, with the program named as they would have to name it."""
     program = Path(sys.argv[0]).absolute()
-    on_path = program.name != "wheelwatch" or shutil.which("wheelwatch") == str(program)
+    on_path = program.stem != "wheelwatch" or Path(shutil.which("wheelwatch") or "").parent == program.parent
     root = workspace.folder.root
-    where = "" if root == Folder.at().root else f" --workspace {shlex.quote(_near(root))}"
-    return f"{'wheelwatch' if on_path else shlex.quote(_near(program))} {words}{where}"
+    where = "" if root == Folder.at().root else f" --workspace {_as_typed(root)}"
+    return f"{'wheelwatch' if on_path else _as_typed(program)} {words}{where}"
 
 
-def _near(path: Path) -> str:
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+def _as_typed(path: Path) -> str:
+    near = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+    return subprocess.list2cmdline([near]) if sys.platform == "win32" else shlex.quote(near)

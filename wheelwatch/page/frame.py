@@ -7,7 +7,9 @@ import polars as pl
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
+from alerts.delivery.undelivered import undelivered
 from schemas.errors import WheelwatchError
+from schemas.tables.alerts import Dispatches
 from warehouse.snapshot import NoSnapshot, read_manifest
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import WORKSPACE_VARIABLE
@@ -50,6 +52,9 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
     workspace = Workspace(os.environ[WORKSPACE_VARIABLE])
     snapshot = snapshot_at(str(workspace.folder.root), version) if version else None
     fleets = fleet_names(snapshot) if snapshot else []
+    if snapshot and (failing := undelivered(snapshot.read(Dispatches))):
+        st.error("Alerts are not being delivered.")
+        st.text("\n".join(failing.values()))
     if not snapshot or not (fleets or path in ("alerts", "quality")):
         st.subheader("No records yet")
         st.write("Put a lathe export in this folder, and run `wheelwatch run`. This page then fills by itself.")
@@ -73,6 +78,8 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
             st.badge("This workspace also holds simulated data", color="gray")
         if snapshot.manifest.as_of:
             st.badge(f"As of {snapshot.manifest.as_of}", color="gray")
+        if st.user.get("is_logged_in"):
+            st.button("Sign out", on_click=st.logout, type="tertiary")
     VIEWS[path][1](Session(workspace, snapshot, chosen, pages))
 
 

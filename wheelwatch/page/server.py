@@ -1,17 +1,18 @@
 """Starting the status page, with Streamlit's outward-facing defaults turned off."""
 
 import ipaddress
-import os
 import socket
 import subprocess
 import tomllib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
 from flows.runtime.children import child, wait_until_up
+from flows.runtime.page_address import announced
 from flows.workspace import create, read_settings
 from schemas.errors import UsageError, WheelwatchError
 from schemas.settings.serve import ServeSettings
@@ -63,6 +64,8 @@ def status_page(
             "Warning: the page is open to all who can reach it, so it is read-only. To let people act, "
             "set up sign-in and serve.editors."
         )
+    if access == "editors" and not find_spec("authlib"):
+        warn("Warning: no one can sign in to the page until this is installed: pip install 'streamlit[auth]'.")
     public = urlsplit(settings.page_url or "").hostname
     names = [*_LOOPBACK_NAMES, host, *filter(None, [public])]
     if not _is_loopback(host):
@@ -80,7 +83,8 @@ def status_page(
     with log.open("wb") as output, child(__name__, arguments, workspace.root, output, environment) as process:
         if not wait_until_up(process, f"{url}/_stcore/health", 120):
             raise WheelwatchError(f"The status page did not start; see {log}.")
-        yield url, process
+        with announced(workspace, host, port):
+            yield url, process
 
 
 def _is_loopback(host: str) -> bool:
@@ -99,7 +103,7 @@ def _require_free(host: str, port: int) -> None:
     try:
         socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET).close()
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "unknown address"
+        cause = "unknown address" if isinstance(error, socket.gaierror) else str(error.strerror).split(" (")[0]
         raise UsageError(
             f"The page cannot listen on {host} port {port} ({cause}). Choose another with --port or --host."
         ) from None

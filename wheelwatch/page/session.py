@@ -51,8 +51,9 @@ def actor(workspace: Workspace) -> str | None:
 
 
 def editor(user: Mapping[str, object], editors: list[str]) -> str | None:
+    """Some providers send `email_verified` as text. One that never sends it, as Entra ID, is taken at its word."""
     email = str(user.get("email", "")).lower()
-    trusted = user.get("is_logged_in") and user.get("email_verified", True)
+    trusted = user.get("is_logged_in") and str(user.get("email_verified", True)).lower() == "true"
     return email if trusted and email in (allowed.lower() for allowed in editors) else None
 
 

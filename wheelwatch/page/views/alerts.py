@@ -8,7 +8,7 @@ import streamlit as st
 
 from alerts.rules import RULES
 from schemas.table import Row
-from schemas.tables.alerts import ALERT_STATES, SEVERITIES
+from schemas.tables.alerts import ALERT_STATES, SEVERITIES, SOLE_DESTINATION
 from schemas.wording import counted
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session, actor
@@ -76,7 +76,7 @@ def alert_card(session: Session, alert: Row, link: bool = True) -> None:
         with kind:
             widgets.alert_badge(alert)
         words.text(alert["message"])
-        deliveries = session.snapshot.scan("deliveries").filter(id=alert["id"]).sort("queued_at").collect()
+        deliveries = _deliveries(session, alert)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(f"{alert['id']} · {alert['severity']} · {_state(alert)} · {_delivery(deliveries)}", width="stretch")
             if link and alert["bogie_key"]:
@@ -111,10 +111,22 @@ def _state(alert: Row) -> str:
     return f"{alert['state']}{until} by {alert['changed_by']}, {alert['changed_at']:%Y-%m-%d %H:%M}{note}"
 
 
+def _deliveries(session: Session, alert: Row) -> pl.DataFrame:
+    """A row for each destination, or for the route where the notice has not been handed to any."""
+    routes, destinations = (
+        session.snapshot.scan(table).filter(id=alert["id"]).collect() for table in ("deliveries", "dispatches")
+    )
+    rows = pl.concat([destinations, routes.join(destinations, on="notice", how="anti")], how="diagonal")
+    is_one_of_several = pl.col("destination") != SOLE_DESTINATION
+    place = pl.when(is_one_of_several).then(pl.format("{} ({})", "route", "destination")).otherwise("route")
+    return rows.with_columns(route=place).sort("queued_at", "route")
+
+
 def _delivery(deliveries: pl.DataFrame) -> str:
     waiting = deliveries.filter(pl.col("sent_at").is_null())
     if waiting.height:
         state = "delivery failing" if waiting["attempts"].sum() else "waiting to be sent"
+        state = "delivery never confirmed" if waiting["state"].eq_missing("given up").all() else state
         return f"{state}: {', '.join(waiting['route'].unique().sort())}"
     return (
         f"sent: {', '.join(deliveries['route'].unique().sort())}"
