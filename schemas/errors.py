@@ -14,8 +14,9 @@ def disk_full(where: object) -> str:
 class FileRefused(WheelwatchError):
     """A file cannot be read with certainty, so nothing of it is stored."""
 
-    def __init__(self, message: str, setting: str | None = None) -> None:
+    def __init__(self, message: str, setting: str | None = None, columns: dict[str, str] | None = None) -> None:
         super().__init__(message)
+        self.columns = columns or {}  # the likeliest meaning of headers that were not understood
         self.setting = setting  # the line of a source's settings that would settle it
 
 

@@ -12,6 +12,7 @@ EVENTS = ("reprofiling", "installation", "inspection")
 SIDES = ("left", "right")
 LONGEST_RUN_KM = 30_000_000  # forty years of the busiest high-speed service
 EARLIEST_DATE = date(1970, 1, 2)  # computers write the day before for "no date"
+ROW_BITS = 32  # a row_id is the file_id shifted by this, plus the row's place among the file's rows
 
 BEFORE, AFTER = pl.col("diameter_before_mm"), pl.col("diameter_after_mm")
 IS_TURNING = pl.col("event") == "reprofiling"

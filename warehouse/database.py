@@ -33,6 +33,7 @@ StateKey = Literal[
     "judged_with",  # a stamp of the checks and settings that gave the records
     "fleet_unchecked_after",  # the revision after which the fleet-wide checks have not seen the wheels, if any
     "fleets_summed_at",  # the revision that the fleets' figures stand for
+    "odometers_from",  # a stamp of the files and settings that gave the running totals, if there are any
     "fitted_with",  # a stamp of what the models were last given
     "as_of",  # the day that the last run took for today, if it was told one
 ]

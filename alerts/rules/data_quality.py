@@ -4,12 +4,15 @@ import polars as pl
 
 from alerts.rule import Rule, Topic, WorkspaceView
 from alerts.signal import About, Signal
+from schemas.checks.check import declared
 from schemas.checks.clashes import CORRECTED
+from schemas.checks.file import EMPTY_ODOMETER
 from schemas.checks.halves import HALF_RECORD
 from schemas.dates import days_between
 from schemas.identity import fleet_setting
 from schemas.settings.section import Section
 from schemas.table import Row
+from schemas.tables.alerts import Severity
 from schemas.tables.records import Files, Findings, Refusals
 from schemas.wording import counted
 
@@ -19,8 +22,16 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     overdue = days_between("date", pl.lit(view.as_of)) > fleet_setting(view.settings, "pairing_days")
     rule = pl.col("rule")
     faults = view.table(Findings).filter((rule != CORRECTED.name) & ((rule != HALF_RECORD.name) | overdue))
+    is_doubt = rule.is_in([check.name for check in declared("file")])
+    doubts = (
+        faults.filter(is_doubt)
+        .sort(rule == EMPTY_ODOMETER.name, "message")
+        .unique("file_id", keep="first", maintain_order=True)
+    )
+    files = view.table(Files)
     per_file = (
-        faults.sort("severity", "row_id", "rule")
+        faults.filter(~is_doubt)
+        .sort("severity", "row_id", "rule")
         .group_by("file_id")
         .agg(
             *(_if_the_only(name) for name in ("fleet", "vehicle", "bogie", "bogie_key")),
@@ -38,7 +49,11 @@ def _detect(view: WorkspaceView) -> list[Signal]:
         )
         for name, at, why in view.table(Refusals).select("source_file", "refused_at", "message").rows()
     ]
-    return [*map(_faulty_file, per_file.join(view.table(Files), on="file_id").to_dicts()), *refused]
+    return [
+        *map(_faulty_file, per_file.join(files, on="file_id").to_dicts()),
+        *map(_doubtful_file, doubts.join(files, on="file_id").to_dicts()),
+        *refused,
+    ]
 
 
 def _if_the_only(name: str) -> pl.Expr:
@@ -60,12 +75,19 @@ def _faulty_file(file: Row) -> Signal:
     )
 
 
+def _doubtful_file(doubt: Row) -> Signal:
+    severity: Severity = "info" if doubt["rule"] == EMPTY_ODOMETER.name else "warning"
+    return Signal(
+        f"unread|{doubt['sha256']}", doubt["message"], event_date=doubt["loaded_at"].date(), severity=severity
+    )
+
+
 RULE: Rule[Section] = Rule(
     "data_quality",
     label="Data quality",
     topic=Topic.FEED,
-    severity="warning; info if no row is quarantined",
-    raised_when="A file has faulty rows, or one in the inbox cannot be read",
+    severity="warning; info if no row is quarantined or unread",
+    raised_when="A file has faulty rows or seems partly unread, or one in the inbox cannot be read",
     ending="The rows were corrected, accepted or withdrawn.",
     ending_is_news=True,
     of_workspace=_detect,

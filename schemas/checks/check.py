@@ -12,8 +12,8 @@ from pandera.errors import SchemaErrors
 from schemas.settings import Settings
 
 # What a check looks at: any row, a half record too; the two sides of a turning; the rows about one event;
-# a wheel's history; the whole fleet.
-Scope = Literal["cells", "turning", "event", "history", "fleet"]
+# a wheel's history; the whole fleet; how a file was read.
+Scope = Literal["cells", "turning", "event", "history", "fleet", "file"]
 SCOPES: tuple[Scope, ...] = get_args(Scope)
 Severity = Literal["error", "warning"]  # an error is quarantined, a warning is kept
 

@@ -213,6 +213,7 @@ def _with_lives(records: pl.DataFrame, settings: Settings, gaps: pl.Series, doub
     return records.with_columns(
         life=(starts - pl.when(first).then(starts).forward_fill() + 1).cast(pl.Int32),
         step=(place - pl.when(first).then(place).forward_fill() + 1).cast(pl.Int32),
+        odometer_derived=False,
         after_gap=pl.col("row_id").is_in(gaps.implode()),
         odometer_follows=(breaks == at_last_turning).fill_null(False),
     )

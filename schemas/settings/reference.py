@@ -1,7 +1,6 @@
 """The commented settings file and the settings reference, both written from the settings' own classes."""
 
 import inspect
-import json
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from schemas.settings.section import Section
+from schemas.settings.toml import toml_value
 
 # What the example calls a table whose name is the user's to choose.
 EXAMPLE_NAMES = {"fleets": "default", "routes": "depot_mail", "sources": "lathe"}
@@ -62,7 +62,7 @@ def _tables(settings: type[Section]) -> Iterator[Table]:
             yield from _tables_of(f"{name}.{EXAMPLE_NAMES[name]}" if named else name, section)
         else:
             examples = (field.examples or [{}])[0]
-            entries = [Entry(key, _toml(value), False, "") for key, value in examples.items()]
+            entries = [Entry(key, toml_value(value), False, "") for key, value in examples.items()]
             yield Table(name, field.description or "", entries)
 
 
@@ -82,13 +82,7 @@ def _section_of(field: FieldInfo) -> type[Section] | None:
 
 def _entry(key: str, field: FieldInfo) -> Entry:
     value = field.examples[0] if field.examples else field.default
-    return Entry(key, _toml(value), not field.examples, " ".join((field.description or "").split()))
-
-
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)
+    return Entry(key, toml_value(value), not field.examples, " ".join((field.description or "").split()))
 
 
 def _comment(text: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Reading a TOML file of settings, with errors that name the key."""
 
+import json
 import tomllib
 from pathlib import Path
 from typing import TypeVar
@@ -29,6 +30,12 @@ def parse_toml(path: Path) -> dict[str, object]:
         raise SettingsError(f"{path} is not UTF-8 text. Save it again as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"{path} is not valid TOML: {error}.") from None
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def explain(error: ValidationError) -> str:

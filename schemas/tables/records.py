@@ -37,13 +37,17 @@ class _AsRead(ByMonth, RecordColumns):
     unreadable: str = optional("The text of cells that could not be read, as JSON by column")
 
 
-class ReadRows(_AsRead):
+class _ByClock(_AsRead):
+    by_clock: bool = required("Only its time of day can tell whether it was measured before or after a turning")
+
+
+class ReadRows(_ByClock):
     """A row as a reader hands it over."""
 
     replaces: str = optional("The reference of a quarantined row that this one corrects")
 
 
-class StoredRows(_AsRead, key="row_id"):
+class StoredRows(_ByClock, key="row_id"):
     """A row as it is stored. It never changes."""
 
     row_id: int = required("Its file's number and its place in that file, as one number")
@@ -101,6 +105,7 @@ class Records(
 
     step: pl.Int32 = required("Its place in its wheel's history", ge=1, internal=True)
     after_gap: bool = required("A turning is missing between this record and the one before")
+    odometer_derived: bool = required("The odometer is not the record's own, but interpolated from the mileage")
     odometer_follows: bool = required("The odometer can be compared with the last turning's", internal=True)
 
 

@@ -5,24 +5,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from schemas.dimensions import DIMENSIONS, measurement
+from schemas.vocabulary.units import is_distance, scaled, without_scale
 from schemas.vocabulary.words import segment, words_of
 
 IGNORE = "ignore"
 LONGEST_HEADER = 120
 
-# Each unit in millimetres.
-UNITS = {
-    "mm": 1.0,
-    "cm": 10.0,
-    "m": 1e3,
-    "inches": 25.4,
-    "km": 1e6,
-    "1000 km": 1e9,
-    "10000 km": 1e10,
-    "miles": 1_609_344.0,
-    "1000 miles": 1_609_344e3,
-}
-_TOPICS = ("dimension", "field", "unit", "stage", "side", "filler")
+MEASURED = (*DIMENSIONS, "radius")  # a radius is read like a dimension, and stored as a diameter
+DISTANCES = ("odometer_km", "distance_km")
+DATE_PARTS = ("year", "month", "day")
+_TOPICS = ("dimension", "field", "unit", "stage", "side", "filler", "scale")
 _DATE_PATTERN = re.compile(r"\b(?:[dmyjat]{2,4}[-./]){1,2}[dmyjat]{2,4}\b|\byyyymmdd\b", re.IGNORECASE)
 
 
@@ -36,11 +28,16 @@ class Meaning:
 
     @property
     def is_measured(self) -> bool:
-        return self.field in DIMENSIONS or self.field == "value"
+        return self.field in MEASURED or self.field == "value"
+
+    @property
+    def is_size(self) -> bool:
+        """Whether it can hold a wheel's diameter."""
+        return self.field in ("diameter", "radius", "value")
 
     @property
     def column(self) -> str:
-        if self.field in DIMENSIONS and self.stage:
+        if self.field in MEASURED and self.stage:
             return measurement(self.field, self.stage)
         return f"{self.field}_{self.stage}" if self.stage else self.field
 
@@ -54,7 +51,11 @@ def parse_header(text: str) -> Meaning | None:
     """None unless every word is understood and they add up to one thing."""
     if len(text) > LONGEST_HEADER:
         return None
-    found = _concepts(text)
+    rest, scale = without_scale(text)
+    return _meaning(concepts(text)) or (_meaning(concepts(rest), scale) if scale else None)
+
+
+def _meaning(found: dict[str, set[str]], scale: float | None = None) -> Meaning | None:
     fields, dimensions, numbers = found["field"], found["dimension"], found[""]
     units = found["unit"]
     for lesser in ("inches", "km"):  # "Diameter in mm" is not in inches, nor "Kilometres /1000 km" in km
@@ -62,20 +63,24 @@ def parse_header(text: str) -> Meaning | None:
     if any(len(meanings) > 1 for meanings in (dimensions, numbers, units, found["stage"], found["side"])):
         return None
     stage, side, number, unit = (next(iter(one), None) for one in (found["stage"], found["side"], numbers, units))
+    if scales := [*filter(None, [scale]), *map(float, found["scale"])]:
+        unit = scaled(unit, scales[0]) if unit and len(scales) == 1 else None
+        if not unit:
+            return None
     if dimensions or (fields <= {"value", "side"} and (stage or "value" in fields or side)):
         names_an_axle = number is not None and number.isdecimal() and len(number) < 3 and ("axle" in fields or side)
         if fields - {"value", "side", "axle"} or (number is not None) != bool(names_an_axle):
             return None
         return Meaning(next(iter(dimensions), "value"), stage, side, number, unit)
     field = _one_field(fields, found["filler"], unit)
-    if not field or side or number or (stage and field != "date") or (unit and field != "odometer_km"):
+    if not field or side or number or (stage and field != "date") or (unit and field not in DISTANCES):
         return None
     return Meaning(field, stage if stage == "before" else None, unit=unit)
 
 
 def is_header_word(text: str) -> bool:
     """Whether a cell could be one tier of a header on several rows, as "Before", "L" and "mm" can."""
-    return len(text) <= LONGEST_HEADER and any(meanings for topic, meanings in _concepts(text).items() if topic)
+    return len(text) <= LONGEST_HEADER and any(meanings for topic, meanings in concepts(text).items() if topic)
 
 
 def date_order_in(header: str) -> str | None:
@@ -85,7 +90,8 @@ def date_order_in(header: str) -> str | None:
     return {"dmy": "dmy", "mdy": "mdy", "ymd": "ymd", "tmj": "dmy", "jma": "dmy", "dma": "dmy"}.get(order)
 
 
-def _concepts(text: str) -> dict[str, set[str]]:
+def concepts(text: str) -> dict[str, set[str]]:
+    """What a header's words mean, by topic. Those that mean nothing are under ""."""
     text = re.sub(r'[(\[]\s*["″]\s*[)\]]', " inches", _DATE_PATTERN.sub(" ", text))
     found: dict[str, set[str]] = {topic: set() for topic in (*_TOPICS, "")}
     for topic, meaning in segment(words_of(text), _TOPICS):
@@ -95,12 +101,17 @@ def _concepts(text: str) -> dict[str, set[str]]:
 
 def _one_field(fields: set[str], fillers: set[str], unit: str | None) -> str | None:
     if not fields:
-        is_distance = unit is not None and UNITS[unit] >= UNITS["km"]
-        return "odometer_km" if is_distance else "position" if "wheel" in fillers else None
+        return "odometer_km" if is_distance(unit) else "position" if "wheel" in fillers else None
+    when = fields & {"date", "time", *DATE_PARTS, "period_end"}
+    if "distance_km" in fields or (when and is_distance(unit)):  # "Monthly mileage", "km/day"
+        is_plain = fields <= {*DISTANCES, "vehicle", "train", *DATE_PARTS, "period_end"}
+        return "distance_km" if is_plain else None
     if len(fields) == 1:
         [field] = fields
         # "Bogie km" is the odometer.
         return "odometer_km" if unit and field in ("bogie", "vehicle", "train") else field
+    if when - {"time"} and fields - when <= {"lathe", "event"}:  # "Date/time", "Year-month", "Lathe date"
+        return "date"
     return _PAIRS.get(frozenset(fields))
 
 
@@ -112,9 +123,7 @@ _PAIRS = {
     frozenset({"bogie", "odometer_km"}): "odometer_km",
     frozenset({"vehicle", "odometer_km"}): "odometer_km",
     frozenset({"lathe", "operator"}): "operator",
-    frozenset({"lathe", "date"}): "date",
-    frozenset({"event", "date"}): "date",
-    frozenset({"date", "time"}): "date",
+    frozenset({"point", "odometer_km"}): "odometer_km",
     frozenset({"train", "unit"}): "train",
     frozenset({"train", "odometer_km"}): "odometer_km",
 }

@@ -18,6 +18,7 @@ def words_of(text: str) -> Words:
     """Lower case, without accents or punctuation. Chinese has no spaces, so each character is a word."""
     text = re.sub(r"(?<=[a-zåäöé]{2})(?=[A-ZÅÄÖ])|[º°№#]", " ", text)
     text = re.sub(r"\b[dDlL]['’](?=\w)", "", text)
+    text = re.sub("(?i)tåg", "taag", text)  # the Swedish train is not the German day
     plain = "".join(char for char in unicodedata.normalize("NFKD", text.casefold()) if not unicodedata.combining(char))
     return tuple(word for word in _TOKEN.findall(plain) if word not in _GLUE)
 

@@ -165,8 +165,9 @@ def test_an_identifier_one_typo_from_the_one_that_fits(typo, natural, workspace)
 )
 def test_a_second_spelling_of_an_identifier_is_reported_once(name, known, respelt, workspace):
     rows = [row | {name: known if index < 3 else respelt} for index, row in enumerate(history(5))]
-    load_rows(workspace, rows)
-    assert found(workspace) == [(5, "identifier_respelt")]
+    load_rows(workspace, rows[:3], "earlier.csv")
+    load_rows(workspace, rows[3:])
+    assert found(workspace) == [(2, "identifier_respelt")]
     assert f'"{respelt}" is kept apart from "{known}"' in workspace.table("findings")["message"].item()
 
 

@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from warehouse.folder import Folder, move, write_atomically
 
+READER = 2  # raise it when the readers come to refuse, or to pass over, what they used to accept
 _RECEIPT = "receipt.json"
 
 
@@ -31,6 +32,7 @@ class Receipt(BaseModel):
     sha256: str
     received_on: date  # the "today" against which its dates are judged
     loaded_at: datetime
+    read_by: int = 1  # the READER that accepted it
     withdrawn: Action | None = None
     accepted: dict[int, Action] = {}  # by the row's place among the file's rows
 

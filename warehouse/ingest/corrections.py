@@ -2,10 +2,10 @@
 
 from schemas.checks import CHECKS
 from schemas.errors import UsageError
+from schemas.record import ROW_BITS
 from warehouse.database import Database
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Action, Archive
-from warehouse.ingest.intake import ROW_BITS
 
 
 def accept_row(db: Database, workspace: Folder, file: str, row: int, sheet: str | None, action: Action) -> int:
@@ -46,7 +46,8 @@ def withdraw_file(db: Database, workspace: Folder, file: str, action: Action) ->
         db.execute(
             """insert into store.stale_wheels select distinct wheel from store.rows
             where file_id = $file_id
-            or row_id in (select row_id from store.replacements where by_file_id = $file_id)""",
+            or row_id in (select row_id from store.replacements where by_file_id = $file_id)
+            or row_id in (select row_id from store.cancellations where by_file_id = $file_id)""",
             chosen,
         )
         archive.amend(archive.receipt(chosen["file_id"]).model_copy(update={"withdrawn": action}))

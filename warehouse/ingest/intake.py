@@ -14,16 +14,17 @@ import polars as pl
 from schemas.errors import FileRefused, WheelwatchError
 from schemas.identity import with_keys
 from schemas.progress import report
-from schemas.record import RECORD_COLUMNS
+from schemas.record import RECORD_COLUMNS, ROW_BITS
 from schemas.settings import Settings
 from schemas.tables.records import StoredRows
 from warehouse.database import Database
 from warehouse.folder import Folder
-from warehouse.ingest.archive import Archive, Receipt
+from warehouse.ingest.archive import READER, Archive, Receipt
+from warehouse.ingest.cancellations import store_cancellations
+from warehouse.ingest.doubts import store_doubts
+from warehouse.mileage.store import store_mileage
 from warehouse.readers.formats import require_small_enough
 from warehouse.readers.reading import Reading
-
-ROW_BITS = 32  # a row_id is the file_id shifted by this, plus the row's place among the file's rows
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,8 @@ class Intake:
             try:
                 if _digest(self._archive.source(receipt)) != receipt.sha256:
                     raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
-                self._store(receipt, Reading(self._archive.source(receipt), self._settings, receipt.name))
+                source, is_old = self._archive.source(receipt), receipt.read_by < READER
+                self._store(receipt, Reading(source, self._settings, receipt.name, receipt.received_on, is_old))
             except FileRefused as refusal:
                 if not receipt.withdrawn:
                     raise WheelwatchError(f"An archived file can no longer be read. {refusal}") from None
@@ -96,7 +98,7 @@ class Intake:
             )
             if known and not on_read:
                 return Arrival(path, known, sha256=sha256)
-            reading = Reading(copy, self._settings, name)
+            reading = Reading(copy, self._settings, name, today)
             if on_read:
                 on_read(reading)
             if known:
@@ -108,6 +110,7 @@ class Intake:
                 name=name,
                 sha256=sha256,
                 received_on=today,
+                read_by=READER,
                 loaded_at=datetime.now().replace(microsecond=0),
             )
             self._store(receipt, reading, before_commit=self._archive.keep)
@@ -136,6 +139,8 @@ class Intake:
                 self._link_corrections(rows)
                 count += rows.height
                 simulated |= bool(rows["simulated"].any())
+            for store in (store_cancellations, store_mileage, store_doubts):
+                store(db, reading, receipt.file_id)
             db.execute(
                 "insert into store.stale_wheels select distinct wheel from store.rows where file_id = $file_id",
                 {"file_id": receipt.file_id},
@@ -147,7 +152,7 @@ class Intake:
                 sha256=receipt.sha256,
                 received_on=receipt.received_on,
                 loaded_at=receipt.loaded_at,
-                rows=count,
+                rows=count + reading.mileage.height,
                 simulated=simulated,
             )
             self._store_actions(receipt)

@@ -14,6 +14,10 @@ from schemas.progress import report
 from schemas.settings import Settings
 from schemas.tables.records import RowsToJudge, Sightings, VisitFindings
 from warehouse.database import Database
+from warehouse.ingest.assembly import assembled
+from warehouse.ingest.cancellations import without_cancelled
+from warehouse.ingest.doubts import forget_withdrawn
+from warehouse.mileage.store import update_odometers, with_derived_odometers
 from warehouse.queries import sql
 
 BATCH_ROWS = 600_000  # judged at a time, which bounds memory
@@ -31,6 +35,8 @@ def review(db: Database, settings: Settings, follow_up: Callable[[pl.DataFrame],
         with db.transaction():
             db.execute("insert into store.stale_wheels select distinct wheel from store.rows")
             db.set_state("judged_with", stamp)
+    forget_withdrawn(db)
+    update_odometers(db, settings)
     for round_number in range(_MOST_ROUNDS):
         batches = _stale_batches(db)
         for done, wheels in enumerate(batches):
@@ -87,13 +93,13 @@ def _forget(db: Database, table: str, wheels: pl.DataFrame) -> None:
 def _judge(db: Database, wheels: pl.DataFrame, settings: Settings) -> None:
     for table in ("records", "findings", "store.set_aside"):
         _forget(db, table, wheels)
-    verdict = judge(_rows_of(db, wheels), settings, VisitFindings.of(db.query("from store.visit_findings")))
-    db.append("records", verdict.records)
+    verdict = judge(_rows_of(db, wheels, settings), settings, VisitFindings.of(db.query("from store.visit_findings")))
+    db.append("records", with_derived_odometers(db, verdict.records, settings))
     db.append("findings", verdict.findings)
     db.append("store.set_aside", verdict.set_aside)
 
 
-def _rows_of(db: Database, wheels: pl.DataFrame) -> DataFrame[RowsToJudge]:
+def _rows_of(db: Database, wheels: pl.DataFrame, settings: Settings) -> DataFrame[RowsToJudge]:
     rows = db.query(sql("rows_to_judge"), batch=wheels)
     files = db.query("select file_id, source_file, received_on from store.files where withdrawn_at is null")
     waived = db.query("select row_id from store.waivers")["row_id"]
@@ -111,7 +117,7 @@ def _rows_of(db: Database, wheels: pl.DataFrame) -> DataFrame[RowsToJudge]:
         replaced_by=looked_up("row_id", replaced, "by_row_id"),
         waived=pl.col("row_id").is_in(waived.implode()),
     )
-    return RowsToJudge.of(rows)
+    return RowsToJudge.of(assembled(without_cancelled(db, rows), settings))
 
 
 def _update_sightings(db: Database, after: int) -> None:

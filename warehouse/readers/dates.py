@@ -1,63 +1,19 @@
-"""Dates, by day or by month. The order of day and month is settled for a whole column, from evidence."""
+"""Dates, by day or by month. One cell at a time: `calendar` settles the order of day and month."""
 
 import re
-from collections.abc import Collection
 from datetime import date, timedelta
 
-from schemas.errors import FileRefused
 from schemas.vocabulary.words import phrases, words_of
-from warehouse.readers.times import TIME_OF_DAY
+from warehouse.readers.times import TIME_OF_DAY, UNIX_TIME
 
 Day = tuple[date, bool]  # and whether only the month is known
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_TRIPLE = re.compile(r"(\d{1,2})\s*([-./ ])\s*(\d{1,2})\s*[-./ ]\s*(\d{4}|\d{2})\.?", re.ASCII)
+TRIPLE = re.compile(r"(\d{1,2})\s*([-./ ])\s*(\d{1,2})\s*[-./ ]\s*(\d{4}|\d{2})\.?", re.ASCII)
+SERIAL = re.compile(r"(\d{5})([.,]\d+)?")
 _EXCEL_EPOCH = date(1899, 12, 30)
 _EXCEL_SERIALS = range(20_000, 80_000)  # 1954 to 2119
 _PIVOT = 70  # a two-digit year below this is in the 2000s
-_TYPO_SHARE = 0.1  # of the telling dates may contradict the rest, and are then unreadable
-
-
-def settle_order(texts: Collection[str]) -> str | None:
-    """The order of a column's numeric dates; None if it has none whose reading depends on it."""
-    triples = {text: match for text in texts if (match := _TRIPLE.fullmatch(text))}
-    if not triples:
-        return None
-    read = {order: {text: day for text in triples if (day := parse_date(text, order))} for order in ORDERS}
-    marks = {match[2] for match in triples.values()}
-    # Two-digit years come first only with dashes, as in Sweden, or when nothing else will do.
-    rivals = ["dmy", "mdy", "ymd"] if "-" in marks or not (read["dmy"] or read["mdy"]) else ["dmy", "mdy"]
-    rivals.sort(key=lambda order: -len(read[order]))
-    best = rivals[0]
-    for other in rivals[1:]:
-        for_best, for_other = read[best].keys() - read[other], read[other].keys() - read[best]
-        if len(for_other) > _TYPO_SHARE * len(for_best):
-            raise FileRefused(
-                f'its dates mix two orders: "{min(for_best)}" has the {ORDERS[best]} and "{min(for_other)}" the '
-                f"{ORDERS[other]}. "
-                "Make them alike, or say which is right.",
-                f'date_order = "{best}"',
-            )
-    tied = [order for order in rivals if len(read[order]) == len(read[best])]
-    if "ymd" in tied and len(tied) > 1 and len(triples) >= 3:
-        # Days taken for years scatter the dates over decades.
-        span = {
-            order: (max(read[order].values())[0] - min(read[order].values())[0]).days for order in tied if read[order]
-        }
-        tied = [order for order in span if span[order] <= max(3 * min(span.values()), 3650)] or tied
-    if marks == {"."} and "dmy" in tied:  # no country writes the month first with points
-        return "dmy"
-    doubtful = [text for text in read[tied[0]] if any(read[order].get(text) != read[tied[0]][text] for order in tied)]
-    if doubtful:
-        text = min(doubtful)
-        readings = " or ".join(
-            f"{read[order][text][0].day} {read[order][text][0]:%B %Y}" for order in tied if text in read[order]
-        )
-        raise FileRefused(
-            f'the date "{text}" can be {readings}, and no other date tells which.',
-            f'date_order = "{tied[0]}" (or "{tied[1]}")',
-        )
-    return tied[0] if len(tied) == 1 else None
 
 
 def parse_date(text: str, order: str | None) -> Day | None:
@@ -69,16 +25,18 @@ def parse_date(text: str, order: str | None) -> Day | None:
 
 def is_date(text: str) -> bool:
     day = re.sub(TIME_OF_DAY, "", text.strip())
-    return any((found := parse_date(day, order)) and found[0].year > 1900 for order in ORDERS)
+    return bool(re.search(UNIX_TIME, day)) or any(
+        (found := parse_date(day, order)) and found[0].year > 1900 for order in ORDERS
+    )
 
 
 def _parse(text: str, order: str) -> Day | None:
-    if match := _TRIPLE.fullmatch(text):
+    if match := TRIPLE.fullmatch(text):
         if order == "ymd" and len(match[4]) == 4:
             return None
         part = dict(zip(order, (match[1], match[3], match[4]), strict=True))
         return date(_year(part["y"]), int(part["m"]), int(part["d"])), False
-    if match := re.fullmatch(r"(\d{5})([.,]\d+)?", text):
+    if match := SERIAL.fullmatch(text):
         return (_EXCEL_EPOCH + timedelta(int(match[1])), False) if int(match[1]) in _EXCEL_SERIALS else None
     if match := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)?(?:\.0|T?\d{6})?", text):
         return date(int(match[1]), int(match[2]), int(match[3] or 1)), not match[3]

@@ -12,11 +12,14 @@ import polars as pl
 
 from schemas.errors import FileRefused
 from warehouse.readers import limits
+from warehouse.readers.damage import cut_last_line, swallowed_rows
+from warehouse.readers.remarks import Remarks
 from warehouse.readers.sheet import HEAD_ROWS, NumberedRow, Sheet, frames_of, head_of
 
 SEPARATORS = (",", ";", "\t", "|")
 BLOCK_CHARACTERS = 32_000_000
 _FIRST_BLOCK = 500_000
+_LAST_BYTES = 40_000
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,17 @@ class TextFile:
     def start(self) -> str:
         return next(self.blocks(_FIRST_BLOCK), "")
 
+    def end(self) -> str:
+        """The last lines as they are, after a broken one."""
+        with self.path.open("rb") as file:
+            mark = file.read(4)
+            file.seek(max(4, (self.path.stat().st_size - _LAST_BYTES) // 4 * 4))
+            return (mark + file.read()).decode(self.encoding, errors="ignore")
 
-def delimited_sheet(text: TextFile, separator: str | None, understood: Callable[[list[str]], int]) -> tuple[Sheet, str]:
+
+def delimited_sheet(
+    text: TextFile, separator: str | None, understood: Callable[[list[str]], int], remarks: Remarks
+) -> tuple[Sheet, str]:
     """The sheet and its separator: the one under which the most headers are `understood`."""
     lines = text.start().split("\n")[:HEAD_ROWS]
     if declared := re.fullmatch(r'"?sep=([,;\t|])"?', lines[0].strip(" "), re.IGNORECASE):  # a hint that Excel writes
@@ -53,18 +65,24 @@ def delimited_sheet(text: TextFile, separator: str | None, understood: Callable[
         return max(map(understood, rows)), sum(map(len, rows))
 
     chosen = separator or max(SEPARATORS, key=merit)
-    head = head_of(islice(_rows(text.blocks(_FIRST_BLOCK), chosen, 1), 5 * HEAD_ROWS))
-    return Sheet(None, head, lambda width: _batches(text, chosen, width), can_be_ragged=True), chosen
+    head = head_of(islice(_rows(text.blocks(_FIRST_BLOCK), chosen, 1, remarks), 5 * HEAD_ROWS))
+    if refusal := cut_last_line(text.end(), chosen):
+        remarks.refuse(refusal)
+    return Sheet(None, head, lambda width: _batches(text, chosen, width, remarks), can_be_ragged=True), chosen
 
 
-def _rows(blocks: Iterable[str], separator: str, first: int) -> Iterator[NumberedRow]:
+def _rows(blocks: Iterable[str], separator: str, first: int, remarks: Remarks) -> Iterator[NumberedRow]:
     lines = chain.from_iterable(map(io.StringIO, blocks))
     number = first
     # A space after a closing quote is harmless, and the only laxity allowed.
     padded = re.compile(f'" +(?={re.escape(separator)}|$)' if separator != " " else '"(?!)')
     try:
         tidied = (padded.sub('"', line) if '" ' in line else line for line in lines)
-        for cells in csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True):
+        reader, line = csv.reader(tidied, delimiter=separator, skipinitialspace=True, strict=True), 0
+        for cells in reader:
+            if reader.line_num > line + 1 and (refusal := swallowed_rows(cells, separator, number)):
+                remarks.refuse(refusal)
+            line = reader.line_num
             yield number, cells
             number += 1
             if number > limits.ROWS:
@@ -78,7 +96,7 @@ def _rows(blocks: Iterable[str], separator: str, first: int) -> Iterator[Numbere
         raise FileRefused(f"row {number} has a quotation mark that is not closed at the end of its cell.") from None
 
 
-def _batches(text: TextFile, separator: str, width: int) -> Iterator[pl.DataFrame]:
+def _batches(text: TextFile, separator: str, width: int, remarks: Remarks) -> Iterator[pl.DataFrame]:
     """polars reads each block while its lines are plainly rows; from the first that is not, the csv module does."""
     first = 1
     # A wide table of short lines takes far more memory than its text.
@@ -87,7 +105,7 @@ def _batches(text: TextFile, separator: str, width: int) -> Iterator[pl.DataFram
         lines = block.count("\n")
         frame = _read_plain(block, separator, width) if lines * width < BLOCK_CHARACTERS else None
         if frame is None or frame.height != lines:
-            yield from frames_of(_rows(chain([block], blocks), separator, first), width)
+            yield from frames_of(_rows(chain([block], blocks), separator, first, remarks), width)
             return
         yield frame.with_columns(source_row=pl.int_range(first, first + lines, dtype=pl.Int32))
         first += lines

@@ -5,7 +5,9 @@ import unicodedata
 from dataclasses import dataclass
 
 from schemas.reasons import REASONS
-from schemas.vocabulary.headers import parse_header
+from schemas.settings.sources import SourceSettings
+from schemas.vocabulary.headers import DISTANCES, LONGEST_HEADER, MEASURED, Meaning, concepts, parse_header
+from schemas.vocabulary.points import compiled
 from schemas.vocabulary.words import is_blank, meaning_of, segment, words_of
 
 # Too short to look for in headers: Spanish and Portuguese left, and right in those and French.
@@ -53,7 +55,7 @@ def bogie_position(text: str) -> int | None:
     parts = [
         part for part in segment(words_of(identifier(text) or ""), ("end", "field", "filler")) if part[0] in ("", "end")
     ]
-    if len(parts) == 2 and parts[0] == ("end", "2") and not parts[1][0]:  # B1
+    if len(parts) == 2 and len(words_of(text)[0]) <= 3 and words_of(text)[0].isalpha() and not parts[1][0]:  # B1, T2
         parts = parts[1:]
     return _small_number(parts[0][1]) if len(parts) == 1 else None
 
@@ -108,10 +110,48 @@ def reason(text: str) -> str | None:
     return meaning_of(re.sub(r"^\d+\W+", "", name), "reason") or name
 
 
-def dimension(text: str) -> str | None:
-    """In a table with one row per dimension: what the row measures, as its header would have said it."""
+def dimension(text: str) -> Meaning | None:
+    """In a table with one row per measurement: what the row measures, as its header would have said it."""
     meaning = parse_header(text)
-    return text if meaning and meaning.is_measured and meaning.field != "value" else None
+    return meaning if meaning and meaning.field in (*MEASURED, *DISTANCES) else None
+
+
+def point(text: str, source: SourceSettings) -> dict[str, str] | None:
+    """What a measuring point is: by the source's table, by its patterns, or because its name says so itself."""
+    name = identifier(text) or ""
+    if listed := source.points.get(name) or source.points.get(name.lstrip("0")):  # SAP pads numbers with zeros
+        return listed
+    for pattern in source.point_patterns:
+        if match := compiled(pattern).fullmatch(name):
+            return {field: value for field, value in match.groupdict().items() if value}
+    return {"dimension": name} if dimension(source.own_word(name)) else None
+
+
+def is_other_part(text: str) -> bool:
+    return len(text) < LONGEST_HEADER and any(topic for topic, _ in segment(words_of(text), ("part",)))
+
+
+def is_wheel(text: str) -> bool:
+    """Whether it names a wheel or a wheelset, as a part."""
+    found = concepts(text[:LONGEST_HEADER])
+    return (
+        not is_other_part(text) and ("wheel" in found["filler"] or "wheelset" in found["field"]) and len(found[""]) < 2
+    )
+
+
+def names_an_axle(header: str) -> bool:
+    """Not "Wheel" or "Position", whose numbers may count the wheels."""
+    found = concepts(header)
+    return bool(found["field"] & {"axle", "wheelset"}) or not (found["field"] or found["filler"])
+
+
+def is_set(text: str) -> bool:
+    """A flag, which every system sets in a way of its own: X, 1, yes, a date."""
+    return not is_blank(text) and meaning_of(text, "answer") != "no"
+
+
+def is_cancellation(text: str) -> bool:
+    return meaning_of(text, "field") == "cancelled"
 
 
 def _small_number(word: str) -> int | None:

@@ -1,15 +1,35 @@
 """What is known of a sheet's table: what each column means, and what is given above it."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
+import polars as pl
+
 from schemas.errors import FileRefused
 from schemas.settings.sources import SourceSettings
-from schemas.vocabulary.headers import IGNORE, Meaning, parse_header
-from schemas.vocabulary.words import meaning_of
+from schemas.vocabulary.headers import DATE_PARTS, DISTANCES, IGNORE, Meaning, concepts, parse_header
+from schemas.vocabulary.units import scaled, unit_named, without_scale
 from warehouse.readers.sheet import Cells, Sheet
+from warehouse.readers.times import UNIX_TIME, parse_times
+
+WHEEL_FIELDS = ("train", "vehicle", "bogie", "wheelset", "bogie_position", "axle", "side", "position")
+_OF_MEASUREMENT = (
+    "date",
+    "period_start",
+    "time",
+    "event",
+    "stage",
+    "dimension",
+    "point",
+    "part",
+    "cancelled",
+    "superseded",
+)
+# Above a table, these describe the report and not its rows.
+_NOT_GIVEN = ("year", "time", "period_start", "period_end", "distance_km", "part", "point", "cancelled", "status")
 
 
 @dataclass(frozen=True)
@@ -38,7 +58,9 @@ class Layout:
     last_header_row: int
     columns: list[Column]
     preamble: list[Preamble]
+    body: list[Cells]  # the first rows under the headers
     notes: list[str] = field(default_factory=list)
+    both_sides: bool = False  # each row stands for both wheels of an axle
 
     @property
     def used(self) -> list[tuple[Column, Meaning]]:
@@ -46,6 +68,58 @@ class Layout:
 
     def has(self, name: str) -> bool:
         return name in {meaning.field for _, meaning in self.used} | {given.meaning.field for given in self.preamble}
+
+    def of(self, name: str) -> list[Column]:
+        return [column for column, meaning in self.used if meaning.field == name]
+
+    @property
+    def unread(self) -> list[Column]:
+        return [column for column in self.columns if column.header and not (column.meaning or column.ignored)]
+
+    @property
+    def of_sheet(self) -> str:
+        return f" of sheet {self.sheet.name}" if self.sheet.name else ""
+
+    @property
+    def is_mileage(self) -> bool:
+        """Whether it has distances, and nothing about wheels."""
+        of_wheels = any(map(self.has, ("axle", "side", "position", "wheelset"))) or any(
+            m.is_measured for _, m in self.used
+        )
+        return any(map(self.has, DISTANCES)) and not of_wheels
+
+    @property
+    def has_times(self) -> bool:
+        cells = [cell for column in self.of("date") for cell in column.sample]
+        return (
+            self.has("time")
+            or (bool(cells) and parse_times(pl.Series(cells), alone=False).null_count() < len(cells) / 2)
+            or any(re.search(UNIX_TIME, cell) for cell in cells)
+        )
+
+    def cells_at(self, columns: list[Column]) -> list[tuple[str, ...]]:
+        """The first rows' cells in these columns."""
+        return [tuple((row[one.at] or "") if one.at < len(row) else "" for one in columns) for row in self.body]
+
+    def cells(self, *names: str) -> list[tuple[str, ...]]:
+        return self.cells_at([column for name in names for column in self.of(name)])
+
+    def repeated_share(self) -> float:
+        """Of the first rows, those that nothing read so far tells from another."""
+        counts = Counter(self.cells(*WHEEL_FIELDS, *DATE_PARTS, *_OF_MEASUREMENT))
+        return sum(count for count in counts.values() if count > 1) / max(len(self.body), 1)
+
+    def with_meanings(self, meanings: Mapping[int, Meaning | None]) -> "Layout":
+        """`meanings` are by the column's place."""
+        return replace(self, columns=[replace(one, meaning=meanings.get(one.at, one.meaning)) for one in self.columns])
+
+    def with_fields(self, fields: Mapping[int, str | None]) -> "Layout":
+        return self.with_meanings(
+            {
+                at: replace(self.columns[at].meaning or Meaning(name), field=name) if name else None
+                for at, name in fields.items()
+            }
+        )
 
 
 class NoTable(FileRefused):
@@ -62,7 +136,7 @@ def meaning_in(source: SourceSettings) -> Callable[[str], Meaning | None]:
         if target == IGNORE or not (found := parse_header(target) if target else stated):
             return None
         # A target's name ends in the unit that we store, which says nothing of the file's.
-        own_unit = (stated.unit if stated else _unit_in(header)) if target else found.unit
+        own_unit = (stated.unit if stated else unit_in(header)) if target else found.unit
         return replace(found, unit=units.get(header_key(header), own_unit))
 
     return meaning
@@ -74,7 +148,14 @@ def key_values(cells: Cells, meaning: Callable[[str], Meaning | None]) -> Iterat
         key, value = [*re.split(r"\s*[:=：]\s*", (cell or "").strip(), maxsplit=1), ""][:2]
         found = meaning(key) if key and (value or following) else None
         next_key = meaning(following or "")  # "before" alone reads as a header too
-        if found and not found.is_measured and (value or not next_key or next_key.field == "value"):
+        if found and found.field in DATE_PARTS[1:]:
+            found = Meaning("date")
+        if (
+            found
+            and not found.is_measured
+            and found.field not in _NOT_GIVEN
+            and (value or not next_key or next_key.field == "value")
+        ):
             yield Preamble(
                 key,
                 at,
@@ -89,10 +170,15 @@ def header_key(header: str) -> str:
     return " ".join(header.casefold().split())
 
 
-def _unit_in(header: str) -> str | None:
-    bracketed = re.search(r"[(\[/]([^()\[\]]+)[)\]]?\s*$", header)
-    return meaning_of(bracketed[1], "unit") if bracketed else None
+def unit_in(header: str) -> str | None:
+    """The unit of a header that is otherwise not understood. A bare "in" or "m" may be any word."""
+    if bracketed := re.search(r"[(\[/]([^()\[\]]+)[)\]]?\s*$", header):
+        rest, scale = without_scale(bracketed[1])
+        if unit := unit_named(bracketed[1]) or (scale and scaled(unit_named(rest) or "", scale)):
+            return unit
+    units = concepts(header)["unit"] - {"inches", "m"}
+    return units.pop() if len(units) == 1 else None
 
 
 def is_unit(text: str) -> bool:
-    return meaning_of(text, "unit") is not None
+    return unit_named(text) is not None

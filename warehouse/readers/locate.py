@@ -7,27 +7,33 @@ from itertools import zip_longest
 
 from schemas.errors import FileRefused
 from schemas.settings.sources import SourceSettings
-from schemas.vocabulary.headers import IGNORE, Meaning, is_header_word, parse_header
+from schemas.vocabulary.headers import IGNORE, MEASURED, Meaning, is_header_word, parse_header
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
-from warehouse.readers.dates import is_date
-from warehouse.readers.layout import Column, Layout, NoTable, Preamble, header_key, is_unit, key_values, meaning_in
+from warehouse.readers.by_values import judged_by_values
+from warehouse.readers.layout import Column, Layout, NoTable, Preamble, header_key, key_values, meaning_in
 from warehouse.readers.sheet import Cells, Sheet
-from warehouse.readers.sufficiency import require_readable
-from warehouse.readers.times import is_time
+from warehouse.readers.sufficiency import readable
+from warehouse.readers.suggest import IDENTIFIERS, Suggestion, suggestions
 
 MOST_TIERS = 3
 LAST_HEADER_ROW = 100  # counting only rows with something in them
 # Columns that our own exports add, which need no remark when such a file comes back.
 _OWN = {"fleet", "source_file", "source_sheet", "source_row", "life", "after_gap", "rule", "message"}
+_WORTH_A_WARNING = (*MEASURED, *IDENTIFIERS, "dimension", "odometer_km", "bogie_position", "axle", "side")
 _HAS_FIGURE = re.compile(r"^[-+]?\d+[.,]\d+$|\d{5}|\d[-./]\d+[-./]\d")
 
 
-def find_layout(sheet: Sheet, source: SourceSettings, file_name: str) -> Layout:
+def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, lenient: bool) -> tuple[Layout, list[Suggestion]]:
+    """The layout, and the columns that it leaves unread although they seem to matter."""
     meaning = meaning_in(source)
     first, count = _find_headers(sheet, meaning, source.header_row)
     tiers = [cells for _, cells in sheet.head[first : first + count]]
-    body = [cells for _, cells in sheet.head[first + count :] if sum(map(bool, cells)) > 2 and cells not in tiers]
+    body = [
+        cells
+        for _, cells in sheet.head[first + count :]
+        if sum(map(bool, cells)) > min(2, len(tiers[-1]) - 1) and cells not in tiers
+    ]
     ignored = {header_key(header) for header, target in source.columns.items() if target == IGNORE} | _OWN
     columns = [
         Column(
@@ -41,15 +47,14 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str) -> Layout:
     ]
     given = [Preamble("", 0, found, value) for name, value in source.constants.items() if (found := parse_header(name))]
     given += [found for _, cells in sheet.head[:first] for found in key_values(cells, meaning)]
-    layout = Layout(sheet, tiers, sheet.head[first + count - 1][0], columns, given)
-    layout = _with_preamble_used(_judged_by_values(layout, {header_key(header) for header in source.columns}))
-    layout = _with_stage_from_names(_with_train_as_vehicle(layout), file_name)
-    require_readable(layout, source)
-    if unknown := [
-        column.header for column in layout.columns if column.header and not (column.meaning or column.ignored)
-    ]:
+    layout = judged_by_values(Layout(sheet, tiers, sheet.head[first + count - 1][0], columns, given, body), source)
+    layout = _with_stage_from_names(_with_train_as_vehicle(_with_preamble_used(layout)), file_name)
+    suggested = suggestions(layout)
+    layout = readable(layout, source, suggested, lenient)
+    suspects = {one.column.at: one for one in suggested if one.looks_like in _WORTH_A_WARNING}
+    if unknown := [column.header for column in layout.unread if column.at not in suspects]:
         layout.notes.append(f"columns not understood, and kept only in the archive: {', '.join(unknown)}.")
-    return layout
+    return layout, list(suspects.values())
 
 
 def _find_headers(sheet: Sheet, meaning: Callable[[str], Meaning | None], stated: int | None) -> tuple[int, int]:
@@ -77,16 +82,15 @@ def _find_headers(sheet: Sheet, meaning: Callable[[str], Meaning | None], stated
                     -first,
                 )
     best = max(merits, key=merits.__getitem__, default=None)
-    if best is None or merits[best][0] < 2:
-        widest = max((cells for _, cells in rows[:10]), key=lambda cells: sum(map(bool, cells)), default=[])
-        if not widest:
-            raise NoTable("it is empty.")
-        seen = ", ".join(cell[:30] for cell in list(filter(None, widest))[:12])
-        raise NoTable(
-            f"no row has headers that are understood, such as date, axle, side and diameter before (seen: {seen}).",
-            'columns = { "their header" = "date", … }',
-        )
-    return best
+    if best and merits[best][0] >= 2:
+        return best
+    if not rows:
+        raise NoTable("it is empty.")
+    # Nothing is understood. The first row as wide as the table is the likeliest to hold its headers.
+    widths = [sum(map(bool, cells)) for _, cells in rows]
+    return next((at for at, (number, _) in enumerate(rows) if number == stated), None) or next(
+        at for at, width in enumerate(widths) if width > max(widths) / 2
+    ), 1
 
 
 def _joined(tiers: list[Cells], meaning: Callable[[str], Meaning | None]) -> list[str]:
@@ -109,63 +113,6 @@ def _joined(tiers: list[Cells], meaning: Callable[[str], Meaning | None]) -> lis
         ]
         headers.append(next((header for header in choices if meaning(header)), spanned) if own else "")
     return headers
-
-
-def _judged_by_values(layout: Layout, mapped: set[str]) -> Layout:
-    """Some headers mean different things in different depots, and only their cells can tell."""
-    columns = []
-    for column in layout.columns:
-        if column.meaning and header_key(column.header) not in mapped:
-            found = _field_by_values(column.meaning.field, column.sample, layout)
-            if found and found != column.meaning.field and column.meaning.field in ("bogie", "wheelset"):
-                layout.notes.append(f'"{column.header}" holds positions, not serial numbers, and is read as {found}.')
-            column = replace(column, meaning=replace(column.meaning, field=found) if found else None)
-        columns.append(column)
-    return replace(layout, columns=columns)
-
-
-def _field_by_values(name: str, sample: list[str], layout: Layout) -> str | None:
-    def mostly(test: Callable[[str], object]) -> bool:
-        return sum(bool(test(cell)) for cell in sample) > len(sample) / 2
-
-    def all_small(limit: int) -> bool:
-        """Like "2", "II" or "Bogie 2". "B2" may well be a serial number."""
-        is_lettered = any(re.fullmatch(r"[A-Za-z]\W*\d+", cell) for cell in sample)
-        return (
-            bool(sample) and not is_lettered and all(0 < (labels.bogie_position(cell) or 0) <= limit for cell in sample)
-        )
-
-    match name:
-        case "unit" if not mostly(is_unit):
-            return None if layout.has("train") or not sample else "train"
-        case "time" if not layout.has("date") and mostly(is_date):
-            return "date"
-        case "time" | "date" if mostly(is_time) and not mostly(is_date):
-            return "time"
-        case "time" if sample:
-            return None
-        case "event" if mostly(labels.stage):
-            return "stage"
-        case "stage" if not mostly(labels.stage):  # "Status: closed"
-            staged = all(meaning.stage for _, meaning in layout.used if meaning.is_measured)
-            return "event" if mostly(labels.event) else None if staged else name
-        case "position" if not sample:
-            return None
-        case "position" if not mostly(lambda cell: labels.place(cell).side):
-            if not layout.has("axle"):
-                return "axle"
-            return (
-                "bogie_position" if all_small(12) and layout.has("side") and not layout.has("bogie_position") else None
-            )
-        # Taken for serial numbers, these would make one bogie or wheelset of every vehicle's first.
-        case "bogie" if all_small(4) and any(map(layout.has, ("vehicle", "train", "unit"))):
-            stated = [column.sample for column, meaning in layout.used if meaning.field == "bogie_position"]
-            return "bogie_position" if not stated else None if stated == [sample] else name
-        case "wheelset" if all_small(12):
-            return None if layout.has("axle") else "axle"
-        case "value" | "dimension" if not (layout.has("value") and layout.has("dimension")):
-            return None
-    return name
 
 
 def _with_preamble_used(layout: Layout) -> Layout:
@@ -204,7 +151,7 @@ def _with_train_as_vehicle(layout: Layout) -> Layout:
 
 
 def _with_stage_from_names(layout: Layout, file_name: str) -> Layout:
-    stages = {meaning.stage for _, meaning in layout.used if meaning.field in ("diameter", "value")}
+    stages = {meaning.stage for _, meaning in layout.used if meaning.is_size}
     named = labels.stage(layout.sheet.name or "") or labels.stage(file_name)
     if not named or layout.has("stage") or stages not in ({None}, {named}):
         return layout

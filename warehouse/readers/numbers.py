@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from schemas.errors import FileRefused
-from schemas.vocabulary.headers import UNITS
-from schemas.vocabulary.words import is_blank, meaning_of
+from schemas.vocabulary.units import UNITS, unit_named
+from schemas.vocabulary.words import is_blank
 
 MARKS = {".": "decimal point", ",": "decimal comma"}
 _OTHER = {".": ",", ",": "."}
 _CELL = re.compile(r"[ø⌀Ø']?\s*([-+]?)\s*([\d.,](?:[\d.,' ]*\d)?)\.?([eE][-+]?\d{1,2})?\s*(\D*)", re.ASCII)
-_TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_FRACTION = re.compile(r"(?:(\d{1,3})(?:\s*-\s*|\s+))?(\d{1,3})\s*[/⁄]\s*(2|4|8|16|32|64|128)\s*(\D*)", re.ASCII)
 _GROUPED = re.compile(r"\d+|[1-9]\d{0,2}(?:([.,' ])\d{3}|(?:([.,' ])\d{2,3})+\2\d{3})")  # 1,234,567 and 12,34,567
 
 
@@ -28,6 +28,7 @@ class Figure:
 
     by_mark: dict[str, float]  # its value under each decimal mark that it allows
     unit: str | None
+    needs_inches: bool = False  # "31/32" is a fraction of an inch, but in millimetres a left and a right
 
     def value(self, mark: str | None) -> float:
         return self.by_mark.get(mark or "", next(iter(self.by_mark.values())))
@@ -38,12 +39,16 @@ class Figure:
 
 
 def parse_figure(text: str) -> Figure | None:
-    text = unicodedata.normalize("NFKC", text.replace("″", '"')).replace("−", "-").replace("’", "'").strip()
+    text = re.sub("(?=[¼½¾⅛⅜⅝⅞])", " ", text.replace("″", '"'))
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'").strip()
+    if (match := _FRACTION.fullmatch(text)) and int(match[2]) <= int(match[3]):
+        unit, value = unit_named(match[4]), int(match[1] or 0) + int(match[2]) / int(match[3])
+        return Figure(dict.fromkeys(MARKS, value), unit, not (match[1] or unit)) if unit or not match[4] else None
     match = _CELL.fullmatch(text) if len(text) < 60 else None
     if not match:
         return None
     sign, digits, exponent, suffix = match.groups("")
-    unit = "inches" if suffix == '"' else meaning_of(suffix, "unit")
+    unit = unit_named(suffix)
     if suffix and not unit:
         return None
     by_mark = {}
@@ -66,6 +71,8 @@ class NumberColumn:
         self._odd = cells.is_not_null() & (~cast.is_finite().fill_null(False) | cells.str.tail(4).str.starts_with("."))
         self._cast = cast
         self._figures = {text: parse_figure(text) for text in cells.filter(self._odd).unique()}
+        if units is None or not (units == "inches").any():
+            self._figures |= {text: None for text, figure in self._figures.items() if figure and figure.needs_inches}
         self.doubtful = {text: figure for text, figure in self._figures.items() if figure and figure.is_doubtful}
 
     def marks(self) -> set[str]:
@@ -99,7 +106,7 @@ class NumberColumn:
         raise FileRefused(
             f'{self.cells.name} "{text}" can be {figure.value(small):g} or {figure.value(large):.0f}, '
             "and no other number tells which.",
-            f'decimal = "{large}" for the larger (or "{small}" for the smaller)',
+            f'decimal = "{large}" (which gives the larger; or "{small}" for the smaller)',
         )
 
     def read(self, mark: str | None, with_units: bool = True) -> tuple[pl.Series, pl.Series]:

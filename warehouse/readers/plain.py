@@ -9,6 +9,7 @@ from schemas.errors import FileRefused
 from schemas.settings.sources import SourceSettings
 from warehouse.readers.formats import open_file
 from warehouse.readers.numbers import NumberColumn
+from warehouse.readers.remarks import Remarks
 
 
 def read_plain_table(path: Path, numeric: Collection[str]) -> pl.DataFrame:
@@ -16,7 +17,7 @@ def read_plain_table(path: Path, numeric: Collection[str]) -> pl.DataFrame:
     if not path.is_file():
         raise FileRefused(f"{path}: no such file.")
     try:
-        opened = open_file(path, SourceSettings(files=["*"]))
+        opened = open_file(path, SourceSettings(files=["*"]), Remarks())
         sheet = next((sheet for sheet in opened.sheets if len(sheet.head) > 1), None)
         if sheet is None:
             raise FileRefused("it has no rows.")

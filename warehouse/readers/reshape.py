@@ -4,23 +4,24 @@ The result has a column for each field found, named as `Meaning.column` does, an
 column one for its unit where the file gave any.
 """
 
-import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import polars as pl
 
-from schemas.dimensions import DIMENSIONS, STAGES, measurement
-from schemas.errors import FileRefused
+from schemas.dimensions import STAGES, measurement
+from schemas.record import SIDES
 from schemas.settings.sources import SourceSettings
-from schemas.vocabulary.headers import Meaning, parse_header
-from schemas.vocabulary.words import is_blank, meaning_of, segment, words_of
-from warehouse.readers import labels, limits
-from warehouse.readers.dates import parse_date
-from warehouse.readers.layout import Layout, key_values, meaning_in
-from warehouse.readers.times import TIME_OF_DAY, with_time_apart
+from schemas.vocabulary.headers import DATE_PARTS, DISTANCES, MEASURED, Meaning
+from warehouse.readers import labels
+from warehouse.readers.body import Body
+from warehouse.readers.cells import RAGGED, mapped, or_empty, unit_of
+from warehouse.readers.layout import Layout
+from warehouse.readers.long_rows import LongRows, stated_units
+from warehouse.readers.passed_over import with_cancellations, without_other_parts
+from warehouse.readers.remarks import Remarks
+from warehouse.readers.times import with_time_apart
 
-RAGGED = "row"  # the name under which a row with too many cells is unreadable
 FILLED_SHARE = 0.3  # of the rows must leave the date and vehicle empty before that is taken as the file's style
 _OF_VISIT = [
     "train",
@@ -36,122 +37,57 @@ _OF_VISIT = [
 ]
 
 
-def unit_of(column: str) -> str:
-    return f"{column} unit"
-
-
-def mapped(cells: pl.Series, read: Callable[[str], object], dtype: type[pl.DataType] = pl.String) -> pl.Series:
-    """`read` applied to each distinct cell."""
-    meanings = {text: read(text) for text in cells.unique().drop_nulls()}
-    if dtype == pl.String and all(text == meaning for text, meaning in meanings.items()):
-        return cells
-    return cells.replace_strict(
-        list(meanings), pl.Series(list(meanings.values()), dtype=dtype), default=None, return_dtype=dtype
-    )
-
-
 @dataclass
 class Reshaper:
     layout: Layout
     source: SourceSettings
-    skipped: list[int] = field(default_factory=list)  # rows under the headers that are no record
-    notes: set[str] = field(default_factory=set)
+    remarks: Remarks
 
-    def wheel_rows(self) -> Iterator[pl.DataFrame]:
+    def batches(self) -> Iterator[pl.DataFrame]:
+        """Those of mileage have the column `is_mileage`."""
         layout = self.layout
-        width = max(len(layout.columns), *(given.at + 2 for given in layout.preamble), 0) + 1
-        given = {one.meaning.column: one.value for one in layout.preamble}
-        batches = (self._body(cells, given) for cells in layout.sheet.batches(width))
-        # A wheel's rows must meet in one frame to be joined.
-        for body in [pl.concat(list(batches))] if layout.has("dimension") else batches:
+        batches = Body(layout, self.source, self.remarks).batches()
+        # A wheel's rows must meet in one frame to be joined, and a vehicle's to be weighed.
+        is_whole = layout.is_mileage or any(map(layout.has, ("dimension", "point", "superseded")))
+        for body in [pl.concat(list(batches))] if is_whole else batches:
             if body.height:
-                yield self._staged(self._pivoted(with_time_apart(self._unpivoted(self._filled_down(body)))))
+                wheels, mileage = self._apart(self._filled_down(_with_whole_dates(body)))
+                frames = (self._for_both_sides(self._staged(wheels)), mileage.with_columns(is_mileage=True))
+                yield from (
+                    one.with_columns(source_sheet=pl.lit(layout.sheet.name, pl.String))
+                    for one in frames
+                    if one.height and "source_row" in one.columns
+                )
 
-    def _body(self, cells: pl.DataFrame, given: dict[str, str]) -> pl.DataFrame:
-        """The rows that are records, with the values from above the table as columns."""
-        layout = self.layout
-        cells = cells.filter(pl.col("source_row") > layout.last_header_row)
-        too_long = cells.filter(pl.any_horizontal(pl.col(pl.String).str.len_bytes() > limits.CELL_CHARACTERS))
-        for row, *texts in too_long.select("source_row", pl.col(pl.String)).head(100).rows():
-            limits.require_within(
-                max(map(len, filter(None, texts))), limits.CELL_CHARACTERS, f"a cell in row {row}", "characters"
+    def _apart(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The rows of wheels, and those of mileage."""
+        long_rows = LongRows(self.source, self.remarks, self.layout.sheet.name)
+        rows = long_rows.with_points_placed(without_other_parts(self._unpivoted(rows), self.layout, self.remarks))
+        rows = with_cancellations(with_time_apart(rows), self.layout, self.remarks)
+        if not self.layout.is_mileage:
+            return long_rows.apart(rows) if "dimension" in rows.columns else (rows, rows.clear())
+        if "unit" in rows.columns:
+            stated = stated_units(rows["unit"])
+            rows = rows.with_columns(
+                **{unit_of(name): pl.coalesce(stated, or_empty(rows, unit_of(name))) for name in DISTANCES}
             )
-        junk, restated = self._junk(cells)
-        for name, start in given.items():
-            # Exports joined end to end state these again, for the rows that follow.
-            changes = {row: found[name] for row, found in restated.items() if name in found}
-            value = pl.col("source_row").replace_strict(changes, default=None, return_dtype=pl.String).forward_fill()
-            cells = cells.with_columns((value.fill_null(start) if changes else pl.lit(start)).alias(name))
-            given[name] = changes[max(changes)] if changes else start
-        named = {str(meaning): str(column.at) for column, meaning in layout.used} | {name: name for name in given}
-        extra = {RAGGED: str(len(layout.columns))} if layout.sheet.can_be_ragged else {}
-        return cells.filter(~pl.col("source_row").is_in(junk)).select("source_row", **named, **extra)
+        return rows.clear(), rows
 
-    def _junk(self, cells: pl.DataFrame) -> tuple[list[int], dict[int, dict[str, str]]]:
-        """Rows that are no record, and the values that any of them give for the rows below."""
-        measured = [str(column.at) for column, meaning in self.layout.used if meaning.is_measured]
-        labelled = [str(column.at) for column, meaning in self.layout.used if not meaning.is_measured]
-        wheel = [
-            str(column.at) for column, meaning in self.layout.used if meaning.field in ("axle", "side", "position")
-        ]
-        has_figure = pl.any_horizontal(False, *(pl.col(name).str.contains(r"^\D?\s*\d") for name in measured[:2]))
-        is_plain = has_figure & pl.all_horizontal(True, *(pl.col(name).is_not_null() for name in wheel or labelled))
-        odd = cells.filter(~is_plain.fill_null(False))
-        is_blank = pl.all_horizontal(pl.col(pl.String).str.strip_chars().fill_null("") == "")
-        junk, restated = odd.filter(is_blank)["source_row"].to_list(), {}
-        dated = [str(column.at) for column, meaning in self.layout.used if meaning.field == "date"]
-        # Installations have no first measurement, and are too many to look at one by one.
-        is_dated = pl.any_horizontal(False, *(pl.col(name).str.contains(r"^\d{4}-\d\d") for name in dated))
-        odd = odd.filter(
-            ~is_blank
-            & ~(is_dated & pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in wheel))).fill_null(False)
-        )
-        keys = {given.key for given in self.layout.preamble}
-        for row, *texts in odd.select("source_row", pl.col(pl.String)).iter_rows():
-            stripped = [(text or "").strip() for text in texts]
-            pairs = {p.meaning.column: p.value for p in key_values(stripped, meaning_in(self.source)) if p.key in keys}
-            if pairs:
-                restated[row] = pairs
-            if pairs or self._is_no_record(
-                row, stripped, [stripped[int(at)] for at in dated], [stripped[int(at)] for at in labelled]
-            ):
-                junk.append(row)
-                self.skipped.append(row)
-        return junk, restated
-
-    def _is_no_record(self, row: int, cells: list[str], dates: list[str], labelled: list[str]) -> bool:
-        """A repeated header, a total or a remark. When in doubt it is a record, for the checks to quarantine."""
-        filled = [cell for cell in cells if cell]
-        for tier in self.layout.tiers:
-            if all(cell.casefold() == (header or "").casefold() for cell, header in zip(cells, tier, strict=False)):
-                return True
-        if (
-            len({meaning.field for cell in filled if (meaning := parse_header(cell))} & {"date", "axle", "diameter"})
-            == 3
-        ):
-            raise FileRefused(
-                f"row {row} starts another table, with other columns. Put each table in a file or sheet of its own."
-            )
-        if any(parse_date(re.sub(TIME_OF_DAY, "", cell), order) for cell in dates for order in ("dmy", "mdy")):
-            return len(filled) == 1
-        if all(
-            is_blank(cell) or meaning_of(cell, "unit") in ("mm", "km") for cell in filled
-        ):  # the headers said as much
-            return True
-        figures = sum(bool(re.fullmatch(r"[\d\s.,]+", cell)) for cell in filled)
-        says_total = any(segment(words_of(cell)[:3], ("total",))[:1] == [("total", "total")] for cell in filled)
-        return says_total or len(filled) == 1 or (len(filled) == 2 and figures < 2 and not self.layout.has("dimension"))
+    def _for_both_sides(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if not self.layout.both_sides:
+            return rows
+        return pl.concat(rows.with_columns(side=pl.lit(side)) for side in SIDES).sort("source_row", maintain_order=True)
 
     def _filled_down(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Where a visit's date and vehicle stand only on its first row, as in a CSV saved from merged cells."""
-        in_table = {meaning.field for _, meaning in self.layout.used}
+        in_table = {"date" if meaning.field == "month" else meaning.field for _, meaning in self.layout.used}
         owner = "vehicle" if "vehicle" in in_table else "bogie"
         if not {"date", owner} <= in_table:
             return rows
         continues = pl.col("date").is_null() & pl.col(owner).is_null()
         if rows.select(continues.mean()).item() < FILLED_SHARE:
             return rows
-        self.notes.add(f"rows with no date and {owner} continue the row above.")
+        self.remarks.note(f"rows with no date and {owner} continue the row above.")
         of_bogie = [name for name in ("bogie", "bogie_position") if name in in_table]
         stretch = (~continues).cum_sum()
         visit = pl.any_horizontal(~continues, *(pl.col(name).is_not_null() for name in of_bogie)).cum_sum()
@@ -163,6 +99,7 @@ class Reshaper:
     def _unpivoted(self, rows: pl.DataFrame) -> pl.DataFrame:
         """A row for each wheel, where the columns hold several wheels side by side."""
         meanings = [meaning for _, meaning in self.layout.used] + [given.meaning for given in self.layout.preamble]
+        meanings = [Meaning("date") if m.field in DATE_PARTS else m for m in meanings]
         wheels = list(dict.fromkeys((m.axle, m.side) for m in meanings if m.side or m.axle)) or [(None, None)]
         frames = []
         for axle, side in wheels:
@@ -183,66 +120,32 @@ class Reshaper:
             frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal").sort("source_row", maintain_order=True)
         )
 
-    def _pivoted(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """A row for each wheel, where the file has one for each dimension."""
-        if "dimension" not in rows.columns:
-            return rows
-        found = {
-            text: parse_header(self.source.values.get(text.strip(), text))
-            for text in rows["dimension"].unique().drop_nulls()
-        }
-        known = {text: meaning for text, meaning in found.items() if meaning and meaning.field in DIMENSIONS}
-        if unknown := sorted(found.keys() - known):
-            self.notes.add(f"dimensions not understood, and kept only in the archive: {', '.join(unknown[:20])}.")
-        values = [name for name in ("value", "value_before", "value_after") if name in rows.columns]
-        of_row = ["source_row", "time", "dimension", "unit", RAGGED, *values, *map(unit_of, values)]
-        keys = [name for name in rows.columns if name not in of_row]
-        stated = self._units(rows["unit"]) if "unit" in rows.columns else pl.lit(None, pl.String)
-        spread: dict[str, list[pl.Expr]] = {}
-        for text, meaning in known.items():
-            for value in values:
-                name = Meaning(meaning.field, meaning.stage or value.partition("_")[2] or None).column
-                header_unit = unit_of(value) if unit_of(value) in rows.columns else None
-                here = pl.when(pl.col("dimension") == text)
-                spread.setdefault(name, []).append(here.then(value))
-                spread.setdefault(unit_of(name), []).append(
-                    here.then(pl.coalesce(stated, header_unit, pl.lit(meaning.unit, pl.String)))
-                )
-        wide = rows.with_columns(**{name: pl.coalesce(parts) for name, parts in spread.items()})
-        # A dimension given twice for one wheel makes a second row, for the checks to weigh.
-        again = pl.int_range(pl.len()).over(*keys, "dimension").alias("again")
-        kept = pl.selectors.by_name("source_row", "time", RAGGED, *spread, require_all=False)
-        return (
-            wide.with_columns(again)
-            .group_by(*keys, "again", maintain_order=True)
-            .agg(kept.drop_nulls().first())
-            .drop("again")
-        )
-
-    def _units(self, cells: pl.Series) -> pl.Expr:
-        def unit(text: str) -> str:
-            return meaning_of(text, "unit") or ("inches" if text.strip() == '"' else "?")
-
-        return pl.lit(
-            mapped(cells, lambda text: labels.plain(text) and unit(text) if text.strip() != '"' else "inches")
-        )
-
     def _staged(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Measurements whose header does not say before or after take it from the row's stage or event."""
-        unstaged = [name for name in DIMENSIONS if name in rows.columns]
-        if not unstaged:
+        unstaged = [name for name in MEASURED if name in rows.columns]
+        if not unstaged or rows.is_empty():
             return rows.drop("stage", strict=False)
 
         def said(name: str, read: Callable[[str], str | None]) -> pl.Expr:
             cells = rows.get_column(name, default=pl.Series([None] * rows.height, dtype=pl.String))
-            return pl.lit(mapped(cells, lambda text: read(self.source.values.get(text.strip(), text))))
+            return pl.lit(mapped(cells, lambda text: read(self.source.own_word(text))))
 
         by_event = {"installation": "after", "inspection": "before"}
         stage = pl.coalesce(
             said("event", lambda text: by_event.get(labels.event(text) or "")), said("stage", labels.stage)
         )
-        if "diameter" not in unstaged and "stage" not in rows.columns:
-            self.notes.add(f"{', '.join(unstaged)}: not said to be before or after, so not read for turnings.")
+        is_silent = "stage" not in rows.columns and not any(name.endswith("_mm") for name in rows.columns)
+        if is_silent and ("time" in rows.columns or "event" not in rows.columns):
+            if "event" not in rows.columns:
+                self.remarks.note(
+                    "nothing says before or after: rows are inspections, but for a turning between two times of day."
+                )
+                rows = rows.with_columns(event=pl.lit("inspection"), by_clock=True)
+            else:
+                rows = rows.with_columns(by_clock=stage.is_null())
+            stage = stage.fill_null("before")
+        elif not {"diameter", "radius"} & set(unstaged) and "stage" not in rows.columns:
+            self.remarks.note(f"{', '.join(unstaged)}: not said to be before or after, so not read for turnings.")
         columns = {}
         for name in unstaged:
             for when in STAGES:
@@ -255,3 +158,12 @@ class Reshaper:
         # What is left in `stage` could not be read.
         unread = pl.when(stage.is_null()).then("stage") if "stage" in rows.columns else pl.lit(None, pl.String)
         return rows.with_columns(**columns, stage=unread).drop(*unstaged, *map(unit_of, unstaged), strict=False)
+
+
+def _with_whole_dates(rows: pl.DataFrame) -> pl.DataFrame:
+    """A year, a month and a day in columns of their own, as one date. Without its day, it is a month."""
+    if "month" not in rows.columns:
+        return rows
+    year, month, day = (or_empty(rows, name).str.strip_chars().str.strip_suffix(".0") for name in DATE_PARTS)
+    date = pl.concat_str(year.str.replace(r"^\d\d$", "20$0"), month, day, separator="-", ignore_nulls=True)
+    return rows.with_columns(date=pl.when(month.is_not_null()).then(date)).drop(DATE_PARTS, strict=False)

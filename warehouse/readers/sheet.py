@@ -13,6 +13,8 @@ from warehouse.readers import limits
 HEAD_ROWS = 200  # searched for the headers, and sampled for what a column holds
 BATCH_CELLS = 1_000_000  # of those that pass through Python
 
+UNCOMPUTED = "(a formula with no result)"
+
 Cells = Sequence[str | None]
 NumberedRow = tuple[int, Cells]
 
@@ -24,6 +26,7 @@ class Sheet:
     # Frames of `source_row` and columns "0", "1", … up to a width, with empty cells as null.
     batches: Callable[[int], Iterator[pl.DataFrame]]
     can_be_ragged: bool = False  # a stray separator can push a row's cells out of their columns
+    struck: frozenset[int] = frozenset()  # the rows that are struck through
 
     @classmethod
     def of_rows(cls, name: str | None, rows: Callable[[], Iterable[NumberedRow]]) -> "Sheet":

@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 TIME_OF_DAY = r"(?i)[T\s,]+\d{1,2}[:h]\d{2}.*$"
+UNIX_TIME = r"^(?:/Date\()?(1\d{9}|9\d{8})(?:\d{3}){0,3}(?:[.,]\d+)?(?:\)/)?$"  # from 1998 to 2033; OData wraps it
 _CLOCK = r"(?i)(?:^|[T\s,])(?P<h>\d{1,2})[:h](?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,]\d+)?\s*(?P<half>[ap]\.?m\b)?"
 _PACKED = r"^(?:\d{8}T?)?(?P<h>\d\d)\.?(?P<m>\d\d)(?:\.?(?P<s>\d\d))?(?P<half>)$"  # 081000, as SAP writes it, and 08.10
 _SHARE_OF_DAY = r"^(?:0|\d{5})[.,](\d+)$"  # a spreadsheet's own
@@ -14,7 +15,10 @@ _DAY_SECONDS = 86_400
 def with_time_apart(rows: pl.DataFrame) -> pl.DataFrame:
     """`time` as a time of day, and the dates as text without it."""
     times = [parse_times(rows["time"])] if "time" in rows.columns else []
-    for name in ("date", "date_before"):
+    for name in ("date", "date_before", "period_start"):
+        if name in rows.columns and rows[name].head(1000).str.contains(UNIX_TIME).any():
+            moment = pl.from_epoch(pl.col(name).str.extract(UNIX_TIME).cast(pl.Int64)).dt.to_string("%F %T")
+            rows = rows.with_columns(pl.coalesce(moment, name).alias(name))
         if name in rows.columns and ((rows[name].str.len_bytes() > 10).any() or _has_share(rows[name])):
             times.append(parse_times(rows[name], alone=False))
             rows = rows.with_columns(pl.col(name).str.strip_chars().str.replace(TIME_OF_DAY, ""))

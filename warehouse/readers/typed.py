@@ -5,24 +5,30 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import polars as pl
-from pandera.typing.polars import DataFrame
 
-from schemas.dimensions import MEASUREMENTS
+from schemas.dimensions import LARGEST_WHEEL_MM, MEASUREMENTS, SMALLEST_WHEEL_MM, STAGES, measurement
 from schemas.record import LONGEST_RUN_KM
 from schemas.settings.sources import SourceSettings
+from schemas.tables.mileage import ReadMileage
 from schemas.tables.records import ReadRows
-from schemas.vocabulary.headers import UNITS
+from schemas.vocabulary.headers import DISTANCES
+from schemas.vocabulary.units import UNITS, is_distance
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
-from warehouse.readers.dates import parse_date, settle_order
+from warehouse.readers.calendar import Calendar
+from warehouse.readers.cells import RAGGED, mapped, unit_of, where
+from warehouse.readers.evidence import faults_in, repeats_are_noise, with_lost_zeros
 from warehouse.readers.numbers import NumberColumn
-from warehouse.readers.reshape import RAGGED, mapped, unit_of
 
 _IDENTIFIERS = ("train", "vehicle", "bogie", "wheelset", "lathe", "operator", "work_order", "replaces")
 _PLAUSIBLE: dict[str, tuple[float, float]] = {
-    "odometer_km": (1000, LONGEST_RUN_KM),
     **{name: dimension.plausible_mm for name, (dimension, _) in MEASUREMENTS.items()},
+    **{measurement("radius", stage): (SMALLEST_WHEEL_MM / 2, LARGEST_WHEEL_MM / 2) for stage in STAGES},
+    # Last, as a wheel's size can settle their mark too.
+    "odometer_km": (1000, LONGEST_RUN_KM),
+    "distance_km": (1000, LONGEST_RUN_KM),
 }
+_DATES = ("date", "date_before", "period_start")
 _ROUNDED_BY_EXCEL = r"^\d[.,]\d+E\+\d\d$"
 
 
@@ -31,37 +37,61 @@ class Typer:
     """Types a file's batches, keeping to the formats that the first to need them settled."""
 
     source: SourceSettings
-    date_order: str | None
+    calendar: Calendar
     marks: dict[str, str] = field(default_factory=dict)  # the decimal mark of each column that has shown one
+    _padded: dict[str, dict[str, str]] = field(default_factory=dict)  # by column: identifiers with leading zeros
 
-    def typed(self, cells: pl.DataFrame) -> DataFrame[ReadRows]:
+    def typed(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """The columns of `ReadRows`, and those of mileage if the cells have them."""
         batch = _Batch(cells)
-        self._dates(batch)
         self._numbers(batch)
         self._labels(batch)
         self._wheel(batch)
+        self._dates(batch)
+        self._names(batch)
         for name in (RAGGED, "stage"):
             if name in cells.columns:
                 batch.unreadable[name] = mapped(cells[name], lambda text: text.strip() or None)
-        return batch.finished()
+        rows = batch.finished()
+        if "by_clock" in cells.columns and not repeats_are_noise(rows):
+            rows = rows.with_columns(by_clock=cells["by_clock"].fill_null(False))
+        return rows
 
     def _dates(self, batch: "_Batch") -> None:
-        columns = {name: batch.cells[name] for name in ("date", "date_before") if name in batch.cells.columns}
+        columns = {name: batch.cells[name] for name in _DATES if name in batch.cells.columns}
         if "time" in batch.cells.columns:
             batch.values["time"] = batch.cells["time"]
         texts = {text: labels.plain(text) or "" for cells in columns.values() for text in cells.unique().drop_nulls()}
-        self.date_order = self.date_order or settle_order(set(texts.values()))
-        days = {text: parse_date(plain, self.date_order) for text, plain in texts.items()}
-        read = {name: mapped(cells, lambda text: (days[text] or [None])[0], pl.Date) for name, cells in columns.items()}
-        name = next(iter(columns))
-        batch.put("date", read[name], batch.cells[name])
-        batch.values["month_only"] = mapped(columns[name], lambda text: (days[text] or (None, False))[1], pl.Boolean)
-        if "month_only" in batch.cells.columns:  # our own Parquet export
-            batch.values["month_only"] |= batch.flag("month_only")
-        if len(read) == 2:
+        first = next(iter(columns))
+        days = self.calendar.read(
+            set(texts.values()),
+            lambda days: faults_in(batch.rows().with_columns(day=mapped(columns[first], texts.get)), days),
+        )
+        read = {
+            name: mapped(cells, lambda text: (days[texts[text]] or [None])[0], pl.Date)
+            for name, cells in columns.items()
+        }
+        if "period_start" in read:
+            batch.put("period_start", read["period_start"], columns["period_start"])
+        if first != "period_start":
+            batch.put("date", read[first], columns[first])
+        month_only = mapped(columns[first], lambda text: (days[texts[text]] or (None, False))[1], pl.Boolean)
+        batch.values["month_only"] = month_only.fill_null(False) | batch.flag("month_only")  # of our Parquet export
+        if {"date", "date_before"} <= read.keys():
             batch.unreadable["date_before"] = (
                 read["date_before"].cast(pl.String).set(~(read["date_before"] > read["date"]).fill_null(False), None)
             )
+
+    def _names(self, batch: "_Batch") -> None:
+        values, remarks = batch.values, self.calendar.remarks
+        for name in ("train", "vehicle", "bogie", "wheelset"):
+            if name in values and "date" in values and not remarks.lenient:
+                whole = with_lost_zeros(values[name], values["date"], self._padded.setdefault(name, {}))
+                if whole is not values[name] and (mended := whole.filter(whole != values[name])).len():
+                    remarks.note(f'a {name} that has lost its leading zeros is read with them, as "{mended[0]}".')
+                values[name] = whole
+        if {"train", "vehicle"} <= values.keys():
+            values["vehicle"] = _vehicle_names(values["train"], values["vehicle"])
 
     def _numbers(self, batch: "_Batch") -> None:
         cells = batch.cells
@@ -69,7 +99,7 @@ class Typer:
             name: NumberColumn(
                 cells[name], cells.get_column(unit_of(name), default=None), name[-2:], self.source.not_measured
             )
-            for name in (*MEASUREMENTS, "odometer_km")  # last, as a wheel's size can settle its mark too
+            for name in _PLAUSIBLE
             if name in cells.columns
         }
         shown = {name: column.marks() for name, column in columns.items() if name not in self.marks}
@@ -82,14 +112,22 @@ class Typer:
         for name, column in columns.items():
             batch.values[name], batch.unreadable[name] = column.read(self.source.decimal or self.marks.get(name))
             if unit_of(name) in cells.columns:
-                unknown = (~cells[unit_of(name)].is_in(list(UNITS)) & cells[name].is_not_null()).fill_null(False)
+                fitting = [unit for unit in UNITS if unit == "m" or is_distance(unit) == (name in DISTANCES)]
+                unknown = (~cells[unit_of(name)].is_in(fitting) & cells[name].is_not_null()).fill_null(False)
                 batch.values[name] = batch.values[name].set(unknown, None)
                 batch.unreadable[name] = (cells[name] + " " + cells[unit_of(name)]).zip_with(
                     unknown, batch.unreadable[name]
                 )
+        for stage in STAGES:
+            radius, diameter = measurement("radius", stage), measurement("diameter", stage)
+            if radius in columns:
+                batch.merge(diameter, batch.values.pop(radius) * 2, cells[radius])
+                batch.unreadable.setdefault(diameter, batch.unreadable.pop(radius))
+        if "odometer_km" in columns:  # in our own export, and derived again from the mileage
+            batch.values["odometer_km"] = batch.values["odometer_km"].set(batch.flag("odometer_derived"), None)
 
     def _own_words(self, read: Callable[[str], object]) -> Callable[[str], object]:
-        return lambda text: read(self.source.values.get(text.strip(), text))
+        return lambda text: read(self.source.own_word(text))
 
     def _labels(self, batch: "_Batch") -> None:
         cells = batch.cells
@@ -101,8 +139,6 @@ class Typer:
                     batch.unreadable[name] = cells[name].set(
                         ~cells[name].str.contains(_ROUNDED_BY_EXCEL).fill_null(False), None
                     )
-        if {"train", "vehicle"} <= batch.values.keys():
-            batch.values["vehicle"] = _vehicle_names(batch.values["train"], batch.values["vehicle"])
         if "reason" in cells.columns:
             batch.values["reason"] = mapped(cells["reason"], self._own_words(labels.reason))
         if "event" in cells.columns:
@@ -125,10 +161,7 @@ class Typer:
             batch.put("bogie_position", position, cells["bogie_position"])
         for name in ("axle", "position"):
             if name in cells.columns:
-                places = {
-                    text: labels.place(self.source.values.get(text.strip(), text))
-                    for text in cells[name].unique().drop_nulls()
-                }
+                places = {text: labels.place(self.source.own_word(text)) for text in cells[name].unique().drop_nulls()}
                 for part in ("axle", "side", "bogie_position"):
                     found = {text: getattr(place, part) for text, place in places.items()}
                     if any(found.values()):
@@ -171,17 +204,20 @@ class _Batch:
             )
 
     def flag(self, name: str) -> pl.Series:
-        if name not in self.cells.columns:
-            return pl.repeat(False, self.cells.height, eager=True)
-        return mapped(
-            self.cells[name], lambda text: text.strip().lower() in ("yes", "true", "1"), pl.Boolean
-        ).fill_null(False)
+        return where(self.cells, name, lambda text: text.strip().lower() in ("yes", "true", "1"))
 
-    def finished(self) -> DataFrame[ReadRows]:
-        rows = self.cells.select("source_row", "source_sheet").with_columns(**self.values)
-        failed = pl.DataFrame(
-            {name: texts for name, texts in self.unreadable.items() if texts.null_count() < len(texts)}
+    def rows(self) -> pl.DataFrame:
+        """As far as they are typed."""
+        rows = self.cells.select("source_row", "source_sheet").with_columns(**self.values, by_clock=False)
+        columns = ReadMileage.polars_schema() | ReadRows.polars_schema()
+        return rows.with_columns(
+            pl.lit(None, dtype).alias(name) for name, dtype in columns.items() if name not in rows.columns
         )
+
+    def finished(self) -> pl.DataFrame:
+        rows = self.rows()
+        in_order = sorted(self.unreadable.items(), key=lambda item: item[0] not in _DATES)
+        failed = pl.DataFrame({name: texts for name, texts in in_order if texts.null_count() < len(texts)})
         if failed.width:
             any_failed = failed.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
             described = [
@@ -191,7 +227,4 @@ class _Batch:
             rows = rows.with_columns(
                 unreadable=failed.to_series().clear(failed.height).scatter(any_failed.arg_true(), described)
             )
-        absent = {
-            name: pl.lit(None, dtype) for name, dtype in ReadRows.polars_schema().items() if name not in rows.columns
-        }
-        return ReadRows.of(rows.with_columns(pl.col("month_only").fill_null(False), **absent))
+        return rows

@@ -3,52 +3,53 @@
 import io
 import re
 import warnings
-import zipfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from schemas.errors import FileRefused
+from schemas.vocabulary.units import unit_named
 from warehouse.readers import limits
-from warehouse.readers.sheet import NumberedRow, Sheet, as_text, require_narrow
+from warehouse.readers.remarks import Remarks
+from warehouse.readers.sheet import UNCOMPUTED, Sheet, as_text, require_narrow
+from warehouse.readers.xlsx_package import LAST_ROW, SPLIT, Merge, Package, Scan
 
-Merge = tuple[int, int, int, int]  # first and last row, from 1; first and last column, from 0
-_LAST_ROW, _LAST_COLUMN = 1_048_576, 2 * 16_384  # twice, as a row may end across two blocks
-_CELL = re.compile(rb"<(?:\w+:)?c[ />]")
-_MERGE = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})"')
-_SPLIT = "Split it, or save it as CSV."
+StyledRow = tuple[int, list[str | None], list[int]]  # its number, its cells, and which of them are struck through
 
 
-def xlsx_sheets(path: Path) -> tuple[list[Sheet], list[str]]:
-    """The visible sheets, and the names of the hidden ones."""
-    import openpyxl
+def xlsx_sheets(path: Path, remarks: Remarks) -> tuple[list[Sheet], int]:
+    """The visible sheets, and the year from which the workbook counts its days."""
+    from openpyxl.reader.excel import ExcelReader
 
-    with _refusing_damage(), path.open("rb") as file, zipfile.ZipFile(path) as package:
+    with _refusing_damage(), path.open("rb") as file, Package(path) as package:
         sizes = {entry.filename: entry.file_size for entry in package.infolist()}
         if "[Content_Types].xml" not in sizes:
             raise FileRefused("it is a zip archive, not an xlsx workbook. Unpack it, or save it as xlsx or CSV.")
         limits.require_within(
-            sum(sizes.values()), limits.UNPACKED_WORKBOOK_BYTES, "the unpacked workbook", "bytes", _SPLIT
+            sum(sizes.values()), limits.UNPACKED_WORKBOOK_BYTES, "the unpacked workbook", "bytes", SPLIT
         )
         held = sum(size for name, size in sizes.items() if "worksheets/" not in name and name.endswith(".xml"))
-        limits.require_within(held, limits.WORKBOOK_TEXT_BYTES, "the workbook's text", "bytes", _SPLIT)
-        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-        budget = _Budget()
-        sheets = [
-            _sheet(sheet.title, _xlsx_rows(sheet), _xlsx_merges(package, sheet._worksheet_path), budget)
-            for sheet in book.worksheets
-            if sheet.sheet_state == "visible"
-        ]
-        return sheets, [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
+        limits.require_within(held, limits.WORKBOOK_TEXT_BYTES, "the workbook's text", "bytes", SPLIT)
+        reader = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+        reader.archive = package
+        reader.read()
+        budget, sheets = _Budget(), []
+        for sheet in reader.wb.worksheets:
+            if _is_shown(sheet.title, sheet.sheet_state == "visible", remarks):
+                scan = package.scan(sheet._worksheet_path)
+                sheets.append(_sheet(sheet.title, _xlsx_rows(sheet, scan, remarks), scan.merges, budget, remarks))
+        return sheets, 1904 if reader.wb.epoch.year == 1904 else 1900
 
 
-def xls_sheets(path: Path) -> tuple[list[Sheet], list[str]]:
+def xls_sheets(path: Path, remarks: Remarks) -> tuple[list[Sheet], int]:
     import xlrd
 
-    limits.require_within(path.stat().st_size, limits.WHOLE_FILE_BYTES, "an xls file", "bytes", _SPLIT)
+    limits.require_within(path.stat().st_size, limits.WHOLE_FILE_BYTES, "an xls file", "bytes", SPLIT)
     with _refusing_damage():
         book = xlrd.open_workbook(
             file_contents=path.read_bytes(), formatting_info=True, ragged_rows=True, logfile=io.StringIO()
@@ -63,18 +64,23 @@ def xls_sheets(path: Path) -> tuple[list[Sheet], list[str]]:
             style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
             return _shown(value, style.format_str if style else "")
 
-        budget = _Budget()
-        sheets = [
-            _sheet(
-                sheet.name,
-                ((at + 1, [text(cell) for cell in sheet.row(at)]) for at in range(sheet.nrows)),
-                [(top + 1, bottom, left, right - 1) for top, bottom, left, right in sheet.merged_cells],
-                budget,
-            )
-            for sheet in book.sheets()
-            if not sheet.visibility
-        ]
-        return sheets, [sheet.name for sheet in book.sheets() if sheet.visibility]
+        def rows(sheet: Any) -> Iterator[StyledRow]:
+            for at, cells in enumerate(map(sheet.row, range(sheet.nrows)), 1):
+                fonts = [book.font_list[book.xf_list[cell.xf_index].font_index] for cell in cells]
+                yield at, list(map(text, cells)), [place for place, font in enumerate(fonts) if font.struck_out]
+
+        budget, sheets = _Budget(), []
+        for sheet in book.sheets():
+            if _is_shown(sheet.name, not sheet.visibility, remarks):
+                merges = [(top + 1, bottom, left, right - 1) for top, bottom, left, right in sheet.merged_cells]
+                sheets.append(_sheet(sheet.name, rows(sheet), merges, budget, remarks))
+        return sheets, 1904 if book.datemode else 1900
+
+
+def _is_shown(name: str, is_visible: bool, remarks: Remarks) -> bool:
+    if not is_visible:
+        remarks.note(f"the hidden sheet {name} is not read.")
+    return is_visible
 
 
 @contextmanager
@@ -92,44 +98,42 @@ def _refusing_damage() -> Iterator[None]:
         ) from None
 
 
-def _xlsx_rows(sheet: Any) -> Iterator[NumberedRow]:
+def _xlsx_rows(sheet: Any, scan: Scan, remarks: Remarks) -> Iterator[StyledRow]:
     sheet.reset_dimensions()  # some programs state them wrongly
+    struck = {at for at, style in enumerate(sheet.parent._cell_styles) if style.fontId}
+    if scan.uncomputed and remarks.lenient:
+        remarks.refuse(FileRefused(f"sheet {sheet.title} has formulas that were saved without their results."))
     for number, cells in enumerate(sheet.rows, 1):
-        limits.require_within(number, _LAST_ROW, f"sheet {sheet.title}", "rows")
-        yield number, [None if cell.value is None else _shown(cell.value, cell.number_format) for cell in cells]
+        limits.require_within(number, LAST_ROW, f"sheet {sheet.title}", "rows")
+        texts = [None if cell.value is None else _shown(cell.value, cell.number_format) for cell in cells]
+        for at in scan.uncomputed.get(number, []) if not remarks.lenient else []:
+            texts[at : at + 1] = [UNCOMPUTED]
+        yield (
+            number,
+            texts,
+            [at for at, cell in enumerate(cells) if struck and cell.value is not None and cell._style_id in struck],
+        )
 
 
 def _shown(value: object, number_format: str) -> str | None:
-    """A cell as text, keeping what its format adds: leading zeros, or that a date is only a month."""
+    """A cell as text, keeping what its format adds: leading zeros, a unit, or that a date is only a month."""
     if isinstance(value, date) and value.day == 1:
         parts = re.sub(r'\[.*?\]|".*?"', "", number_format.lower())
         if "y" in parts and "d" not in parts:
             return f"{value:%Y-%m}"
     text = as_text(value)
+    if isinstance(value, int | float) and (unit := _unit_shown(number_format)):
+        return f"{text} {unit}"
     return text.zfill(len(number_format)) if text and text.isdecimal() and set(number_format) == {"0"} else text
 
 
-def _xlsx_merges(package: zipfile.ZipFile, part: str) -> list[Merge]:
-    """Found by scanning, as openpyxl gives them only after loading every cell into memory.
-
-    The scan also counts cells, so that a sheet past the limits is refused before any of it is parsed.
-    """
-    from openpyxl.utils import column_index_from_string as column
-
-    found, tail, cells, in_row = set(), b"", 0, 0
-    with package.open(part) as xml:
-        while block := xml.read(1 << 22):
-            found |= set(_MERGE.findall(tail + block))
-            limits.require_within(len(found), _LAST_ROW, "a sheet", "merged ranges", _SPLIT)
-            counts = [len(_CELL.findall(row)) for row in block.split(b"row>")]
-            limits.require_within(max(in_row + counts[0], *counts), _LAST_COLUMN, "a row", "cells")
-            cells, in_row = cells + sum(counts), counts[-1] + in_row * (len(counts) == 1)
-            limits.require_within(cells, limits.WORKBOOK_CELLS, "the workbook", "cells", _SPLIT)
-            tail = block[-60:]
-    return [
-        (int(top), int(bottom), column(left.decode()) - 1, column(right.decode()) - 1)
-        for left, top, right, bottom in found
-    ]
+@lru_cache(maxsize=1024)
+def _unit_shown(number_format: str) -> str | None:
+    """The "mi" of #,##0 "mi". A comma after the digits shows thousands, which the cell does not hold."""
+    first = number_format.partition(";")[0]
+    literal = "".join(map("".join, re.findall(r'\\(.)|"([^"]*)"|\[\$([^-\]]+)', first)))
+    unit = unit_named(literal)
+    return unit.split()[-1] if unit and re.search(r"[0#],(?![0#])", first) else unit and literal.strip()
 
 
 class _Budget:
@@ -140,20 +144,28 @@ class _Budget:
 
     def spend(self, cells: list[str | None]) -> None:
         self._cells += len(cells) + sum(map(len, filter(None, cells))) // 100
-        limits.require_within(self._cells, limits.WORKBOOK_CELLS, "the workbook", "cells", _SPLIT)
+        limits.require_within(self._cells, limits.WORKBOOK_CELLS, "the workbook", "cells", SPLIT)
 
 
-def _sheet(name: str, rows: Iterable[NumberedRow], merges: list[Merge], budget: _Budget) -> Sheet:
+def _sheet(name: str, rows: Iterable[StyledRow], merges: list[Merge], budget: _Budget, remarks: Remarks) -> Sheet:
     starting = defaultdict(list)
     for top, bottom, left, right in merges:
         starting[top].append((bottom, left, min(right, limits.COLUMNS - 1)))
-    kept: list[NumberedRow] = []
+    kept, struck_rows = [], set()
     carried: dict[int, tuple[int, str | None]] = {}  # by column: the last row of the merge, and its value
-    for number, read in rows:
-        budget.spend(cells := list(read))
+    for number, cells, struck in rows:
+        budget.spend(cells)
         require_narrow(cells, number)
         if not any(cells):
             continue
+        struck = [at for at in struck if cells[at]]
+        if struck and remarks.lenient:
+            remarks.refuse(FileRefused(f"sheet {name} has cells that are struck through, and they count."))
+        elif len(struck) > sum(map(bool, cells)) / 2:
+            struck_rows.add(number)
+        else:  # what stands in place of such a cell is not known, so it must not pass for a value
+            for at in struck:
+                cells[at] = f"{cells[at]} (struck through)"
         # A title or a total merged across the sheet stays one cell: only merges down the rows are filled.
         for bottom, left, _ in starting.get(number, []):
             if bottom > number and left < len(cells):
@@ -167,4 +179,4 @@ def _sheet(name: str, rows: Iterable[NumberedRow], merges: list[Merge], budget: 
             if left < len(cells):
                 cells[left : right + 1] = [cells[left]] * (right + 1 - left)
         kept.append((number, cells))
-    return Sheet.of_rows(name, lambda: kept)
+    return replace(Sheet.of_rows(name, lambda: kept), struck=frozenset(struck_rows))

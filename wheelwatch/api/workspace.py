@@ -15,6 +15,7 @@ from alerts.lifecycle import act
 from alerts.settings import WorkspaceSettings
 from flows.load import LoadResult, check, load, refresh
 from flows.rebuild import rebuild
+from flows.save_source import save_sources
 from flows.workspace import create, read_settings
 from schemas.errors import UsageError
 from schemas.tables import table_named
@@ -52,6 +53,10 @@ class Workspace:
     ) -> LoadResult:
         """What loading these files or folders would do. Stores nothing."""
         return check(self.folder, _paths(files), as_of, on_read or (lambda _: None))
+
+    def save_sources(self, *files: PathLike) -> list[str]:
+        """Write to the settings how these files are read, with the likeliest meaning of each unknown header."""
+        return save_sources(self.folder, _paths(files))
 
     def load(self, *files: PathLike, as_of: date | None = None) -> LoadResult:
         """Check and store the files, or else the inbox, and update the KPIs."""

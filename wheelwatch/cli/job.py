@@ -57,16 +57,28 @@ def check(
     workspace: WorkspaceOption = None,
     as_of: AsOfOption = None,
     most: Annotated[int, typer.Option(min=0, help="How many findings to list.")] = 100,
+    save: Annotated[
+        bool,
+        typer.Option(
+            "--save", help="Write the reading to wheelwatch.toml, with the likeliest meaning of unknown headers."
+        ),
+    ] = False,
 ) -> None:
-    """Show how files would be read and what is wrong in them. Stores nothing."""
+    """Show how files would be read and what is wrong in them. Stores no records."""
     from warehouse.readers.reading import Reading
     from wheelwatch.cli.summary import say_loaded, say_readings
 
     readings: list[Reading] = []
+    place = open_workspace(workspace)
     with progress():
-        result = open_workspace(workspace).check(*files, as_of=as_of, on_read=readings.append)
+        saved = place.save_sources(*files) if save else []
+        result = place.check(*files, as_of=as_of, on_read=readings.append)
     say_readings([reading for reading in readings if reading.name in {f.name for f in result.files if not f.refusal}])
     say_loaded(result, most, "raise --most to see them")
+    if saved:
+        say(f"Saved source {', '.join(saved)} in {place.folder.settings_file}. Look over the reading above.")
+    elif save:
+        say("Nothing was added to the settings.")
     raise typer.Exit(bool(result.refusals or result.total("quarantined")))
 
 

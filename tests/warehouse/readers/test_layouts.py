@@ -2,7 +2,9 @@
 
 import json
 import tomllib
+from collections import Counter
 from datetime import date, time
+from pathlib import Path
 
 import openpyxl
 import polars as pl
@@ -12,6 +14,7 @@ from polars.testing import assert_frame_equal
 
 from schemas.errors import FileRefused
 from schemas.settings import Settings
+from schemas.vocabulary import words
 from tests.support.command import exported
 from tests.support.records import LAYOUTS, load_rows, turning
 from warehouse.readers import delimited
@@ -32,17 +35,6 @@ KPIS = [
     "natural_wear_mm",
 ]
 HEADER = "date,vehicle,axle,side,diameter_before_mm,diameter_after_mm"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reading(content, name="depot.csv", encoding="utf-8", **source):
-        path = tmp_path / name
-        if content is not None:
-            path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-        return Reading(path, Settings(sources={"depot": {"files": ["*"], **source}} if source else {}))
-
-    return reading
 
 
 def assert_reads_as_clean(reading, columns=CLEAN.columns):
@@ -237,7 +229,8 @@ def test_units_in_headers_in_a_row_of_their_own_and_in_cells(read):
 def test_unknown_columns_are_reported_and_never_taken_for_known_ones(read):
     reading = read(f"{HEADER},Diameter difference,Km since last turning\n2024-02-05,12E3,1,L,920,910,1,50000")
     assert reading.rows().select("vehicle", "odometer_km").row(0) == ("12E3", None)
-    assert "Diameter difference, Km since last turning" in reading.notes[0]
+    assert "archive: Diameter difference." in reading.notes[0]
+    assert ('"Km since last turning" is not read' in reading.doubts[0].message, reading.suggested) == (True, {})
 
 
 def test_a_mapping_covers_the_rest(read):
@@ -399,3 +392,14 @@ def test_the_time_alone_makes_no_correction_and_is_exported(workspace):
     assert load_rows(workspace, [turning(time="08:10")], "b.csv").findings.height == 0
     assert exported("records", workspace).select("train", "time").rows() == [("T1", "08:10:00")]
     assert workspace.table("quarantine")["time"].to_list() == ["09:00:00"]
+
+
+def test_no_header_word_has_two_meanings():
+    tables = tomllib.loads(Path(words.__file__).with_name("synonyms.toml").read_text(encoding="utf-8"))
+    meanings = {
+        (words.words_of(phrase), meaning)
+        for topic in ("dimension", "field", "unit", "stage", "side", "filler", "scale")
+        for meaning, listed in tables[topic].items()
+        for phrase in listed.split(",")
+    }
+    assert [phrase for phrase, count in Counter(phrase for phrase, _ in meanings).items() if count > 1] == []

@@ -15,6 +15,7 @@ found as (
         count(distinct row_id) filter (severity = 'warning') as warned,
         count(distinct row_id) filter (rule not in ('half_record', 'corrected')) as faulty
     from findings
+    where row_id & 4294967295 != 0  -- a doubt about the whole file is no row's
     group by file_id
 ),
 counted as (
@@ -28,9 +29,9 @@ select
     source_file,
     loaded_at,
     rows,
-    if(withdrawn_at is null, rows - quarantined - repeats - replaced, 0) as accepted,
+    if(withdrawn_at is null, rows - quarantined - repeats - mileage_repeats - replaced, 0) as accepted,
     quarantined,
-    repeats,
+    repeats + if(withdrawn_at is null, mileage_repeats, 0) as repeats,
     replaced,
     waiting,
     warned,

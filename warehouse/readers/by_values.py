@@ -1,0 +1,170 @@
+"""Some headers mean different things in different depots, and only their cells and their neighbours can tell."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from schemas.settings.sources import SourceSettings
+from schemas.vocabulary.headers import DATE_PARTS, Meaning, concepts
+from warehouse.readers import labels
+from warehouse.readers.dates import is_date
+from warehouse.readers.layout import Column, Layout, header_key, is_unit
+from warehouse.readers.numbers import parse_figure
+from warehouse.readers.times import is_time
+
+USUAL_BOGIES, MOST_BOGIES = 4, 12  # on one vehicle
+_OF_MILEAGE = ("distance_km", "period_start", "period_end")
+
+
+def judged_by_values(layout: Layout, source: SourceSettings) -> Layout:
+    """What the source's own settings say of a column stands."""
+    mapped = {header_key(header) for header in source.columns}
+    layout = _with_values_found(_with_date_parts(layout), source)
+    columns = []
+    for column in layout.columns:
+        if column.meaning and header_key(column.header) not in mapped:
+            found = _field_by_values(column.meaning.field, column, layout)
+            if found and found != column.meaning.field and column.meaning.field in ("bogie", "wheelset"):
+                layout.notes.append(f'"{column.header}" holds positions, not serial numbers, and is read as {found}.')
+            column = replace(column, meaning=replace(column.meaning, field=found) if found else None)
+        elif not column.meaning and not column.ignored and _holds_parts(column) and not layout.has("part"):
+            column = replace(column, meaning=Meaning("part"))
+        columns.append(column)
+    return _with_one_vehicle(_with_unused_left_out(replace(layout, columns=columns)))
+
+
+def _mostly(column: Column, test: Callable[[str], object]) -> bool:
+    return sum(bool(test(cell)) for cell in column.sample) > len(column.sample) / 2
+
+
+def _with_date_parts(layout: Layout) -> Layout:
+    """A year, a month and a day make a date together. Alone, "Day" or "Month" is the date; beside one, a repeat."""
+    parts = [column for name in DATE_PARTS for column in layout.of(name)]
+    if not parts:
+        return layout
+    dates = [column for column in layout.of("date") if not _mostly(column, is_time) or _mostly(column, is_date)]
+    days = [
+        column for column in (*dates, *layout.of("day")) if _mostly(column, lambda cell: re.fullmatch(r"\d\d?", cell))
+    ]
+    whole = [column for column in (*dates, *layout.of("day")) if _mostly(column, is_date)]
+    months = layout.of("month")
+    if not whole and months and (layout.has("year") or (days and _mostly(months[0], is_date))):
+        return layout.with_fields({column.at: "day" for column in days})
+    chosen = [] if dates else (whole or months or layout.of("day"))[:1]
+    return layout.with_fields({column.at: "date" if column in chosen else None for column in parts})
+
+
+def _with_values_found(layout: Layout, source: SourceSettings) -> Layout:
+    """In a table with a row per measurement: which column names it, and which holds its value."""
+    if (source.points or source.point_patterns) and not layout.has("point"):
+        layout = layout.with_fields(
+            {column.at: "point" for column in (layout.of("position") or layout.of("dimension"))[:1]}
+        )
+    if len(points := layout.of("point")) > 1:  # Maximo has a point's number and its meter's name
+        best = max(points, key=lambda column: sum(bool(labels.point(cell, source)) for cell in column.sample))
+        layout = layout.with_fields({column.at: None for column in points if column is not best})
+    if in_metres := layout.of("si_value"):  # SAP's, for which the unit column does not hold
+        if layout.has("value"):
+            return layout.with_fields({column.at: None for column in in_metres})
+        layout = layout.with_fields({column.at: None for column in layout.of("unit")})
+        return layout.with_meanings({column.at: Meaning("value", unit="m") for column in in_metres})
+    if (layout.has("point") or layout.has("dimension")) and not any(meaning.is_measured for _, meaning in layout.used):
+        readings = [
+            c for c in layout.unread if concepts(c.header)["filler"] == {"other"} and not concepts(c.header)[""]
+        ]
+        return layout.with_fields({column.at: "value" for column in readings if _mostly(column, parse_figure)})
+    return layout
+
+
+def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
+    sample, in_rows = column.sample, layout.has("dimension") or layout.has("point")
+    match name:
+        case "unit" if not _mostly(column, is_unit) and not (in_rows and any(map(is_unit, sample))):
+            return None if layout.has("train") or not sample else "train"
+        case "time" if not any(map(layout.has, ("date", "month"))) and _mostly(column, is_date):
+            return "date"
+        case "time" | "date" if _mostly(column, is_time) and not _mostly(column, is_date):
+            return "time" if name == "time" or _mostly(column, lambda cell: ":" in cell) else name
+        case "time" if sample:
+            return None
+        case "event" if _mostly(column, labels.stage):
+            return "stage"
+        case "stage" if not _mostly(column, labels.stage):  # "Status: closed"
+            if _mostly(column, labels.event):
+                return "event"
+            staged = all(meaning.stage for _, meaning in layout.used if meaning.is_measured)
+            return "status" if staged or in_rows or any(map(labels.is_cancellation, sample)) else name
+        case "position" if not sample:
+            return None
+        case "position" if not _mostly(column, lambda cell: labels.place(cell).side):
+            if not layout.has("axle"):
+                return "axle"
+            is_free = layout.has("side") and not layout.has("bogie_position")
+            return "bogie_position" if is_free and 0 < _highest_position(sample) <= MOST_BOGIES else None
+        # Taken for serial numbers, these would make one bogie or wheelset of every vehicle's first.
+        case "bogie" if any(map(layout.has, ("vehicle", "train", "unit"))):
+            if stated := layout.of("bogie_position"):
+                return None if stated[0].sample == sample and _holds_positions(column, layout) else name
+            return "bogie_position" if _holds_positions(column, layout) else name
+        case "wheelset" if 0 < _highest_position(sample) <= MOST_BOGIES and not any(map(_LETTERED.fullmatch, sample)):
+            return None if layout.has("axle") else "axle"
+        case "value" | "dimension" | "point" if not (layout.has("value") and in_rows):
+            return None
+        case "part" if not _holds_parts(column) and not any(map(labels.is_other_part, sample)):
+            return None
+        case "radius" if layout.has("diameter"):
+            return None
+        case "period_start" | "period_end" if not _mostly(column, is_date):
+            return None
+    return name
+
+
+_LETTERED = re.compile(r"([A-Za-z]{1,3})\W*(\d{1,2})")
+
+
+def _highest_position(cells: Collection[str]) -> int:
+    """Of "2", "II", "Bogie 2" or "B2"; 0 unless all are such, and lettered alike."""
+    positions = [labels.bogie_position(cell) or 0 for cell in cells]
+    letters = {match[1].upper() for cell in cells if (match := _LETTERED.fullmatch(cell))}
+    return max(positions) if positions and all(positions) and len(letters) <= 1 else 0
+
+
+def _holds_positions(column: Column, layout: Layout) -> bool:
+    """B1 and B2 are places. B3 may be a small fleet's serial, unless one vehicle has B1 to B3 at once."""
+    visits = defaultdict(set)
+    for visit, (label,) in zip(
+        layout.cells("train", "unit", "vehicle", "date"), layout.cells_at([column]), strict=True
+    ):
+        visits[visit].add(label)
+    usual = 2 if any(map(_LETTERED.fullmatch, column.sample)) else USUAL_BOGIES
+    at_once = max(map(len, visits.values()), default=0)
+    return 0 < _highest_position(column.sample) <= max(usual, min(at_once, MOST_BOGIES))
+
+
+def _holds_parts(column: Column) -> bool:
+    """Whether it says of each row which part it is about: "Wheel", "Brake disc"."""
+    wheels = sum(map(labels.is_wheel, column.sample))
+    others = sum(map(labels.is_other_part, column.sample))
+    return wheels > 0 and (wheels + others > len(column.sample) / 2 or column.meaning is not None)
+
+
+def _with_unused_left_out(layout: Layout) -> Layout:
+    """Distances and periods mean something only in a file of mileage, and a file needs one time and one status."""
+    if layout.is_mileage:
+        unused = layout.of("distance_km") if layout.has("odometer_km") else []
+        layout = layout.with_fields({column.at: None for column in unused})
+        ends = [] if layout.has("date") or layout.has("month") else layout.of("period_end")
+        return layout.with_fields({column.at: "date" if column in ends else None for column in layout.of("period_end")})
+    unused = [column for name in _OF_MILEAGE for column in layout.of(name)]
+    unused += [column for name in ("time", "status", "part", "cancelled") for column in layout.of(name)[1:]]
+    return layout.with_fields({column.at: None for column in unused})
+
+
+def _with_one_vehicle(layout: Layout) -> Layout:
+    """Of "Tram" and "Car", the one with a few short labels is the car, and the other its train."""
+    vehicles = layout.of("vehicle")
+    cars = [one for one in vehicles if one.sample and not any(re.search(r"\d{3}", cell) for cell in one.sample)]
+    if len(vehicles) == 2 and len(cars) == 1 and not layout.has("train"):
+        return layout.with_fields({one.at: "train" for one in vehicles if one is not cars[0]})
+    return layout

@@ -1,0 +1,59 @@
+"""What the typed rows of a file say of how it should be read."""
+
+import polars as pl
+
+from schemas.record import AFTER, BEFORE
+from schemas.settings.fleets import FleetSettings
+from warehouse.readers.calendar import Days
+
+_WHEEL = ("vehicle", "bogie", "wheelset", "bogie_position", "axle", "side")
+_USUAL = FleetSettings()
+_LARGE_LOSS_SHARE = 0.025  # of the diameter: a renewal, read backwards
+_TELLING_PAIRS = 5
+
+
+def faults_in(rows: pl.DataFrame, days: Days) -> int:
+    """How often a wheel's odometer falls or its diameter jumps, if each `day` of text stands for what `days` says."""
+    dates = {text: day[0] for text, day in days.items() if day}
+    visits = (
+        rows.with_columns(date=pl.col("day").replace_strict(dates, default=None, return_dtype=pl.Date))
+        .drop_nulls("date")
+        .group_by(*_WHEEL, "date")
+        .agg(
+            km=pl.max("odometer_km"),
+            first=pl.coalesce(BEFORE, AFTER).max(),
+            last=pl.coalesce(AFTER, BEFORE).min(),
+            is_new=(pl.col("event") == "installation").any(),
+        )
+        .sort("date")
+    )
+    growth = pl.col("first") - pl.col("last").shift().over(_WHEEL)
+    jumps = (growth > _USUAL.gauge_tolerance_mm) | (-growth > _LARGE_LOSS_SHARE * pl.col("first"))
+    falls = pl.col("km").diff().over(_WHEEL) < 0
+    return visits.select((jumps & ~pl.col("is_new")).sum() + falls.sum()).item()
+
+
+def repeats_are_noise(rows: pl.DataFrame) -> bool:
+    """Whether wheels measured twice in a day come out larger as well as smaller, as at a wayside gauge."""
+    twice = (
+        rows.drop_nulls(["time", "diameter_before_mm"])
+        .group_by(*_WHEEL, "date")
+        .agg(pl.len(), loss=BEFORE.sort_by("time").first() - BEFORE.sort_by("time").last())
+        .filter(pl.col("len") > 1)
+    )
+    return twice.height >= _TELLING_PAIRS and (twice["loss"] < 0).sum() > twice.height / 5
+
+
+def with_lost_zeros(names: pl.Series, dates: pl.Series, padded: dict[str, str]) -> pl.Series:
+    """107 as 0107, where the file has both and never on one day. `padded` keeps the longer spellings seen so far."""
+    distinct = names.unique()
+    padded |= {
+        name.lstrip("0"): name for name in distinct.filter(distinct.str.contains(r"^0+[1-9]\d*$")).sort(descending=True)
+    }
+    short = distinct.filter(distinct.is_in(list(padded)))
+    if short.is_empty():
+        return names
+    seen = pl.DataFrame({"name": names, "date": dates}).unique()
+    number = pl.col("name").str.strip_chars_start("0")
+    both = seen.filter(pl.struct(number, "date").is_duplicated()).select(number).to_series()
+    return names.replace({name: padded[name] for name in set(short) - set(both)})
