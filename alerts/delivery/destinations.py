@@ -17,9 +17,9 @@ from urllib.parse import parse_qsl, unquote
 from alerts.delivery import failures
 from alerts.delivery.compose import SHORT_ROOM, Message
 from alerts.delivery.failures import Failure
-from alerts.delivery.url_secrets import with_secrets
 from schemas.errors import SettingsError
 from schemas.tables.alerts import SOLE_DESTINATION
+from schemas.url_secrets import with_secrets
 
 if TYPE_CHECKING:
     from apprise import NotifyBase

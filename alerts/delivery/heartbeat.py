@@ -5,8 +5,8 @@ import urllib.request
 from alerts.delivery import failures
 from alerts.delivery.destinations import ANSWER_SECONDS
 from alerts.delivery.proxies import system_proxies
-from alerts.delivery.url_secrets import with_secrets
 from schemas.errors import SettingsError
+from schemas.url_secrets import with_secrets
 
 
 def send_heartbeat(template: str) -> str | None:

@@ -18,9 +18,9 @@ from alerts.delivery.destinations import destinations
 from alerts.delivery.heartbeat import send_heartbeat
 from alerts.delivery.proxies import keep_loopback_direct
 from alerts.delivery.retries import MOST_COPIES
-from alerts.delivery.url_secrets import with_secrets
 from flows.runtime.children import free_port
 from flows.runtime.page_address import announced
+from schemas.url_secrets import with_secrets
 from tests.support.alerting import alert_and_send, deep_cut, route
 from tests.support.command import wheelwatch
 from tests.support.records import MALMBANAN
