@@ -154,7 +154,7 @@ def _taken_apart(service: "NotifyBase") -> list[tuple[str, "NotifyBase"]]:
             (address, _altered(service, targets=[(person, address)], cc=set(), bcc=set(), headers=headers))
             for address, person in people.items()
         ]
-    for field in ("targets", "channels"):
+    for field in ("targets", "channels", "topics"):
         listed = getattr(service, field, None)
         if isinstance(listed, list) and len(listed) == _reach(service):
             return [(str(one), _altered(service, **{field: [one]})) for one in listed]

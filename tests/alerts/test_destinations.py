@@ -162,9 +162,10 @@ def test_each_failure_names_its_cause_and_whether_the_message_may_have_arrived(w
 
 
 def test_a_recipient_that_comes_from_the_environment_is_named_by_its_place(mailbox, monkeypatch):
-    monkeypatch.setenv("MORE", "private@example.org,not-an-address")
-    [server] = destinations("mail", mailbox.url.replace("engineer@example.org", "engineer@example.org,${MORE}"))
+    monkeypatch.setenv("MORE", "private@example.org")
+    [server] = destinations("mail", mailbox.url.replace("?", "/engineer@example.org/${MORE}/stores?"))
     assert [one.name for one in server[:2]] == ["engineer@example.org", "recipient 2 of its URL"]
+    assert "not a valid address" in server[2].send(Message("title", "body", "info", [])).cause
 
 
 @pytest.mark.parametrize(
@@ -208,6 +209,13 @@ def test_an_sms_gateway_gets_the_finding_first_for_each_number(loaded, webhook):
     assert runs(loaded, 1)[0]["sms"].error is None
     texts = [sent["data"]["message"] for sent in webhook.received if "data" in sent]
     assert sum(text.startswith("Bogie 195902, 2012-01: 40.1 mm cut") for text in texts) == 2
+    assert loaded.table("dispatches")["destination"].n_unique() == 2
+
+
+def test_each_topic_of_a_url_is_a_destination(loaded, webhook):
+    route(loaded, "push", f"ntfy://127.0.0.1:{webhook.port}/depot/office?mode=private")
+    assert runs(loaded, 1)[0]["push"].error is None
+    assert sorted(sent["topic"] for sent in webhook.received) == ["depot", "office"]
     assert loaded.table("dispatches")["destination"].n_unique() == 2
 
 
