@@ -44,6 +44,12 @@ def compose(notices: DataFrame[Notices], page: str, room: int) -> list[Message]:
     return [_message(batch, _body(batch, page, room)) for batch in batches]
 
 
+def start_of_backlog(notices: DataFrame[Notices]) -> DataFrame[Notices]:
+    """The oldest runs' notices, as many as are listed in full. What an outage piled up must not become a summary."""
+    queued = pl.col("queued_at")
+    return Notices.of(notices.filter((queued.rank("max") <= MOST_LISTED) | (queued == queued.min())))
+
+
 def inert(text: str) -> str:
     """Depot text that no chat will take for a mention, a link or markup. It reads the same."""
     text = re.sub(r"[\x00-\x1f\x7f\u2028\u2029\u202a-\u202e\u2066-\u2069]", " ", text)

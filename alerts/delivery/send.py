@@ -10,7 +10,7 @@ from datetime import datetime
 import polars as pl
 
 from alerts.delivery import failures, outbox, retries
-from alerts.delivery.compose import Message, compose
+from alerts.delivery.compose import Message, compose, start_of_backlog
 from alerts.delivery.destinations import Destination, destinations
 from alerts.delivery.failures import Failure
 from alerts.delivery.proxies import system_proxies
@@ -41,7 +41,7 @@ def send_due(
 
     Without `retry`, a destination that is failing is left for the next run.
     """
-    sending = _Sending(workspace, settings.serve.link, now or datetime.now(), retry)
+    sending = _Sending(workspace, settings, now or datetime.now(), retry)
     with workspace.lock("send", "another command to finish sending"):
         servers: list[Server] = []
         with sending.writing() as db:
@@ -89,8 +89,8 @@ def _side_by_side(work: Callable[[str, list[Destination]], None], servers: list[
 
 
 class _Sending:
-    def __init__(self, workspace: Folder, link: str, now: datetime, retry: bool) -> None:
-        self._workspace, self._link, self.now, self._retry = workspace, link, now, retry
+    def __init__(self, workspace: Folder, settings: WorkspaceSettings, now: datetime, retry: bool) -> None:
+        self._workspace, self._settings, self.now, self._retry = workspace, settings, now, retry
         self._one_writer = threading.Lock()
         self._sent: dict[str, set[str]] = {}  # the notices, for each route that was tried
 
@@ -124,7 +124,9 @@ class _Sending:
                 due, notices = outbox.due(db, route, destination, self.now)
                 if due.is_empty() or (not self._retry and due.filter(Dispatches.failing()).height):
                     return None
-                message = compose(notices, self._link, destination.room)[0]
+                if self._settings.routes[route].digest_hour is None:
+                    notices = start_of_backlog(notices)
+                message = compose(notices, self._settings.serve.link, destination.room)[0]
                 going = pl.col("notice").is_in(message.notices)
                 if not failure:  # stored first, so that a kill counts as a copy
                     self._note(db, due.filter(going), failures.STOPPED)

@@ -7,7 +7,7 @@ import ssl
 import threading
 import time
 import urllib.request
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import pytest
 import requests
@@ -23,7 +23,7 @@ from flows.runtime.page_address import announced
 from schemas.url_secrets import with_secrets
 from tests.support.alerting import alert_and_send, deep_cut, route
 from tests.support.command import wheelwatch
-from tests.support.records import MALMBANAN
+from tests.support.records import MALMBANAN, load_rows, turning
 from tests.support.servers import Webhook
 
 pytestmark = pytest.mark.slow
@@ -84,6 +84,20 @@ def test_what_each_destination_has_had_outlasts_a_rebuild_an_unset_variable_and_
     monkeypatch.setenv("PASSWORD", "second")
     assert "PASSWORD" not in runs(loaded, 1, first_day=2)[0]["both"].error
     assert len(webhook.received) == 1
+
+
+def test_what_piles_up_during_an_outage_is_sent_in_full(workspace, webhook):
+    route(workspace, "hook", webhook.url, 'rules = ["limit_breach"]')
+    webhook.status = 503
+    for day in range(2):
+        worn = [turning(0, bogie=f"B{day}-{at}", vehicle=f"V{day}-{at}", qr_after_mm=5) for at in range(10)]
+        load_rows(workspace, worn, f"{day}.csv")
+        alert_and_send(workspace, date(2020, 2, 1))
+        with workspace.warehouse() as db:
+            db.execute("update deliveries set queued_at = queued_at - interval 1 day")
+    webhook.status = 200
+    alert_and_send(workspace, date(2020, 2, 1))
+    assert [sent["message"].count("] limit_breach") for sent in webhook.received] == [10, 10]
 
 
 def test_a_digest_is_daily_although_one_destination_is_dead(loaded, webhook):
