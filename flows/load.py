@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from flows.poll import note_answers, polling
 from flows.workspace import create, read_settings
 from kpi.ledger import update_fleet_figures, update_ledger
 from schemas.errors import FileRefused
@@ -60,16 +61,18 @@ class LoadResult:
 
 
 def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None) -> LoadResult:
-    """Load the files named, or else the inbox. A refused file holds up no other."""
+    """Load the files named, or else the inbox and the databases. One that fails holds up no other."""
     settings = read_settings(workspace)
     files, still_copying = (named_files(paths), []) if paths else inbox_files(workspace.inbox)
     if paths and not workspace.database.exists():
         refuse_if_none_is_readable(files, settings)
     create(workspace)
-    with open_warehouse(workspace) as db:
-        arrivals = _take(db, workspace, settings, files, as_of)
+    with polling(workspace, settings, enabled=not paths) as answers, open_warehouse(workspace) as db:
+        arrivals = _take(db, workspace, settings, [*files, *(one.batch for one in answers if one.batch)], as_of)
         if not paths:
+            arrivals, batches = arrivals[: len(files)], arrivals[len(files) :]
             _tidy_inbox(db, arrivals)
+            arrivals += note_answers(db, answers, batches)
         refresh(db, settings)
         if any(arrival.is_new for arrival in arrivals):
             db.set_state("as_of", str(as_of or ""))

@@ -31,6 +31,7 @@ fit_jobs = _task(steps.fit_jobs)
 store_fits = _task(steps.store_fits)
 raise_alerts = _task(steps.raise_alerts)
 publish_snapshot = _task(steps.publish_snapshot)
+export_tables = _task(steps.export_tables)
 
 
 @_task
@@ -70,6 +71,9 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
             _send(place, result)
         with _step(result, "publish"):
             publish_snapshot(place, result, looked_back=as_of is not None)
+        if settings.export.folder:
+            with _step(result, "export"):
+                export_tables(place)
         with _step(result, "finish"):
             if steps.alert_on_late_steps(place, result.as_of, result.failed):
                 _send(place, result, retry=False)
@@ -108,6 +112,7 @@ _DOING = {
     "alert": "Looking for alerts",
     "send": "Sending alerts",
     "publish": "Publishing",
+    "export": "Exporting the tables",
     "finish": "Finishing",
 }
 

@@ -10,6 +10,7 @@ from flows.workspace import create, read_settings
 from schemas.errors import WheelwatchError
 from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs
 from schemas.tables.models import Fits
+from schemas.tables.sources import Sources
 from warehouse.backup import replace_database
 from warehouse.database import open_warehouse
 from warehouse.folder import Folder
@@ -19,7 +20,7 @@ from warehouse.snapshot import Snapshot
 from warehouse.stores import tables
 
 # What people did and what was sent, which no source file holds.
-CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Runs, Fits)
+CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Runs, Fits, Sources)
 
 
 def rebuild(workspace: Folder) -> list[str]:

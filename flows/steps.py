@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from pathlib import Path
 
 import polars as pl
 from pandera.typing.polars import DataFrame
@@ -21,6 +22,7 @@ from models.fleet.history import FleetHistory
 from schemas.settings.models import ModelSettings
 from schemas.tables.alerts import Alerts, Runs
 from warehouse.database import open_warehouse
+from warehouse.exports import export_all
 from warehouse.folder import Folder
 from warehouse.publish import publish
 from warehouse.stores import tables
@@ -30,7 +32,7 @@ from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_
 from warehouse.stores.runs import log_run
 
 MODELS_VERSION = 1  # raise it when what is derived from a fit changes, and every workspace derives it again
-LATE_STEPS = ("alert", "send", "publish")
+LATE_STEPS = ("alert", "send", "publish", "export")
 
 
 @dataclass(frozen=True)
@@ -145,3 +147,9 @@ def publish_snapshot(workspace: Folder, result: RunResult | None = None, looked_
                 db.set_state("as_of", str(result.as_of) if looked_back else "")
                 log_run(db, result.as_logged())
         publish(db, workspace)
+
+
+def export_tables(workspace: Folder) -> None:
+    export = read_settings(workspace).export
+    if export.folder:
+        export_all(workspace, workspace.root / Path(export.folder).expanduser(), export.format, bom=True)

@@ -4,6 +4,7 @@ import pytest
 from filelock import FileLock
 
 from flows.runtime.prefect_server import prefect_api
+from tests.support import postgres
 from tests.support.fitting import FLEET, fit
 from tests.support.records import WHEELS_1250, assert_tables_fit_their_models, load_rows
 from tests.support.servers import Mailbox, Webhook
@@ -78,3 +79,11 @@ def mailbox():
     box = Mailbox().start()
     yield box
     box.stop()
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    if not postgres.PROGRAMS:
+        (pytest.fail if os.environ.get("WHEELWATCH_REQUIRE_POSTGRES") else pytest.skip)(postgres.ABSENT)
+    with postgres.postgres_server() as server:
+        yield server

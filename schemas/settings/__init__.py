@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from schemas.settings.export import ExportSettings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
 from schemas.settings.section import Section
@@ -24,6 +25,7 @@ class Settings(Section):
     """The severity of any check, by its name: error (quarantined), warning (kept) or off."""
     models: ModelSettings = ModelSettings()
     serve: ServeSettings = ServeSettings()
+    export: ExportSettings = ExportSettings()
 
     @field_validator("fleets")
     @classmethod

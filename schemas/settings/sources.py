@@ -1,9 +1,11 @@
-"""Settings for files that cannot be read without help."""
+"""Settings for files that cannot be read without help, and for databases."""
 
+import re
 from fnmatch import fnmatch
-from typing import Literal
+from typing import Literal, Self
+from urllib.parse import quote
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from schemas.settings.section import Section
 from schemas.vocabulary.headers import IGNORE, parse_header
@@ -11,10 +13,15 @@ from schemas.vocabulary.points import POINT_FIELDS, compiled
 from schemas.vocabulary.units import UNIT_CHOICES, UNITS
 
 
-class SourceSettings(Section):
-    """One table per kind of file that needs help. `wheelwatch check` prints one to start from."""
+def batch_prefix(source: str) -> str:
+    """What a database gives at one poll is archived as a file, whose name starts so."""
+    return f"{quote(source, safe='')}@"
 
-    files: list[str] = Field(min_length=1, examples=[["lathe_*.csv"]])
+
+class SourceSettings(Section):
+    """One table per database, and per kind of file that needs help. `wheelwatch check --save` writes the latter."""
+
+    files: list[str] = Field(default=[], examples=[["lathe_*.csv"]])
     """Patterns for the names of these files: * is any text. The first source that matches is used."""
     encoding: str | None = Field(default=None, examples=["cp1252"])
     """The code page of a text file."""
@@ -48,8 +55,37 @@ class SourceSettings(Section):
     )
     """What each measuring point measures, where no pattern tells."""
 
-    def takes(self, file: str, name: str) -> bool:
-        """Whether a file is of this source, which is called `name`."""
+    url: str | None = Field(
+        default=None, min_length=1, repr=False, examples=["postgresql://reader:${DB_PASSWORD}@host/depot"]
+    )
+    """In place of files: a database, polled at each run. ${NAME} stands for an environment variable."""
+    query: str | None = Field(default=None, min_length=1, examples=["select * from wheel_measurements"])
+    """The query that gives all its rows."""
+    watermark: str | None = Field(default=None, examples=["changed_at"])
+    """A column that rises as rows are added or changed. Unset: every poll reads the whole result."""
+    key: list[str] = Field(default=[], examples=[["id"]])
+    """The columns that tell its rows apart, so that a changed row replaces its earlier state whatever has changed."""
+    read_all_hours: NonNegativeFloat = Field(default=24, le=1e6)
+    """How often the whole result is read all the same, for changes that did not raise the watermark."""
+    timeout_seconds: PositiveFloat = Field(default=120, le=86_400)
+    """How long the database may stay silent."""
+
+    @model_validator(mode="after")
+    def _is_of_one_kind(self) -> Self:
+        if not (self.files or self.url):
+            raise ValueError('it needs files = ["…"], or a url and a query')
+        if bool(self.url) != bool(self.query) or (not self.url and (self.watermark or self.key)):
+            raise ValueError("a database needs both a url and a query")
+        if re.search(r"(?<![:\w]):watermark\b", self.query or ""):
+            raise ValueError("leave :watermark out of the query. Name its column as watermark, and the rest is added")
+        return self
+
+    @field_validator("key", mode="before")
+    @classmethod
+    def _may_be_one_name(cls, key: object) -> object:
+        return [key] if isinstance(key, str) else key
+
+    def takes(self, file: str) -> bool:
         return any(fnmatch(file.lower(), pattern.lower()) for pattern in self.files)
 
     def own_word(self, text: str) -> str:

@@ -76,7 +76,10 @@ class Archive:
         write_atomically(self._folder(receipt.file_id) / _RECEIPT, receipt.model_dump_json(indent=2).encode())
 
     def source(self, receipt: Receipt) -> Path:
-        return self._folder(receipt.file_id) / _stored_name(receipt.name)
+        return self.source_of(receipt.file_id, receipt.name)
+
+    def source_of(self, file_id: int, name: str) -> Path:
+        return self._folder(file_id) / _stored_name(name)
 
     def _folder(self, file_id: int) -> Path:
         return self._root / f"{file_id:06}"

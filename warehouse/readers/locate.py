@@ -35,6 +35,7 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, lenient: b
         if sum(map(bool, cells)) > min(2, len(tiers[-1]) - 1) and cells not in tiers
     ]
     ignored = {header_key(header) for header, target in source.columns.items() if target == IGNORE} | _OWN
+    ignored |= {header_key(name) for name in (*source.key, source.watermark or "")}
     columns = [
         Column(
             at,

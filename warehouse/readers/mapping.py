@@ -9,7 +9,7 @@ import tomlkit
 from tomlkit.items import InlineTable, Table
 
 from schemas.settings import Settings
-from schemas.settings.sources import SourceSettings
+from schemas.settings.sources import SourceSettings, batch_prefix
 from schemas.settings.toml import toml_value
 
 
@@ -22,8 +22,9 @@ class SourceTable:
     @classmethod
     def of_file(cls, file: str, settings: Settings) -> "SourceTable":
         """The first source that takes the file; else a new one, for this file and those named like it."""
-        if taken := next((name for name, source in settings.sources.items() if source.takes(file, name)), None):
-            return cls(taken, settings.sources[taken], is_new=False)
+        takers = [name for name in settings.sources if file.startswith(batch_prefix(name))]
+        if takers := takers or [name for name, source in settings.sources.items() if source.takes(file)]:
+            return cls(takers[0], settings.sources[takers[0]], is_new=False)
         name = "_".join(re.findall(r"[a-z]+", Path(file).stem.lower())) or "depot"
         while name in settings.sources:
             name += "_2"

@@ -48,7 +48,8 @@ class Reshaper:
         layout = self.layout
         batches = Body(layout, self.source, self.remarks).batches()
         # A wheel's rows must meet in one frame to be joined, and a vehicle's to be weighed.
-        is_whole = layout.is_mileage or any(map(layout.has, ("dimension", "point", "superseded")))
+        has_changes = any(column.sample for column in layout.of("superseded"))
+        is_whole = layout.is_mileage or has_changes or layout.has("dimension") or layout.has("point")
         for body in [pl.concat(list(batches))] if is_whole else batches:
             if body.height:
                 wheels, mileage = self._apart(self._filled_down(_with_whole_dates(body)))

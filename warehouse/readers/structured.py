@@ -24,7 +24,9 @@ def parquet_sheet(path: Path) -> Sheet:
         schema, height = table.collect_schema(), table.select(pl.len()).collect().item()
         limits.require_within(len(schema), limits.COLUMNS, "the table", "columns")
         limits.require_within(height, limits.ROWS, "the table", "rows")
-        texts = table.select(_as_text(pl.nth(at), dtype).alias(str(at)) for at, dtype in enumerate(schema.values()))
+        texts = table.select(
+            column_as_text(pl.nth(at), dtype).alias(str(at)) for at, dtype in enumerate(schema.values())
+        )
         head = head_of([(0, schema.names()), *enumerate(texts.head(HEAD_ROWS).collect().rows(), 1)])
 
     def batches(width: int) -> Iterator[pl.DataFrame]:
@@ -46,16 +48,21 @@ def _refusing_damage() -> Iterator[None]:
         raise FileRefused("the Parquet file is damaged or not fully copied.") from None
 
 
-def _as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+def column_as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
     """The same text as `as_text` gives."""
     if dtype == pl.Datetime:
         return column.dt.to_string("%F %T").str.strip_suffix(" 00:00:00")
     if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):
         return pl.when(column.is_not_null()).then(pl.lit(f"({dtype.base_type()})"))
     if dtype.is_float() or dtype.is_decimal():
-        text = column.cast(pl.String).str.strip_suffix(".0")
-        return pl.when(text.str.tail(4).str.starts_with(".")).then(text + "0").otherwise(text)
+        return number_as_text(column.cast(pl.String))
     return column.cast(pl.String).replace("", None)
+
+
+def number_as_text(text: pl.Expr) -> pl.Expr:
+    """With just three decimals it could pass for grouped thousands."""
+    text = text.str.strip_suffix(".0")
+    return pl.when(text.str.tail(4).str.starts_with(".")).then(text + "0").otherwise(text)
 
 
 def json_sheet(text: TextFile) -> Sheet:

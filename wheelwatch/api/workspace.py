@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 from pandera.polars import DataFrameSchema
@@ -22,6 +22,7 @@ from schemas.tables import table_named
 from schemas.tables.alerts import AlertState
 from warehouse.backup import back_up, restore
 from warehouse.database import Database, open_warehouse
+from warehouse.exports import export_all
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Action
 from warehouse.ingest.corrections import accept_row, withdraw_file
@@ -59,7 +60,7 @@ class Workspace:
         return save_sources(self.folder, _paths(files))
 
     def load(self, *files: PathLike, as_of: date | None = None) -> LoadResult:
-        """Check and store the files, or else the inbox, and update the KPIs."""
+        """Check and store the files, or else the inbox and the databases, and update the KPIs."""
         return load(self.folder, _paths(files), as_of)
 
     def run(self, *files: PathLike, as_of: date | None = None) -> "RunResult":
@@ -71,6 +72,13 @@ class Workspace:
     def table(self, name: str) -> pl.DataFrame:
         """A table of the snapshot, such as records, findings, wear, bogies, alerts or forecasts."""
         return table_named(name).as_exported(self.snapshot().table(name))
+
+    def export_all(
+        self, folder: PathLike, form: Literal["parquet", "csv"] = "parquet", *, bom: bool = False
+    ) -> list[Path]:
+        """Write every table to a folder, as NAME.parquet or NAME.csv. A reader never sees half a file."""
+        self.snapshot()
+        return export_all(self.folder, Path(folder), form, bom)
 
     def snapshot(self) -> Snapshot:
         try:

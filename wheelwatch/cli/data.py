@@ -19,22 +19,33 @@ LoadedFile = Annotated[str, typer.Argument(help="A loaded file's name, or its nu
 @app.command()
 def export(
     table: Annotated[
-        str,
+        str | None,
         typer.Argument(help="records, findings, quarantine, wear, lives, bogies, vehicles, alerts, forecasts, fits, …"),
-    ],
+    ] = None,
     form: Annotated[
         Literal["csv", "json", "parquet", "xlsx"] | None,
-        typer.Option("--format", help="Default: by the ending of --output, else csv."),
+        typer.Option("--format", help="Default: by the ending of --output, else csv; with --all, parquet."),
     ] = None,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
     ] = None,
+    everything: Annotated[
+        Path | None, typer.Option("--all", metavar="DIR", help="Write every table to this folder.")
+    ] = None,
     bom: Annotated[bool, typer.Option("--bom", help="Start a CSV file with a byte-order mark, for Excel.")] = False,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Write a table."""
+    """Write a table, or all of them."""
     from wheelwatch.presentation.exports import format_of, to_bytes
 
+    if everything:
+        if table or output or form == "json" or form == "xlsx":
+            raise UsageError("--all takes a folder and, as --format, parquet or csv; no table and no --output.")
+        files = open_workspace(workspace).export_all(everything, form or "parquet", bom=bom)
+        say(f"Wrote {len(files)} tables to {everything}.")
+        return
+    if table is None:
+        raise UsageError("Name a table, such as records or wear, or write them all with --all DIR.")
     form = form or format_of(output)
     if output is None and form in ("parquet", "xlsx") and sys.stdout.isatty():
         raise UsageError(f"{form} cannot be shown in a terminal. Name a file with --output.")

@@ -10,7 +10,10 @@ from wheelwatch.cli.terminal import complain, progress, say
 
 app = command_group()
 
-Files = Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help="Files or folders. Default: the inbox.")]
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FILE]...", help="Files or folders. Default: the inbox and the databases."),
+]
 PortOption = Annotated[int | None, typer.Option(min=1, max=65535, help="The page's port. Default: serve.port, 8501.")]
 HostOption = Annotated[str | None, typer.Option(help="The page's address. Default: serve.host, loopback.")]
 

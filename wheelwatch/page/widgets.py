@@ -8,8 +8,9 @@ import streamlit as st
 
 from alerts.rules import RULES
 from schemas.table import Row
+from warehouse.exports import with_dates_as_known
 from wheelwatch.page.session import Session
-from wheelwatch.presentation.exports import to_bytes, with_dates_as_known
+from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import COLUMNS, SIGNS, heading
 
 MOST_SHOWN = 20_000  # rows; a download has them all

@@ -7,8 +7,8 @@ from typing import Literal, get_args
 
 import polars as pl
 
-from schemas.dates import date_text
 from schemas.errors import UsageError
+from warehouse.exports import with_dates_as_known, write_csv
 
 Format = Literal["csv", "json", "parquet", "xlsx"]
 
@@ -34,31 +34,8 @@ def to_bytes(table: pl.DataFrame, form: Format, bom: bool = False) -> bytes:
     elif form == "xlsx":
         _write_xlsx(with_dates_as_known(table), buffer)
     else:
-        _without_formulas(with_dates_as_known(table)).write_csv(
-            buffer, datetime_format="%Y-%m-%d %H:%M:%S", time_format="%H:%M:%S", float_scientific=False
-        )
+        write_csv(table, buffer)
     return buffer.getvalue()
-
-
-def with_dates_as_known(table: pl.DataFrame) -> pl.DataFrame:
-    """A date known only to the month is written so, not as the first of that month."""
-    if "month_only" not in table.columns:
-        return table
-    if table["month_only"].any():
-        dates = [name for name in ("date", "event_date", "first_date", "previous_date") if name in table.columns]
-        table = table.with_columns(date_text(name).alias(name) for name in dates)
-    return table.drop("month_only")
-
-
-def _without_formulas(table: pl.DataFrame) -> pl.DataFrame:
-    """An apostrophe before any text that a spreadsheet would run. The readers take it off again."""
-
-    def guarded(name: str) -> pl.Expr:
-        text = pl.col(name)
-        runs = text.str.contains(r"^'*(\s*[=+\-@]|[\t\r])") & ~text.str.contains(r"^-\d+(\.\d+)?$")
-        return pl.when(runs).then("'" + text).otherwise(text).alias(name)
-
-    return table.with_columns(guarded(name) for name, dtype in table.schema.items() if dtype == pl.String)
 
 
 def _fit(text: str) -> str:

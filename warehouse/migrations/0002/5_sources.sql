@@ -35,3 +35,13 @@ create table odometers (
     status varchar,
     owner varchar
 );
+
+-- One row per source that is polled.
+create table sources (
+    source varchar not null,
+    polled_at timestamp not null,
+    answered_at timestamp,
+    rows bigint not null,
+    problem varchar,
+    progress varchar not null
+);

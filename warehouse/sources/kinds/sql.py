@@ -1,0 +1,108 @@
+"""Any database that SQLAlchemy has a dialect for."""
+
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from warehouse.readers.sheet import as_text
+from warehouse.readers.structured import column_as_text
+from warehouse.sources.feed import Feed, Mark, SourceFailed
+
+CHUNK_ROWS = 10_000
+_EXTRAS = {"postgresql": "postgres", "mssql": "mssql", "oracle": "oracle", "mysql": "mysql", "mariadb": "mysql"}
+_DRIVERS = {"postgresql": "psycopg", "mssql": "pymssql", "oracle": "oracledb", "mysql": "pymysql", "mariadb": "pymysql"}
+
+
+class SqlFeed(Feed):
+    """The user's query is wrapped as it stands. Nothing is ever committed."""
+
+    connection: sa.Connection | None = None
+    _driver: Any = None
+
+    def open(self) -> list[str]:
+        # Its colons are its own: a cast, or a time of day.
+        query = re.sub(r"(?<![:\w\\]):(?=[\w$]+(?![:\w$]))", r"\\:", (self.source.query or "").strip().rstrip(";"))
+        self.query = sa.text(f"{query}\n").columns().subquery("source")
+        self.connection = self.engine(self._parsed_url()).connect()
+        self._driver = self.connection.connection.dbapi_connection
+        with self.execute(self.select(None, sa.text("*")).where(sa.false())) as result:
+            self.description = result.cursor.description
+            self.names = list(result.keys())
+        return self.names
+
+    def engine(self, url: sa.URL, **options: Any) -> sa.Engine:
+        try:
+            return sa.create_engine(url, poolclass=sa.NullPool, **options)
+        except sa.exc.NoSuchModuleError:
+            raise SourceFailed(f"its url names a kind of database, {url.drivername}, that is not known.") from None
+        except ImportError as error:
+            extra = _EXTRAS.get(url.get_backend_name())
+            how = f" In wheelwatch's folder, run: .venv/bin/pip install '.[{extra}]'" if extra else ""
+            raise SourceFailed(f"its driver, {error.name}, is not installed.{how}") from None
+
+    def _parsed_url(self) -> sa.URL:
+        try:
+            url = sa.make_url(re.sub("^postgres://", "postgresql://", self.url))
+        except (sa.exc.ArgumentError, ValueError):  # their text may hold a part of the password
+            raise SourceFailed("its url is not like postgresql://user:${PASSWORD}@host/database.") from None
+        return url.set(drivername=f"{url.drivername}+{_DRIVERS[url.drivername]}") if url.drivername in _DRIVERS else url
+
+    def execute(self, statement: sa.Executable, streamed: bool = False) -> sa.CursorResult[Any]:
+        assert self.connection
+        return self.connection.execute(statement, execution_options={"yield_per": CHUNK_ROWS} if streamed else {})
+
+    def select(self, since: tuple[str, Mark] | None, what: Any) -> sa.Select[Any]:
+        rows = sa.select(what).select_from(self.query)
+        if not since:
+            return rows
+        column: sa.ColumnClause[Any] = sa.column(since[0])
+        mark = sa.bindparam("watermark", since[1], type_=sa.types.NullType())
+        return rows.where((column >= mark) | column.is_(None))
+
+    def count(self) -> int:
+        return self.execute(self.select(None, sa.func.count())).scalar_one()
+
+    def mark(self, column: str, newest: int) -> Mark | None:
+        value: sa.ColumnClause[Any] = sa.column(column)
+        top = self.select(None, value).where(value.is_not(None)).order_by(value.desc()).limit(newest)
+        return next(reversed(self.execute(top).scalars().all()), None)
+
+    def rows(self, since: tuple[str, Mark] | None) -> Iterator[pl.DataFrame]:
+        for rows in self.execute(self.select(since, sa.text("*")), streamed=True).partitions():
+            yield self.frame(rows)
+
+    def frame(self, rows: Sequence[Sequence[object]]) -> pl.DataFrame:
+        typed = pl.DataFrame(map(_series, self.names, zip(*rows, strict=True)))
+        return typed.select(column_as_text(pl.nth(at), dtype) for at, dtype in enumerate(typed.dtypes))
+
+    def interrupt(self) -> None:
+        for name in ("interrupt", "cancel_safe", "cancel"):
+            if stop := getattr(self._driver, name, None):
+                return stop()
+        return None
+
+    def close(self) -> None:
+        if self.connection:
+            self.connection.close()
+
+
+def _series(name: str, values: Sequence[object]) -> pl.Series:
+    """Typed where a column has one plain type, which is many times faster."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {str} or kinds <= {int, float}:
+        dtype = pl.String if kinds <= {str} else pl.Int128 if kinds == {int} else pl.Float64
+        return pl.Series(name, values, dtype)
+    return pl.Series(name, [_text(value) for value in values], pl.String)
+
+
+def _text(value: object) -> str | None:
+    if isinstance(value, Decimal) and value.is_finite():
+        return as_text(int(value) if value == value.to_integral_value() else float(value))
+    return value.hex() if isinstance(value, bytes | memoryview) else as_text(value)
+
+
+FEED = SqlFeed
