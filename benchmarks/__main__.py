@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-NAMES = ("alerts", "forecasts", "sampler", "life_cycle", "page", "load", "daily")
+NAMES = ("alerts", "forecasts", "sampler", "life_cycle", "page", "load", "database", "daily")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {min(unknown)}. They are: {', '.join(NAMES)}.")

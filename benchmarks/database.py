@@ -24,14 +24,17 @@ def run(folder: Path) -> None:
         else:
             show("PostgreSQL", "not installed")
         rounds = [
-            {"CSV": _load(folder / "CSV", "", file)} | {name: _load(folder / name, SOURCE.format(url)) for name, url in urls.items()}
+            {"CSV": _load(folder / "CSV", "", file)}
+            | {name: _load(folder / name, SOURCE.format(url)) for name, url in urls.items()}
             for _ in range(REPEATS)
         ]
         show("CSV", f"{median(one['CSV'].seconds for one in rounds):.1f} s, {rounds[0]['CSV'].megabytes:,.0f} MB")
         for name in urls:
             times = median(one[name].seconds / one["CSV"].seconds for one in rounds)
             show(name, f"{times:.2f} times as long, {rounds[0][name].megabytes:,.0f} MB", "1.5", times <= 1.5)
-            show(f"{name}, a load with nothing new", f"{process(WHEELWATCH, 'load', '-w', folder / name).seconds:.1f} s")
+            show(
+                f"{name}, a load with nothing new", f"{process(WHEELWATCH, 'load', '-w', folder / name).seconds:.1f} s"
+            )
 
 
 def _load(root: Path, settings: str, *files: Path) -> Process:

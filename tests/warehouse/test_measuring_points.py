@@ -1,5 +1,10 @@
 """A row per measuring point, over several exports."""
 
+import re
+
+import pytest
+
+from tests.support.generated_docs import DOCS
 from tests.support.records import WHEELS_1250, load_rows
 
 SOURCE = (
@@ -36,3 +41,23 @@ def test_a_point_that_nothing_explains_is_a_warning_and_a_wrong_unit_is_no_value
     assert "not understood: 77." in findings.pop("unread_rows")
     assert '"1240 KG" is not a number' in findings.popitem()[1]
     assert workspace.table("records").select("axle", "event").rows() == [("1", "inspection")]
+
+
+@pytest.mark.parametrize(
+    ("system", "file", "flange"), [("SAP", "imrg.csv", None), ("Maximo", "measurement.csv", 31.75)]
+)
+def test_the_examples_in_the_docs_give_what_they_say(system, file, flange, new_workspace, tmp_path):
+    section = (DOCS / "sources.md").read_text(encoding="utf-8").partition(f"### {system}")[2]
+    rows, settings = re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)[:2]
+    (tmp_path / file).write_text(rows, encoding="utf-8")
+    workspace = new_workspace(settings)
+    assert workspace.load(tmp_path / file).findings.is_empty()
+    columns = [
+        "vehicle",
+        "event",
+        "diameter_before_mm",
+        "diameter_after_mm",
+        "flange_thickness_after_mm",
+        "odometer_km",
+    ]
+    assert workspace.table("records").select(columns).rows() == [("4101", "reprofiling", 909.3, 902.3, flange, 161_000)]
