@@ -52,10 +52,11 @@ def parse_header(text: str) -> Meaning | None:
     if len(text) > LONGEST_HEADER:
         return None
     rest, scale = without_scale(text)
-    return _meaning(concepts(text)) or (_meaning(concepts(rest), scale) if scale else None)
+    return _meaning(text) or (_meaning(rest, scale) if scale else None)
 
 
-def _meaning(found: dict[str, set[str]], scale: float | None = None) -> Meaning | None:
+def _meaning(text: str, scale: float | None = None) -> Meaning | None:
+    found = concepts(text)
     fields, dimensions, numbers = found["field"], found["dimension"], found[""]
     units = found["unit"]
     for lesser in ("inches", "km"):  # "Diameter in mm" is not in inches, nor "Kilometres /1000 km" in km
@@ -64,6 +65,7 @@ def _meaning(found: dict[str, set[str]], scale: float | None = None) -> Meaning 
         return None
     stage, side, number, unit = (next(iter(one), None) for one in (found["stage"], found["side"], numbers, units))
     if scales := [*filter(None, [scale]), *map(float, found["scale"])]:
+        unit = unit or ("km" if fields == {"odometer_km"} and "mileage" not in words_of(text) else None)
         unit = scaled(unit, scales[0]) if unit and len(scales) == 1 else None
         if not unit:
             return None
@@ -124,6 +126,7 @@ _PAIRS = {
     frozenset({"vehicle", "odometer_km"}): "odometer_km",
     frozenset({"lathe", "operator"}): "operator",
     frozenset({"point", "odometer_km"}): "odometer_km",
+    frozenset({"vehicle", "position"}): "car",
     frozenset({"train", "unit"}): "train",
     frozenset({"train", "odometer_km"}): "odometer_km",
 }

@@ -150,6 +150,11 @@ SHAPES = {
     "weekday beside the date": lambda t: csv(t.with_columns(Day=DAY.dt.to_string("%A"), Year=DAY.dt.year())),
     "unix milliseconds": lambda t: csv(t.with_columns(date=_UNIX_MS), date="Timestamp (UTC)"),
     "year first": lambda t: csv(t.with_columns(DAY.dt.to_string("%y/%m/%d"))),
+    "packed year first": lambda t: csv(t.with_columns(DAY.dt.to_string("%y%m%d"))),
+    "named month, year first": lambda t: csv(t.with_columns(DAY.dt.to_string("%y-%b-%d"))),
+    "Spanish date parts": lambda t: csv(
+        t.select(Día=DAY.dt.day(), Mes=DAY.dt.month(), Año=DAY.dt.year()).hstack(t.drop("date"))
+    ),
     "month first": lambda t: csv(t.with_columns(DAY.dt.to_string("%m/%d/%y"))),
     "radii": lambda t: csv(
         t.with_columns(pl.col(BEFORE, AFTER) / 20), **{BEFORE: "Rayon avant (cm)", AFTER: "Rayon après (cm)"}

@@ -6,24 +6,27 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from schemas.settings.sources import SourceSettings
-from schemas.vocabulary.headers import DATE_PARTS, Meaning, concepts
+from schemas.vocabulary.headers import DATE_PARTS, MEASURED, Meaning, concepts
+from schemas.vocabulary.words import Words, words_of
 from warehouse.readers import labels
 from warehouse.readers.dates import is_date
-from warehouse.readers.layout import Column, Layout, header_key, is_unit
+from warehouse.readers.layout import Column, Layout, is_unit
 from warehouse.readers.numbers import parse_figure
 from warehouse.readers.times import is_time
 
 USUAL_BOGIES, MOST_BOGIES = 4, 12  # on one vehicle
+_SHORT_PARTS: dict[Words, str] = {("dia",): "day", ("mm",): "month", ("m",): "month"}
+_DAY_NUMBER = re.compile(r"[0-2]?\d|3[01]")
+_LETTERED = re.compile(r"([A-Za-z]{1,3})\W*(\d{1,2})")
 _OF_MILEAGE = ("distance_km", "period_start", "period_end")
 
 
 def judged_by_values(layout: Layout, source: SourceSettings) -> Layout:
     """What the source's own settings say of a column stands."""
-    mapped = {header_key(header) for header in source.columns}
     layout = _with_values_found(_with_date_parts(layout), source)
     columns = []
     for column in layout.columns:
-        if column.meaning and header_key(column.header) not in mapped:
+        if column.meaning and not column.is_mapped:
             found = _field_by_values(column.meaning.field, column, layout)
             if found and found != column.meaning.field and column.meaning.field in ("bogie", "wheelset"):
                 layout.notes.append(f'"{column.header}" holds positions, not serial numbers, and is read as {found}.')
@@ -40,13 +43,17 @@ def _mostly(column: Column, test: Callable[[str], object]) -> bool:
 
 def _with_date_parts(layout: Layout) -> Layout:
     """A year, a month and a day make a date together. Alone, "Day" or "Month" is the date; beside one, a repeat."""
+    # The Spanish "Día" is no diameter, and "MM" beside a year no unit.
+    named = {column.at: _SHORT_PARTS.get(words_of(column.header)) for column in layout.columns}
+    small = [one.at for one in layout.columns if _mostly(one, _DAY_NUMBER.fullmatch) or _mostly(one, is_date)]
+    layout = layout.with_fields(
+        {at: part for at, part in named.items() if part and at in small and (part == "day" or layout.has("year"))}
+    )
     parts = [column for name in DATE_PARTS for column in layout.of(name)]
     if not parts:
         return layout
     dates = [column for column in layout.of("date") if not _mostly(column, is_time) or _mostly(column, is_date)]
-    days = [
-        column for column in (*dates, *layout.of("day")) if _mostly(column, lambda cell: re.fullmatch(r"\d\d?", cell))
-    ]
+    days = [column for column in (*dates, *layout.of("day")) if _mostly(column, _DAY_NUMBER.fullmatch)]
     whole = [column for column in (*dates, *layout.of("day")) if _mostly(column, is_date)]
     months = layout.of("month")
     if not whole and months and (layout.has("year") or (days and _mostly(months[0], is_date))):
@@ -57,6 +64,9 @@ def _with_date_parts(layout: Layout) -> Layout:
 
 def _with_values_found(layout: Layout, source: SourceSettings) -> Layout:
     """In a table with a row per measurement: which column names it, and which holds its value."""
+    if not any(layout.has(name) for name in ("dimension", "point", *MEASURED)):
+        naming = [column for column in layout.unread if _mostly(column, labels.dimension)]
+        layout = layout.with_fields({column.at: "dimension" for column in naming[:1]})
     if (source.points or source.point_patterns) and not layout.has("point"):
         layout = layout.with_fields(
             {column.at: "point" for column in (layout.of("position") or layout.of("dimension"))[:1]}
@@ -113,6 +123,8 @@ def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
             return None
         case "part" if not _holds_parts(column) and not any(map(labels.is_other_part, sample)):
             return None
+        case "car":  # "Car position", which names the car only within its train
+            return "vehicle" if (layout.has("train") or layout.has("unit")) and not layout.has("vehicle") else None
         case "radius" if layout.has("diameter"):
             return None
         case "period_start" | "period_end" if not _mostly(column, is_date):
@@ -120,14 +132,11 @@ def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
     return name
 
 
-_LETTERED = re.compile(r"([A-Za-z]{1,3})\W*(\d{1,2})")
-
-
 def _highest_position(cells: Collection[str]) -> int:
-    """Of "2", "II", "Bogie 2" or "B2"; 0 unless all are such, and lettered alike."""
+    """Of "2", "II", "Bogie 2" or "B2"; 0 unless all are such, and no two are lettered apart as A1 and B1 are."""
     positions = [labels.bogie_position(cell) or 0 for cell in cells]
-    letters = {match[1].upper() for cell in cells if (match := _LETTERED.fullmatch(cell))}
-    return max(positions) if positions and all(positions) and len(letters) <= 1 else 0
+    lettered = {(match[1].upper(), int(match[2])) for cell in cells if (match := _LETTERED.fullmatch(cell))}
+    return max(positions) if positions and all(positions) and len(lettered) == len({at for _, at in lettered}) else 0
 
 
 def _holds_positions(column: Column, layout: Layout) -> bool:

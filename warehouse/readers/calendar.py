@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from schemas.errors import FileRefused
-from warehouse.readers.dates import ORDERS, SERIAL, TRIPLE, Day, parse_date
+from warehouse.readers.dates import NAMED, ORDERS, SERIAL, TRIPLE, Day, parse_date, with_digits_parted
 from warehouse.readers.remarks import Remarks
 
 Days = Mapping[str, Day | None]  # by the cell's text
@@ -28,6 +28,14 @@ class Calendar:
     first_year: int | None = None  # from which a workbook counts its days; None for other files
 
     def read(self, texts: Collection[str], faults: Faults) -> Days:
+        parted = {text: text for text in texts} if self.remarks.lenient else with_digits_parted(texts)
+
+        def as_written(days: Days) -> Days:
+            return {text: days.get(spelt) for text, spelt in parted.items()}
+
+        return as_written(self._read(set(parted.values()), lambda days: faults(as_written(days))))
+
+    def _read(self, texts: Collection[str], faults: Faults) -> Days:
         self.order = self.order or self._settled_order(texts, faults)
         days = {text: parse_date(text, self.order) for text in texts}
         if self.first_year == 1904:
@@ -36,11 +44,13 @@ class Calendar:
 
     def _settled_order(self, texts: Collection[str], faults: Faults) -> str | None:
         """None if no date's reading depends on it."""
-        triples = {text: match for text in texts if (match := TRIPLE.fullmatch(text))}
+        triples = {text: match[2] for text in texts if (match := TRIPLE.fullmatch(text))}
+        # As with points, the day all but always comes first beside a month's name.
+        triples |= {text: "." for text in texts if NAMED.fullmatch(text)}
         if not triples:
             return None
         read = {order: {text: day for text in triples if (day := parse_date(text, order))} for order in ORDERS}
-        marks = {match[2] for match in triples.values()}
+        marks = set(triples.values())
         # Two-digit years usually come first only with dashes, as in Sweden, or when nothing else will do.
         is_usual = "-" in marks or not (read["dmy"] or read["mdy"])
         usual = _reading_most(read, ["dmy", "mdy", "ymd"] if is_usual else ["dmy", "mdy"])

@@ -23,9 +23,8 @@ def mapped(cells: pl.Series, read: Callable[[str], object], dtype: type[pl.DataT
 
 def where(rows: pl.DataFrame, name: str, test: Callable[[str], object]) -> pl.Series:
     """Whether each cell of a column passes; false for an empty one, and if there is no such column."""
-    if name not in rows.columns:
-        return pl.repeat(False, rows.height, eager=True)
-    return mapped(rows[name], lambda text: bool(test(text)), pl.Boolean).cast(pl.Boolean).fill_null(False)
+    passing = list(filter(test, rows[name].unique().drop_nulls())) if name in rows.columns else []
+    return rows[name].is_in(passing).fill_null(False) if passing else pl.repeat(False, rows.height, eager=True)
 
 
 def or_empty(rows: pl.DataFrame, name: str) -> pl.Expr:

@@ -6,7 +6,7 @@ import re
 from schemas.errors import FileRefused
 
 _ALIKE_LINES = 3  # with the same count of cells, before a shorter last line is held to be cut
-_ALIKE_NUMBERS = 10
+_ALIKE_NUMBERS = 5
 _NUMBER = re.compile(r"(\d+)([.,]\d*)?")
 
 

@@ -1,6 +1,7 @@
 """Dates, by day or by month. One cell at a time: `calendar` settles the order of day and month."""
 
 import re
+from collections.abc import Collection
 from datetime import date, timedelta
 
 from schemas.vocabulary.words import phrases, words_of
@@ -10,6 +11,7 @@ Day = tuple[date, bool]  # and whether only the month is known
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 TRIPLE = re.compile(r"(\d{1,2})\s*([-./ ])\s*(\d{1,2})\s*[-./ ]\s*(\d{4}|\d{2})\.?", re.ASCII)
+NAMED = re.compile(r"\d\d\W*[^\W\d]{3,}\W*\d\d")  # 22-Mar-14, whose year may come first
 SERIAL = re.compile(r"(\d{5})([.,]\d+)?")
 _EXCEL_EPOCH = date(1899, 12, 30)
 _EXCEL_SERIALS = range(20_000, 80_000)  # 1954 to 2119
@@ -21,6 +23,16 @@ def parse_date(text: str, order: str | None) -> Day | None:
         return _parse(text, order or "dmy")
     except (ValueError, OverflowError):
         return None
+
+
+def with_digits_parted(texts: Collection[str]) -> dict[str, str]:
+    """220314 and 14032022 with dashes, if most such cells are not 202203 or 20220314."""
+    parted = {text: text for text in texts}
+    for length in (6, 8):
+        packed = [text for text in texts if len(text) == length and text.isdecimal()]
+        if sum(parse_date(text, None) is None for text in packed) > len(packed) / 2:
+            parted |= {text: f"{text[:2]}-{text[2:4]}-{text[4:]}" for text in packed}
+    return parted
 
 
 def is_date(text: str) -> bool:
@@ -44,12 +56,14 @@ def _parse(text: str, order: str) -> Day | None:
     numbers = [word for word in words if word.isdecimal()]
     months = [phrases("month")[(word,)] for word in words if (word,) in phrases("month")]
     if months:  # the last, as a weekday may look like a month: "mar. 5 mars"
-        return _with_month_name(numbers, int(months[-1]))
+        return _with_month_name(numbers[::-1] if order == "ymd" and NAMED.fullmatch(text) else numbers, int(months[-1]))
     if any(word not in "年月日号г" for word in words if not word.isdecimal()):
         return None
     match [len(number) == 4 for number in numbers]:
         case [True, False, False]:
             return date(*map(int, numbers)), False
+        case [False, False, False] if "年" in words:
+            return date(_year(numbers[0]), *map(int, numbers[1:])), False
         case [True, False] | [False, True]:
             month, year = sorted(map(int, numbers))
             return date(year, month, 1), True

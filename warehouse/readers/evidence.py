@@ -10,6 +10,7 @@ _WHEEL = ("vehicle", "bogie", "wheelset", "bogie_position", "axle", "side")
 _USUAL = FleetSettings()
 _LARGE_LOSS_SHARE = 0.025  # of the diameter: a renewal, read backwards
 _TELLING_PAIRS = 5
+_MOST_CARS = 24
 
 
 def faults_in(rows: pl.DataFrame, days: Days) -> int:
@@ -57,3 +58,17 @@ def with_lost_zeros(names: pl.Series, dates: pl.Series, padded: dict[str, str]) 
     number = pl.col("name").str.strip_chars_start("0")
     both = seen.filter(pl.struct(number, "date").is_duplicated()).select(number).to_series()
     return names.replace({name: padded[name] for name in set(short) - set(both)})
+
+
+def vehicle_names(trains: pl.Series, cars: pl.Series, dates: pl.Series | None) -> pl.Series:
+    """Every train has a car 2 or a car DM1, so such a car is named with its train: 4101-2.
+
+    A longer number is the car's own, unless the file's cars are mostly in several trains at once.
+    """
+    rows = pl.DataFrame({"train": trains, "car": cars, "date": dates})
+    train, car = pl.col("train"), pl.col("car")
+    at_once = rows.drop_nulls().group_by("car", "date").agg(train.n_unique()).group_by("car").agg(train.max())
+    are_places = at_once.height > 1 and (at_once["train"] > 1).sum() > at_once.height / 2
+    is_own = car.str.contains(r"\d{3}") | (car.cast(pl.Int64, strict=False) > _MOST_CARS).fill_null(False)
+    has_train = car.str.starts_with(train) & car.str.strip_prefix(train).str.contains(r"^\D")
+    return rows.select(pl.when((~is_own | are_places) & ~has_train).then(train + "-" + car).otherwise(car)).to_series()

@@ -112,7 +112,10 @@ def reason(text: str) -> str | None:
 
 def dimension(text: str) -> Meaning | None:
     """In a table with one row per measurement: what the row measures, as its header would have said it."""
-    meaning = parse_header(text)
+    spelt_out = re.sub(
+        r"(?<![^\W\d_])[IED](?![^\W\d_]|['’])", lambda letter: f" {_SIDE_LETTERS[letter[0].lower()]} ", text
+    )
+    meaning = parse_header(text) or parse_header(spelt_out)
     return meaning if meaning and meaning.field in (*MEASURED, *DISTANCES) else None
 
 

@@ -39,6 +39,7 @@ class Column:
     meaning: Meaning | None
     sample: list[str]
     ignored: bool = False
+    is_mapped: bool = False  # the source's settings say what it is
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ from itertools import zip_longest
 
 from schemas.errors import FileRefused
 from schemas.settings.sources import SourceSettings
+from schemas.settings.toml import toml_value
 from schemas.vocabulary.headers import IGNORE, MEASURED, Meaning, is_header_word, parse_header
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
 from warehouse.readers.by_values import judged_by_values
-from warehouse.readers.layout import Column, Layout, NoTable, Preamble, header_key, key_values, meaning_in
+from warehouse.readers.layout import WHEEL_FIELDS, Column, Layout, NoTable, Preamble, header_key, key_values, meaning_in
 from warehouse.readers.sheet import Cells, Sheet
 from warehouse.readers.sufficiency import readable
 from warehouse.readers.suggest import IDENTIFIERS, Suggestion, suggestions
@@ -43,6 +44,7 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, lenient: b
             meaning(header),
             [cell for cells in body if at < len(cells) and (cell := cells[at]) and not is_blank(cell)],
             header_key(header) in ignored,
+            header_key(header) in map(header_key, source.columns),
         )
         for at, header in enumerate(_joined(tiers, meaning))
     ]
@@ -132,9 +134,12 @@ def _with_preamble_used(layout: Layout) -> Layout:
         if given.meaning.field not in in_table and not says_no_stage:
             first = used.setdefault(given.meaning.field, given)
             if first.key and first.value != given.value:
+                # Ignoring one of two names could make two vehicles one. The longer is more likely the train's.
+                longer = max(first, given, key=lambda one: len(one.value))
+                columns = {longer.key: "train"} if given.meaning.field == "vehicle" else {given.key: IGNORE}
                 raise FileRefused(
                     f'both "{first.key}" and "{given.key}" above the table give the {given.meaning.field}.',
-                    f'columns = {{ "{given.key}" = "ignore" }}',
+                    f"columns = {toml_value(columns)}" if given.meaning.field not in WHEEL_FIELDS[2:] else None,
                 )
     return replace(layout, preamble=list(used.values()))
 

@@ -1,6 +1,7 @@
 """Refusing a layout that lacks a needed column, or can be read in two ways, with advice that mends it."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from statistics import median
 
@@ -27,6 +28,8 @@ def readable(layout: Layout, source: SourceSettings, suggested: list[Suggestion]
     if missing and not both_sides:
         raise _lack(layout, missing, suggested)
     _require_clear_units(layout)
+    if not lenient:
+        _require_serials(layout)
     if both_sides:
         layout.notes.append("no side is given, so each row stands for both wheels of its axle.")
     return replace(layout, both_sides=both_sides)
@@ -90,6 +93,24 @@ def _require_clear_units(layout: Layout) -> None:
                 f'"{header}" does not say whether it is in km or miles.',
                 f'units = {toml_value({header: "km"})} (or "miles")',
             )
+
+
+def _require_serials(layout: Layout) -> None:
+    """Bogies called Motor and Trailer would be one pair for the whole fleet."""
+    if layout.has("bogie_position") or not (layout.has("vehicle") and (columns := layout.of("bogie"))):
+        return
+    vehicles = defaultdict(set)
+    for (bogie,), vehicle in zip(layout.cells("bogie"), layout.cells("train", "vehicle"), strict=True):
+        vehicles[bogie].add(vehicle)
+    names, everywhere = sorted(filter(None, vehicles)), set().union(*vehicles.values())
+    is_shared = len(everywhere) > 1 and all(len(vehicles[name]) > max(len(everywhere) / 2, 1) for name in names)
+    if names and is_shared and not any(re.search(r"\d\d", name) for name in names) and not columns[0].is_mapped:
+        header, numbers = columns[0].header, {name: str(at) for at, name in enumerate(names, 1)}
+        raise FileRefused(
+            f'most vehicles have a "{header}" called {names[0]}, so these seem to be places and not serial numbers.',
+            f"columns = {toml_value({header: 'bogie_position'})} and values = {toml_value(numbers)} "
+            f"(or, if they are serial numbers, columns = {toml_value({header: 'bogie'})})",
+        )
 
 
 def _missing_of_mileage(layout: Layout) -> list[str]:
@@ -164,6 +185,10 @@ def _lack(layout: Layout, missing: list[str], suggested: list[Suggestion]) -> Fi
     advice = f"columns = {toml_value(columns or {'their header': missing[0].split()[0]})}"
     if columns:
         advice += " (the likeliest reading; `wheelwatch check --save` writes it)"
+    elif missing == ["side"] and (
+        label := next((c for one in layout.of("axle") for c in one.sample if not c.isdecimal()), None)
+    ):
+        advice = f"values = {toml_value({label: 'axle 1 left'})} (or whichever wheel that is, and so on for each label)"
     elif len(missing) == 1 and missing[0].startswith("diameter") and (stage := sizes[0][1].stage):
         advice += f' (or, if each row is half a turning, constants = {{ stage = "{stage}" }}'
         advice += '; if it is an inspection, constants = { event = "inspection" })' if stage == "before" else ")"

@@ -17,7 +17,7 @@ from warehouse.readers.dates import is_date
 from warehouse.readers.layout import Column, Layout, unit_in
 from warehouse.readers.numbers import parse_figure
 
-IDENTIFIERS = ("vehicle", "bogie", "wheelset")
+IDENTIFIERS = ("train", "vehicle", "bogie", "wheelset")
 _WANTED = (
     "date",
     "side",
@@ -116,7 +116,10 @@ def _by_words(column: Column, layout: Layout) -> Suggestion | None:
             is_placed = stage is not None or not any(m.stage for _, m in layout.used if m.is_measured)
             return _lacking(column, layout, name, stage, is_placed and low <= typical <= high)
         if name in ("odometer_km", "distance_km") and typical > 0:
-            return _lacking(column, layout, "odometer_km", sure=_rises(column, layout) is not False)
+            has_strange_unit = re.search(r"[(\[\d]", column.header) and not unit_in(column.header)
+            return _lacking(
+                column, layout, "odometer_km", sure=_rises(column, layout) is not False and not has_strange_unit
+            )
     name = next((name for name in named if name in _WANTED), "")
     if name in IDENTIFIERS and not any(re.fullmatch(r"\d+[.,]\d+", cell) for cell in column.sample):
         is_place = name != "vehicle" and all(map(labels.bogie_position, column.sample))
@@ -199,6 +202,12 @@ def _by_identity(column: Column, layout: Layout) -> Suggestion | None:
     if not layout.has("vehicle") and not layout.has("bogie") and not layout.has("wheelset"):
         is_name = not _is_small(column) and len(set(values)) <= max(len(values) / 2, 1)
         return _lacking(column, layout, "vehicle") if is_name and recurs else None
+    if recurs and layout.repeated_share() > 0.5 > layout.with_fields({column.at: "train"}).repeated_share():
+        has_places = (
+            all(len(cell) < 3 for (cell,) in layout.cells("vehicle")) if len(layout.of("vehicle")) == 1 else False
+        )
+        if has_places and not _is_small(column):
+            return _lacking(column, layout, "train")
     if (
         not recurs
         or min(map(len, column.sample)) < 3

@@ -17,7 +17,7 @@ from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
 from warehouse.readers.calendar import Calendar
 from warehouse.readers.cells import RAGGED, mapped, unit_of, where
-from warehouse.readers.evidence import faults_in, repeats_are_noise, with_lost_zeros
+from warehouse.readers.evidence import faults_in, repeats_are_noise, vehicle_names, with_lost_zeros
 from warehouse.readers.numbers import NumberColumn
 
 _IDENTIFIERS = ("train", "vehicle", "bogie", "wheelset", "lathe", "operator", "work_order", "replaces")
@@ -91,7 +91,7 @@ class Typer:
                     remarks.note(f'a {name} that has lost its leading zeros is read with them, as "{mended[0]}".')
                 values[name] = whole
         if {"train", "vehicle"} <= values.keys():
-            values["vehicle"] = _vehicle_names(values["train"], values["vehicle"])
+            values["vehicle"] = vehicle_names(values["train"], values["vehicle"], values.get("date"))
 
     def _numbers(self, batch: "_Batch") -> None:
         cells = batch.cells
@@ -170,15 +170,6 @@ class Typer:
                             mapped(cells[name], found.get, pl.Int32 if part == "bogie_position" else pl.String),
                             cells[name],
                         )
-
-
-def _vehicle_names(trains: pl.Series, cars: pl.Series) -> pl.Series:
-    """Every train has a car 2 or a car DM1, so such a car is named with its train: 4101-2."""
-    train, car = pl.col("train"), pl.col("car")
-    has_train = car.str.starts_with(train) & car.str.strip_prefix(train).str.contains(r"^\D")
-    is_place = ~car.str.contains(r"\d{3}") & ~has_train
-    names = pl.when(is_place).then(train + "-" + car).otherwise(car)
-    return pl.DataFrame({"train": trains, "car": cars}).select(names).to_series()
 
 
 class _Batch:

@@ -27,6 +27,9 @@ REFUSED = {
     "date unknown": csv(FLEET, date="Done"),
     "two odometers": csv(FLEET.select(km=KM % 50_000).hstack(FLEET)),
     "a month before the date": csv(FLEET.select(Datum=DAY.dt.to_string("%Y-%m")).hstack(FLEET)),
+    "named bogies": csv(
+        FLEET.with_columns(pl.col("bogie_position").replace_strict({1: "Motor", 2: "Trailer"})), bogie_position="Bogie"
+    ),
     "mileage": csv(FLEET, odometer_km="Mileage"),
     "a unit that cannot be": csv(FLEET, odometer_km="Odometer (mm)"),
     "grouped thousands": csv(FLEET.with_columns(odometer_km=(KM / 1000).map_elements("{:.3f}".format, pl.String))),
@@ -34,7 +37,7 @@ REFUSED = {
 
 
 def advised(message):
-    return tomllib.loads(re.search(r", set (.*?)(?: \((?:or|the|which) |\.$)", message)[1])
+    return tomllib.loads(re.search(r", set (.*?)(?: \((?:or|the|which) |\.$)", message)[1].replace("} and ", "}\n"))
 
 
 def assert_clean(reading, truth=FLEET):
@@ -50,6 +53,13 @@ def test_a_refusals_advice_gives_the_clean_result(fault, read):
     with pytest.raises(FileRefused) as refusal:
         read(REFUSED[fault]).rows()
     assert_clean(read(REFUSED[fault], **advised(str(refusal.value))))
+
+
+def test_advice_on_two_names_above_the_table_keeps_both(read):
+    content = b"Tram,4101\nCar,2\n" + csv(FLEET.filter(vehicle="4101").drop("vehicle"))
+    with pytest.raises(FileRefused, match="above the table") as refusal:
+        read(content)
+    assert set(read(content, **advised(str(refusal.value))).rows()["vehicle"]) == {"4101-2"}
 
 
 def test_no_advice_makes_two_wheels_one(read):

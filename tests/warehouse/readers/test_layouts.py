@@ -374,6 +374,8 @@ def test_the_time_of_day(headers, cells, when, read):
         ("Train,Car", "4101,2", ("4101", "4101-2")),
         ("Unit,Coach", "T1,DM1", ("T1", "T1-DM1")),
         ("Zug,Wagen", "T1,65432", ("T1", "65432")),
+        ("Train,Car position", "T1,3", ("T1", "T1-3")),
+        ("Zugnummer,Tram", "1017,42", ("1017", "42")),
         ("train,vehicle", "T1,T1-2", ("T1", "T1-2")),
     ],
 )

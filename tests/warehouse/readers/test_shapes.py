@@ -48,7 +48,7 @@ def test_any_fleet_in_any_shape_reads_back_the_same(shape, examples, read):
             assert_same_fleet(read(content, **source), truth)
         except FileRefused as refusal:
             assert "date_order" in str(refusal)
-            assert_same_fleet(read(content, date_order={"year first": "ymd", "month first": "mdy"}[shape]), truth)
+            assert_same_fleet(read(content, date_order="mdy" if shape == "month first" else "ymd"), truth)
 
     reads_back()
 
