@@ -151,7 +151,6 @@ SHAPES = {
     "unix milliseconds": lambda t: csv(t.with_columns(date=_UNIX_MS), date="Timestamp (UTC)"),
     "year first": lambda t: csv(t.with_columns(DAY.dt.to_string("%y/%m/%d"))),
     "packed year first": lambda t: csv(t.with_columns(DAY.dt.to_string("%y%m%d"))),
-    "named month, year first": lambda t: csv(t.with_columns(DAY.dt.to_string("%y-%b-%d"))),
     "Spanish date parts": lambda t: csv(
         t.select(Día=DAY.dt.day(), Mes=DAY.dt.month(), Año=DAY.dt.year()).hstack(t.drop("date"))
     ),

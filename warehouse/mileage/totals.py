@@ -16,8 +16,8 @@ _KM, _DAY, _OWNER = pl.col("reading_km"), pl.col("date"), "owner"
 
 
 def owner(kind: str, name: pl.Expr) -> pl.Expr:
-    """The fleet office writes 107 where the lathe writes 0107."""
-    return f"{kind} " + name.str.replace(r"^0+(\d)", "$1").str.to_uppercase()
+    """The fleet office writes 107 or 4 101 where the lathe writes 0107 or 4101."""
+    return f"{kind} " + name.str.replace_all(r"[\s,.']", "").str.replace(r"^0+(\d)", "$1").str.to_uppercase()
 
 
 def running_totals(mileage: pl.DataFrame, settings: Settings) -> DataFrame[Odometers]:

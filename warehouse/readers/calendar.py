@@ -14,6 +14,7 @@ Faults = Callable[[Days], int]  # how often odometers fall or wheels grow, if th
 
 _TYPO_SHARE = 0.1  # of the telling dates may contradict the rest, and are then unreadable
 _DAYS_TO_1904 = timedelta(1462)
+_RECENT = timedelta(5 * 365)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -63,7 +64,7 @@ class Calendar:
             if left != usual:
                 self.remarks.note(f"its dates are read {ORDERS[left[0]]}: only so do odometers rise and wheels shrink.")
             return left[0]
-        if "ymd" in left and len(triples) >= 3:  # days taken for years scatter the dates over decades
+        if "ymd" in left and len(triples) >= 2 + is_usual:  # days taken for years scatter the dates over decades
             span = {order: (max(read[order].values())[0] - min(read[order].values())[0]).days for order in left}
             left = [order for order in left if span[order] <= max(3 * min(span.values()), 3650)]
         tied = [order for order in left if order in usual] or usual
@@ -72,8 +73,10 @@ class Calendar:
         if any(read[order] != read[tied[0]] for order in tied):
             raise _undecided(read, tied)
         if "ymd" in left and not is_usual:
-            newest = {order: max(read[order].values())[0] for order in (tied[0], "ymd")}
-            if left == ["ymd"] or (marks != {"."} and newest[tied[0]] < newest["ymd"] <= self.today):
+            days, other_end = sorted(day for day, _ in read[tied[0]].values()), max(read["ymd"].values())[0]
+            is_recent = self.today - _RECENT < days[0] and other_end < days[-1] <= self.today
+            is_likelier = other_end > self.today or is_recent
+            if left == ["ymd"] or not (marks == {"."} or is_likelier):
                 self.remarks.refuse(_undecided(read, ["ymd", tied[0]]))
         return tied[0]
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from datetime import date, timedelta
 
+from schemas.record import EARLIEST_DATE
 from schemas.vocabulary.words import phrases, words_of
 from warehouse.readers.times import TIME_OF_DAY, UNIX_TIME
 
@@ -26,11 +27,11 @@ def parse_date(text: str, order: str | None) -> Day | None:
 
 
 def with_digits_parted(texts: Collection[str]) -> dict[str, str]:
-    """220314 and 14032022 with dashes, if most such cells are not 202203 or 20220314."""
+    """220314 and 14032022 with dashes, if half of such cells are not 202203 or 20220314."""
     parted = {text: text for text in texts}
     for length in (6, 8):
         packed = [text for text in texts if len(text) == length and text.isdecimal()]
-        if sum(parse_date(text, None) is None for text in packed) > len(packed) / 2:
+        if sum(not (day := parse_date(text, None)) or day[0] < EARLIEST_DATE for text in packed) >= len(packed) / 2:
             parted |= {text: f"{text[:2]}-{text[2:4]}-{text[4:]}" for text in packed}
     return parted
 

@@ -16,7 +16,8 @@ _OWNER = ("vehicle", "bogie")
 def as_mileage(rows: pl.DataFrame, remarks: Remarks, is_stated: bool) -> DataFrame[ReadMileage]:
     """`is_stated` if the source's settings say which of the two its numbers are."""
     km, start = pl.coalesce("odometer_km", "distance_km"), pl.col("period_start")
-    rows = rows.filter(km.is_not_null() | pl.col("unreadable").is_not_null())
+    # A day without a reading is no fault, unless every day is so.
+    rows = rows.filter(km.is_not_null() | pl.col("unreadable").is_not_null() | km.is_null().all())
     is_sound = (
         km.is_between(0, LONGEST_RUN_KM)
         & (pl.coalesce("date", start) >= EARLIEST_DATE)

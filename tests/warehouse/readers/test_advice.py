@@ -37,7 +37,7 @@ REFUSED = {
 
 
 def advised(message):
-    return tomllib.loads(re.search(r", set (.*?)(?: \((?:or|the|which) |\.$)", message)[1].replace("} and ", "}\n"))
+    return tomllib.loads(re.search(r", set (.*?)(?: \((?:or|the|which)\b|\.$)", message)[1].replace("} and ", "}\n"))
 
 
 def assert_clean(reading, truth=FLEET):
