@@ -27,11 +27,11 @@ def parse_date(text: str, order: str | None) -> Day | None:
 
 
 def with_digits_parted(texts: Collection[str]) -> dict[str, str]:
-    """220314 and 14032022 with dashes, if half of such cells are not 202203 or 20220314."""
+    """220314 and 14032022 with dashes, unless nearly all such cells are like 202203 or 20220314."""
     parted = {text: text for text in texts}
     for length in (6, 8):
         packed = [text for text in texts if len(text) == length and text.isdecimal()]
-        if sum(not (day := parse_date(text, None)) or day[0] < EARLIEST_DATE for text in packed) >= len(packed) / 2:
+        if sum(not (day := parse_date(text, None)) or day[0] < EARLIEST_DATE for text in packed) > len(packed) / 10:
             parted |= {text: f"{text[:2]}-{text[2:4]}-{text[4:]}" for text in packed}
     return parted
 

@@ -122,7 +122,7 @@ def _shown(value: object, number_format: str) -> str | None:
         if "y" in parts and "d" not in parts:
             return f"{value:%Y-%m}"
     text = as_text(value)
-    if isinstance(value, int | float) and (unit := _unit_shown(number_format)):
+    if text and text[-1].isdecimal() and (unit := _unit_shown(number_format)):
         return f"{text} {unit}"
     return text.zfill(len(number_format)) if text and text.isdecimal() and set(number_format) == {"0"} else text
 
