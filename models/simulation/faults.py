@@ -5,6 +5,7 @@ import polars as pl
 
 from models.simulation.scenario import Scenario
 
+_WHERE = ("source_row", "date", "vehicle", "bogie", "wheelset", "bogie_position", "axle", "side")
 _BEFORE, _AFTER = pl.col("diameter_before_mm"), pl.col("diameter_after_mm")
 
 # Each fault: the rule that should catch it, and what it does to a row.
@@ -23,16 +24,22 @@ def plant_faults(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The records with faults planted, and the list of all that was planted, deep cuts included."""
     records = records.with_row_index("source_row", offset=2)
-    where = ["source_row", "date", "vehicle", "bogie", "axle", "side"]
-    cuts = records.filter("deep").unique(["bogie", "date"], keep="first", maintain_order=True)
+    where = [name for name in _WHERE if name in records.columns]
+    unit: list[str] = [name for name in ("wheelset", "bogie") if name in records.columns] or [
+        "vehicle",
+        "bogie_position",
+    ]
+    cuts = records.filter("deep").unique([*unit, "date"], keep="first", maintain_order=True)
     listed = [cuts.select(*where, fault=pl.lit("deep cut"), rule=pl.lit("abnormal_cut"))]
+    faults = {fault: how for fault, how in FAULTS.items() if set(how[1]) <= set(records.columns)}
     if scenario.faults:
         # A first record has nothing to be checked against.
-        later = (pl.col("date").rank("dense").over("bogie") > 2) & (pl.col("event") == "reprofiling") & ~pl.col("deep")
+        later = (pl.col("date").rank("dense").over(unit) > 2) & ~pl.col("deep")
+        later &= pl.col("event") == ("reprofiling" if scenario.profile.records else "inspection")
         candidates = records.filter(later)["source_row"].to_numpy()
         chosen = rng.choice(candidates, min(scenario.faults, candidates.size), replace=False)
-        for number, (fault, (rule, changes)) in enumerate(FAULTS.items()):
-            hit = pl.col("source_row").is_in(chosen[number :: len(FAULTS)].tolist())
+        for number, (fault, (rule, changes)) in enumerate(faults.items()):
+            hit = pl.col("source_row").is_in(chosen[number :: len(faults)].tolist())
             listed.append(records.filter(hit).select(*where, fault=pl.lit(fault), rule=pl.lit(rule)))
             records = records.with_columns(
                 **{name: pl.when(hit).then(new).otherwise(name) for name, new in changes.items()}
@@ -40,5 +47,12 @@ def plant_faults(
     planted = pl.concat(listed).sort("source_row")
     if shift := scenario.shift:
         row = {"date": shift.start, "fault": f"hazard times {shift.factor:g}", "rule": "hazard_change"}
+        planted = pl.concat([planted, pl.DataFrame([row])], how="diagonal")
+    if wear := scenario.wear_shift:
+        row = {
+            "date": wear.start,
+            "fault": f"flange wear times {wear.factor:g}, gauge {wear.gauge_mm:+g} mm",
+            "rule": "wear_change",
+        }
         planted = pl.concat([planted, pl.DataFrame([row])], how="diagonal")
     return records.drop("source_row", "deep"), planted

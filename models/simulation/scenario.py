@@ -1,4 +1,4 @@
-"""What is simulated. The defaults are scaled to the Malmbanan tables (Lin 2014).
+"""What is simulated. Heavy haul is scaled to the Malmbanan tables (Lin 2014).
 
 There a bogie runs some 50,000 km between turnings, at about 330 km a day, and loses 0.11 mm of
 diameter per 1000 km by wear and 0.21 to 0.24 at the lathe. The middle axle wears least; in winter wear
@@ -8,6 +8,7 @@ is slower and cuts are deeper. The tables give no flange values, nor cuts by rea
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 
+from models.simulation.kinds import PROFILES, Kind, Profile
 from schemas.errors import UsageError
 
 # Reason code: its share of turnings, and its median cut in mm.
@@ -26,18 +27,27 @@ class HazardShift:
 
 
 @dataclass(frozen=True)
+class WearShift:
+    """From `start` on, flanges wear `factor` times as fast, and the gauge reads them `gauge_mm` thicker."""
+
+    start: date
+    factor: float = 2.0
+    gauge_mm: float = 0.0
+
+
+@dataclass(frozen=True)
 class Scenario:
     seed: int = 1
     vehicles: int = 26
     years: float = 6
     start: date = date(2020, 1, 1)
     prefix: str = "SIM"
-    new_diameter_mm: float = 1250
-    scrap_diameter_mm: float = 1150
-    km_per_day: float = 330
+    new_diameter_mm: float = 0  # 0 here, and in the next four, stands for what is usual for the kind
+    scrap_diameter_mm: float = 0
+    km_per_day: float = 0
     # Distance between turnings: Weibull, with a gamma frailty per bogie.
-    shape: float = 3.0
-    scale_km: float = 55_000
+    shape: float = 0
+    scale_km: float = 0
     frailty_variance: float = 0.1
     winter_hazard: float = 0.3  # log of how much higher the hazard is in mid-January than on average
     cut_spread: float = 0.28  # SD of the log cut, for one reason, season and bogie
@@ -49,12 +59,26 @@ class Scenario:
     deep_cuts_scatter: bool = False  # True: that many times the cut it would have had, not the usual one
     faults: int = 0  # recording errors
     shift: HazardShift | None = None
+    kind: Kind = "heavy-haul"
+    # For the other kinds than heavy haul.
+    wear_shift: WearShift | None = None
+    flange_margin_mm: float = 2.5  # flanges are turned about this far above their limit; below 0, too late
 
     def __post_init__(self) -> None:
+        if self.kind not in PROFILES:
+            raise UsageError(f'There is no kind of fleet "{self.kind}". The kinds are {", ".join(PROFILES)}.')
+        if self.wear_shift and self.kind == "heavy-haul":
+            raise UsageError("A shift in flange wear is planted only in the other kinds of fleet than heavy haul.")
+        for name in ("new_diameter_mm", "scrap_diameter_mm", "km_per_day", "shape", "scale_km"):
+            object.__setattr__(self, name, getattr(self, name) or getattr(self.profile, name))
         if self.vehicles < 1 or not 0 < self.years <= 50 or self.faults < 0 or self.seed < 0:
             raise UsageError("A simulated fleet needs a vehicle or more, 0 to 50 years, and no negative counts.")
         if self.scrap_diameter_mm >= self.new_diameter_mm:
             raise UsageError("The scrap diameter must be below the new one.")
+
+    @property
+    def profile(self) -> Profile:
+        return PROFILES[self.kind]
 
     @property
     def days(self) -> int:

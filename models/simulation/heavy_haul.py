@@ -1,4 +1,4 @@
-"""A fleet in service, day by day: wear, turnings, renewals and bogie swaps."""
+"""A heavy-haul fleet, bogie by bogie and day by day: wear, turnings, renewals and bogie swaps."""
 
 from datetime import timedelta
 
@@ -19,14 +19,17 @@ _AXLE_FACTORS = np.array(AXLE_WEAR_MM_PER_1000KM) / np.mean(AXLE_WEAR_MM_PER_100
 Columns = dict[str, np.ndarray]
 
 
-def run_service(scenario: Scenario, rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The records, with `deep` marking planted cuts, and the truth about each bogie."""
+def run_heavy_haul(scenario: Scenario, rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    """The records, with `deep` marking planted cuts; the truth about each bogie; and all that happened."""
     fleet = _Fleet(scenario, rng)
     for day in range(scenario.days):
         fleet.run_one_day(day)
     truth = pl.DataFrame({"number": np.arange(fleet.size), "frailty": fleet.frailty, "km_per_day": fleet.pace})
     bogies = truth.select(_serial(scenario, "number").alias("bogie"), "frailty", "km_per_day")
-    return _as_records(fleet.log, scenario, rng), bogies
+    records = _as_records(fleet.log, scenario, rng)
+    events = records.drop("^.*_mm$", "deep")
+    scrapped = events.filter(event="installation").with_columns(event=pl.lit("scrapped"))
+    return records, bogies, pl.concat([scrapped, events]).sort("date", maintain_order=True)
 
 
 class _Fleet:
