@@ -25,7 +25,7 @@ def detect(view: WorkspaceView, thresholds: AlertSettings, rules: Collection[Rul
         for fleet in view.fleets if rule.of_fleet else [None]:
             try:
                 if fleet and rule.of_fleet:
-                    found += rule.of_fleet(fleet, thresholds)
+                    found += _still_present(rule.of_fleet(fleet, thresholds), fleet.history.present)
                 elif rule.of_workspace:
                     found += rule.of_workspace(view)
             except Exception as error:
@@ -33,3 +33,12 @@ def detect(view: WorkspaceView, thresholds: AlertSettings, rules: Collection[Rul
         detection.signals += [replace(signal, rule=rule.name) for signal in found]
         detection.ran |= set() if step in view.failed_steps else {rule.name}
     return detection
+
+
+def _still_present(signals: list[Signal], present: set[str]) -> list[Signal]:
+    """Of a bogie that is retired, scrapped or not seen, only what happened to it is kept, and that as history."""
+    return [
+        signal if is_present else replace(signal, over=signal.over or "It is no longer in service.")
+        for signal in signals
+        if (is_present := signal.about.bogie_key is None or signal.about.bogie_key in present) or signal.is_event
+    ]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import replace
 from datetime import date, datetime
 
 from pandera.typing.polars import DataFrame
@@ -20,6 +21,7 @@ from warehouse.stores.alerts import Correction, alerts_starting_with, correction
 from warehouse.stores.deliveries import cancel_notices
 
 SYSTEM = "wheelwatch"
+Key = tuple[str, str]  # rule and subject
 
 
 def alert_id(rule: str, subject: str, occurrence: int) -> str:
@@ -38,6 +40,10 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
     signals = sorted(detection.signals, key=lambda signal: signal.message)
     seen = {(signal.rule, signal.subject): signal for signal in signals}
     corrected = corrections(db)
+    is_upgrade = bool(db.state("alerts_to_carry_over")) and len(detection.ran) > 1
+    if is_upgrade:
+        _hand_over(newest, seen)
+        db.set_state("alerts_to_carry_over", "")
     changed: list[Row] = []
     notices: list[tuple[str, NoticeKind]] = []
     raised: list[str] = []
@@ -45,23 +51,49 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
         old, signal = newest.get(key), seen.get(key)
         if not old or not old["active"]:
             if signal and not signal.weak:
+                if signal.is_event and (as_of - (signal.event_date or as_of)).days > settings.alerts.history_after_days:
+                    signal = replace(
+                        signal, over=signal.over or "It was long past when it was found, and is kept as history."
+                    )
                 changed.append(_raised(signal, old["occurrence"] + 1 if old else 1, now))
                 raised += [] if signal.over else [changed[-1]["id"]]
         elif old["rule"] in detection.ran:
             new, notice = _followed_up(old, signal, corrected.get((old["bogie_key"], old["event_date"])), as_of, now)
             changed += [new] if new != old else []
-            notices += [(old["id"], notice)] if notice else []
+            notices += [(old["id"], notice)] if notice and not (is_upgrade and notice == "resolved") else []
     _save(db, Alerts.of(changed), stored)
     outbox.enqueue(db, settings, notices, now)
     return raised
 
 
+def _hand_over(newest: dict[Key, Row], seen: dict[Key, Signal]) -> None:
+    """After an upgrade, an alert whose subject is now put otherwise goes on as that, with its id, state and notes."""
+    # If some were dealt with and one was not, the one that goes on is still open.
+    ended = sorted(
+        (
+            key
+            for key, old in newest.items()
+            if old["active"] and key not in seen and (old["state"], old["changed_by"]) != ("resolved", SYSTEM)
+        ),
+        key=lambda key: (newest[key]["state"] != "open", key),
+    )
+    for key, signal in seen.items():
+        if key not in newest and not (signal.weak or signal.is_event):
+            about = {
+                (name, getattr(signal.about, name)) for name in ("bogie_key", "vehicle") if getattr(signal.about, name)
+            }
+            same = (
+                old
+                for old in ended
+                if old[0] == signal.rule and any(newest[old][name] == value for name, value in about)
+            )
+            if earlier := next(same, None):
+                ended.remove(earlier)
+                newest[key] = newest.pop(earlier)
+
+
 def _raised(signal: Signal, occurrence: int, now: datetime) -> Row:
-    identity = {
-        "id": alert_id(signal.rule, signal.subject, occurrence),
-        "subject": signal.subject,
-        "occurrence": occurrence,
-    }
+    identity = {"id": alert_id(signal.rule, signal.subject, occurrence), "occurrence": occurrence}
     state = _change("resolved" if signal.over else "open", SYSTEM, now, signal.over)
     return _described(signal) | identity | state | {"raised_at": now, "active": True}
 
@@ -78,6 +110,8 @@ def _followed_up(
         new = old if signal.weak else old | _described(signal) | first_date
         if signal.over and old["state"] != "resolved":
             return new | _change("resolved", SYSTEM, now, signal.over), None
+        if old["severity"] == "info" != new["severity"] and old["state"] != "open" and not signal.over:
+            return new | _change("open", SYSTEM, now, "It has become graver."), "reopened"
         if old["state"] == "silenced" and old["silenced_until"] <= as_of:
             return new | _change("open", SYSTEM, now, "The silence has run out."), "reopened"
         return new, None
@@ -113,6 +147,7 @@ def act(
 def _described(signal: Signal) -> Row:
     return signal.about._asdict() | {
         "rule": signal.rule,
+        "subject": signal.subject,
         "severity": signal.severity,
         "event_date": signal.event_date,
         "message": signal.message,

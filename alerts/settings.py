@@ -16,6 +16,9 @@ _THRESHOLDS: list[Any] = [rule.thresholds for rule in reversed(RULES.values()) i
 class AlertSettings(*_THRESHOLDS):  # type: ignore[misc]
     """How much evidence raises an alert. docs/benchmarks.md gives the error rates of the defaults."""
 
+    history_after_days: int = Field(default=180, ge=1)
+    """An alert about a single event that is already older than this is stored as resolved, and not sent."""
+
 
 class RouteSettings(Section):
     """One table per destination. With none, alerts are stored and shown but not sent."""

@@ -40,6 +40,7 @@ class Signal:
     severity: Severity = "warning"
     weak: bool = False  # enough to keep an alert, not to raise one: so a borderline case cannot flap
     over: str | None = None  # why it no longer needs attention, although it did happen
+    is_event: bool = False  # it is about one thing that happened on its date, not about how things stand
     rule: str = ""  # filled in for the detector
 
 

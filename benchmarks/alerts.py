@@ -1,6 +1,5 @@
 """Detection and false alerts on fleets of 26 vehicles over 6 years, beside a fixed limit and three sigma."""
 
-import os
 from collections import Counter
 from datetime import date, timedelta
 from pathlib import Path
@@ -8,21 +7,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from alerts.detect import detect
-from alerts.rule import WorkspaceView
-from alerts.rules import RULES
-from alerts.signal import Signal
 from benchmarks.measure import new_workspace, show
-from flows import steps
-from models.fleet.history import FleetHistory
+from benchmarks.simulated import history_of, run_steps, seeds, signals_of
 from models.monitoring.hazard import watch_hazard
 from models.simulation import HazardShift, Scenario, simulate
-from warehouse.stores.history import fleet_histories
-from wheelwatch.api.workspace import Workspace
 
-# The defaults were set on seeds below 1000.
-FIRST_SEED = int(os.environ.get("FIRST_SEED", 1000))
-SEEDS = range(FIRST_SEED, FIRST_SEED + int(os.environ.get("FLEETS", 60)))
+SEEDS = seeds(60)
 FIXED_CUT_MM = 25
 FIXED_MONTH_FACTOR = 1.5  # times the mean month of the first two years
 REPLAYED_FLEETS, REPLAYED_MONTHS = 3, 18
@@ -35,24 +25,13 @@ def run(folder: Path) -> None:
     _messages(folder)
 
 
-def _history(workspace: Workspace, as_of: date) -> FleetHistory:
-    with workspace.warehouse() as db:
-        return fleet_histories(db, workspace.settings, as_of)[0]
-
-
-def _signals(workspace: Workspace, rule: str) -> list[Signal]:
-    with workspace.warehouse() as db:
-        view = WorkspaceView(db, workspace.settings, Scenario().end, {})
-        return [signal for signal in detect(view, workspace.settings.alerts, [RULES[rule]]).signals if not signal.weak]
-
-
 def _cuts(folder: Path, scatter: bool) -> None:
     tally: Counter = Counter()
     for seed in SEEDS:
         fleet = simulate(Scenario(seed=seed, deep_cut_share=0.02, deep_cuts_scatter=scatter))
         workspace = new_workspace(folder / f"cuts-{seed}", fleet.records)
-        history, planted = _history(workspace, date.max), set(fleet.planted.select("bogie", "date").rows())
-        signals = _signals(workspace, "abnormal_cut")
+        history, planted = history_of(workspace, date.max), set(fleet.planted.select("bogie", "date").rows())
+        signals = signals_of(workspace, "abnormal_cut", Scenario().end)
         cut = pl.col("cut_mm")
         flagged = {
             "wheelwatch": {(signal.about.bogie, signal.event_date) for signal in signals},
@@ -92,7 +71,7 @@ def _hazard(folder: Path) -> None:
     delays = []
     for seed in SEEDS:
         healthy = new_workspace(folder / f"healthy-{seed}", simulate(Scenario(seed=seed)).records)
-        history = _history(healthy, date.max)
+        history = history_of(healthy, date.max)
         watch = watch_hazard(history, healthy.settings.alerts.by_level())
         tally.update(
             {
@@ -103,12 +82,12 @@ def _hazard(folder: Path) -> None:
         tally.update(level for level, _, _ in watch.alarms)
         for rule, months in _busy_months(history.visits).items():
             tally.update({(rule, "years"): 4, (rule, "false"): len(months)})
-        for rule in ("abnormal_wear", "limit_breach"):
-            tally[rule] += len(_signals(healthy, rule))
+        run_steps(healthy, Scenario().end, lifetimes=False)
+        tally.update(healthy.table("alerts")["rule"])
 
         start = date(2023, 1, 1) + timedelta(int(np.random.default_rng(seed).integers(2 * 365)))
         deadline = start + timedelta(120)
-        history = _history(
+        history = history_of(
             new_workspace(folder / f"shifted-{seed}", simulate(Scenario(seed=seed, shift=HazardShift(start))).records),
             deadline,
         )
@@ -147,11 +126,8 @@ def _messages(folder: Path) -> None:
         workspace = new_workspace(folder / f"replay-{seed}", simulate(Scenario(seed=seed)).records)
         later = []
         for day in days:
-            stamp, jobs = steps.fit_jobs(workspace.folder, day)
-            steps.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
-            raised, _ = steps.raise_alerts(workspace.folder, day, {})
+            raised = run_steps(workspace, day)
             later += raised if day > days[0] else []
-        steps.publish_snapshot(workspace.folder)
         counts.update(
             workspace.table("alerts")
             .filter(pl.col("id").is_in(later))

@@ -57,9 +57,9 @@ def process(*command: object, statuses: tuple[int, ...] = (0,)) -> Process:
     return Process(time.perf_counter() - started, usage.ru_maxrss / 1024, output)
 
 
-def new_workspace(root: Path, records: pl.DataFrame | None = None, settings: str = "") -> Workspace:
+def new_workspace(root: Path, records: pl.DataFrame | None = None, settings: str = WHEELS) -> Workspace:
     root.mkdir(parents=True)
-    (root / "wheelwatch.toml").write_text(WHEELS + settings)
+    (root / "wheelwatch.toml").write_text(settings)
     workspace = Workspace(root)
     if records is not None:
         records.write_csv(root / "records.csv")

@@ -25,6 +25,7 @@ from warehouse.publish import publish
 from warehouse.readers.reading import Reading
 from warehouse.stores import tables
 from warehouse.stores.files import findings_in
+from warehouse.stores.stock import has_serials, update_stock
 
 _TRIED_TWICE_BYTES = 20_000_000  # a larger file is not worth reading once more just to spare an empty folder
 
@@ -100,7 +101,8 @@ def check(
 def refresh(db: Database, settings: Settings) -> None:
     """Judge the wheels whose rows changed and recompute their KPIs."""
     review(db, settings, lambda wheels: update_ledger(db, wheels))
-    update_fleet_figures(db)
+    if update_fleet_figures(db) and has_serials(db):
+        update_stock(db, settings)
 
 
 def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:

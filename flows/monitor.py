@@ -11,14 +11,13 @@ from prefect.cache_policies import NO_CACHE
 
 from alerts.delivery.heartbeat import send_heartbeat
 from alerts.delivery.send import Delivery, send_due
-from flows import steps
+from flows import fitting, steps
 from flows.load import load
 from flows.runtime.log_file import logging_to
 from flows.runtime.page_address import with_running_page
 from flows.runtime.runners import started
-from flows.steps import FitJob, RunResult
+from flows.steps import RunResult
 from flows.workspace import read_settings
-from models.fleet.fitting import FleetModels
 from schemas.errors import WheelwatchError
 from schemas.progress import report, report_failure
 from warehouse.folder import Folder
@@ -27,15 +26,15 @@ WITHHELD = "The heartbeat is withheld until every alert is delivered."
 
 _task = task(cache_policy=NO_CACHE, persist_result=False)
 load_files = _task(load)
-fit_jobs = _task(steps.fit_jobs)
-store_fits = _task(steps.store_fits)
+fit_jobs = _task(fitting.fit_jobs)
+store_fits = _task(fitting.store_fits)
 raise_alerts = _task(steps.raise_alerts)
 publish_snapshot = _task(steps.publish_snapshot)
 export_tables = _task(steps.export_tables)
 
 
 @_task
-def fit_fleet(job: FitJob) -> FleetModels:
+def fit_fleet(job: fitting.Job) -> fitting.JobResult:
     return job.run()
 
 
@@ -101,8 +100,8 @@ def _fit(place: Folder, result: RunResult) -> None:
             try:
                 fitted.append(outcome())
             except Exception as error:
-                failed.append(job.history.fleet)
-                result.failed[f"fit {job.history.fleet}"] = report_failure("fit", error)
+                failed.append(job)
+                result.failed[job.name] = report_failure("fit", error)
     store_fits(place, fitted, failed, stamp)
 
 

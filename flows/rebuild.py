@@ -11,6 +11,7 @@ from schemas.errors import WheelwatchError
 from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs
 from schemas.tables.models import Fits
 from schemas.tables.sources import Sources
+from schemas.tables.stock import Retirements
 from warehouse.backup import replace_database
 from warehouse.database import open_warehouse
 from warehouse.folder import Folder
@@ -20,7 +21,7 @@ from warehouse.snapshot import Snapshot
 from warehouse.stores import tables
 
 # What people did and what was sent, which no source file holds.
-CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Runs, Fits, Sources)
+CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Runs, Fits, Sources, Retirements)
 
 
 def rebuild(workspace: Folder) -> list[str]:

@@ -1,6 +1,5 @@
 """The steps of a run after loading, as plain functions. None holds the warehouse longer than it must."""
 
-import hashlib
 import json
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -17,9 +16,6 @@ from alerts.rule import WorkspaceView
 from alerts.rules import pipeline_failure
 from flows.load import LoadResult
 from flows.workspace import read_settings
-from models.fleet.fitting import FleetModels, fit_fleet
-from models.fleet.history import FleetHistory
-from schemas.settings.models import ModelSettings
 from schemas.tables.alerts import Alerts, Runs
 from warehouse.database import open_warehouse
 from warehouse.exports import export_all
@@ -27,24 +23,9 @@ from warehouse.folder import Folder
 from warehouse.publish import publish
 from warehouse.stores import tables
 from warehouse.stores.deliveries import failing_dispatches
-from warehouse.stores.history import fleet_histories, newest_records
-from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_old, store_models, stored_posteriors
 from warehouse.stores.runs import log_run
 
-MODELS_VERSION = 1  # raise it when what is derived from a fit changes, and every workspace derives it again
 LATE_STEPS = ("alert", "send", "publish", "export")
-
-
-@dataclass(frozen=True)
-class FitJob:
-    """All that fitting one fleet needs, so that it can be sent to another machine."""
-
-    history: FleetHistory
-    settings: ModelSettings
-    stored: dict[str, bytes]
-
-    def run(self) -> FleetModels:
-        return fit_fleet(self.history, self.settings, self.stored)
 
 
 @dataclass
@@ -82,32 +63,6 @@ class RunResult:
             "problems": " ".join([*self.failed.values(), *self.loaded.refusals, *self.undelivered.values()]) or None,
         }
         return Runs.of([row])
-
-
-def fit_jobs(workspace: Folder, as_of: date) -> tuple[str, list[FitJob]]:
-    """A stamp of the models' inputs, and a job per fleet; none if the inputs are as at the last run."""
-    settings = read_settings(workspace)
-    with open_warehouse(workspace) as db:
-        reached = newest_records(db, as_of)
-        models = settings.models.model_dump(exclude={"dask_scheduler"})
-        stamp = hashlib.sha256(repr([MODELS_VERSION, db.revision, reached, models]).encode()).hexdigest()
-        if db.state("fitted_with") == stamp:
-            with db.transaction():
-                log_unchanged(db)
-            return stamp, []
-        histories = fleet_histories(db, settings, as_of)
-        with db.transaction():
-            forget_other_fleets(db, [history.fleet for history in histories])
-        return stamp, [FitJob(history, settings.models, stored_posteriors(db, history.fleet)) for history in histories]
-
-
-def store_fits(workspace: Folder, results: list[FleetModels], failed_fleets: list[str], stamp: str) -> None:
-    """The one writer. A fleet whose fitting failed keeps its models, marked as old, and is tried again."""
-    with open_warehouse(workspace) as db, db.transaction():
-        for result in results:
-            store_models(db, result)
-        mark_as_old(db, failed_fleets)
-        db.set_state("fitted_with", "" if failed_fleets else stamp)
 
 
 def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tuple[list[str], dict[str, str]]:

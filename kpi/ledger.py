@@ -46,10 +46,11 @@ def update_ledger(db: Database, wheels: pl.DataFrame) -> None:
         stored.recompute(db, table, sql("rollup", **asdict(roll_up)), touched[roll_up.touched_by])
 
 
-def update_fleet_figures(db: Database) -> None:
-    """Recompute what depends on whole fleets, if any wheel has changed."""
-    if db.state("fleets_summed_at") != str(db.revision):
+def update_fleet_figures(db: Database) -> bool:
+    """Recompute what depends on whole fleets, if any wheel has changed; and say whether one had."""
+    if has_changed := db.state("fleets_summed_at") != str(db.revision):
         with db.transaction():
             for table in (Fleets, MetalLost):
                 stored.recompute(db, table, sql(table.table_name()))
             db.set_state("fleets_summed_at", str(db.revision))
+    return has_changed

@@ -79,7 +79,9 @@ class Table(pa.DataFrameModel):
     def as_exported(cls, rows: pl.DataFrame) -> pl.DataFrame:
         """In order, and without the internal columns."""
         internal = [name for name, column in cls.to_schema().columns.items() if column.metadata["internal"]]
-        return rows.sort(cls._order, nulls_last=True).drop(internal, strict=False)
+        return rows.sort([name for name in cls._order if name in rows.columns], nulls_last=True).drop(
+            internal, strict=False
+        )
 
 
 Model = TypeVar("Model", bound=Table)

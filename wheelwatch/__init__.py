@@ -9,10 +9,11 @@ from importlib import import_module
 _HOMES = {
     "wheelwatch.api.workspace": "Workspace table_schema",
     "wheelwatch.api.analysis": "fit_paths fit_frailty fit_classical two_factor_analysis backtest",
-    "wheelwatch.api.planning": "plan_interval read_study plan_cost fit_study plan_policy avoidable_metal work_list",
+    "wheelwatch.api.planning": "plan_interval read_study plan_cost fit_study plan_policy avoidable_metal work_list "
+    "plan_outlook",
     "schemas.errors": "WheelwatchError FileRefused UsageError SettingsError UnfitData",
     "schemas.tables.records": "Record",
-    "models.simulation": "simulate Scenario HazardShift",
+    "models.simulation": "simulate Scenario HazardShift WearShift",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_HOME_OF)

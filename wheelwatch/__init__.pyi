@@ -1,5 +1,6 @@
 from models.simulation import HazardShift as HazardShift
 from models.simulation import Scenario as Scenario
+from models.simulation import WearShift as WearShift
 from models.simulation import simulate as simulate
 from schemas.errors import FileRefused as FileRefused
 from schemas.errors import SettingsError as SettingsError
@@ -16,6 +17,7 @@ from wheelwatch.api.planning import avoidable_metal as avoidable_metal
 from wheelwatch.api.planning import fit_study as fit_study
 from wheelwatch.api.planning import plan_cost as plan_cost
 from wheelwatch.api.planning import plan_interval as plan_interval
+from wheelwatch.api.planning import plan_outlook as plan_outlook
 from wheelwatch.api.planning import plan_policy as plan_policy
 from wheelwatch.api.planning import read_study as read_study
 from wheelwatch.api.planning import work_list as work_list

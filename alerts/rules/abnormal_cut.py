@@ -8,13 +8,16 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
+from models.fleet.plan import TOGETHER_DAYS
 from models.monitoring.norms import cut_norm, log_cut
+from schemas.dates import days_between
 from schemas.identity import wheel_name
+from schemas.record import AFTER
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.ledger import Wear
 from schemas.visits import visit_number
-from schemas.wording import roughly
+from schemas.wording import counted, roughly
 
 FEWEST_VISITS = 3
 WEAK_RATIO = 1.5
@@ -33,9 +36,13 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     if visits.height < FEWEST_VISITS:
         return []
     key = ["bogie_key", "visit"]
-    turnings = fleet.columns(Wear, "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm")
+    turnings = fleet.columns(
+        Wear, "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm", "diameter_after_mm"
+    )
     turnings = turnings.with_columns(visit=visit_number())
-    middle = turnings.group_by(key).agg(typical_mm=pl.col("cut_mm").quantile(0.5, "lower"))
+    middle = turnings.group_by(key).agg(
+        typical_mm=pl.col("cut_mm").quantile(0.5, "lower"), unmatched_mm=AFTER.max() - AFTER.min()
+    )
     visits = visits.join(middle, on=key, maintain_order="left")
     typical, deepest = visits["typical_mm"].to_numpy(), visits["deepest_cut_mm"].to_numpy()
     norm = cut_norm(visits, typical)
@@ -43,9 +50,11 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     surprise = norm.surprise(log_cut(typical))
     limit = -NormalDist().inv_cdf(settings.cut_false_alerts_per_100_visits / 100)
     whole = (surprise >= limit) & (typical >= settings.cut_min_ratio * expected)
-    # Where wheels often differ, as when one new wheelset is turned down to match, more is allowed.
-    lone_limit = max(LONE_EXCESS_MM, 4 * float(np.quantile(deepest - typical, 0.75)))
-    lone = (deepest - typical >= lone_limit) & (deepest >= settings.cut_min_ratio * expected)
+    # Where wheels often differ, more is allowed; and more again for one that was only turned down to match the rest.
+    excess, is_matched = deepest - typical, visits["unmatched_mm"].to_numpy() < LONE_EXCESS_MM / 2
+    lone_limit = max(LONE_EXCESS_MM, 4 * float(np.quantile(excess * ~is_matched, 0.75)))
+    allowed = np.maximum(lone_limit, is_matched * 2.5 * np.quantile(excess * is_matched, 0.95, method="lower"))
+    lone = (excess >= allowed) & (deepest >= settings.cut_min_ratio * expected)
     weak_ratio = min(WEAK_RATIO, settings.cut_min_ratio)
     seen = visits.with_columns(expected=expected, surprise=surprise, strong=whole | lone, lone=lone & ~whole).filter(
         pl.col("deepest_cut_mm") >= weak_ratio * pl.col("expected")
@@ -57,12 +66,28 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
         .group_by(key)
         .agg(deep_wheels=wheel_name().sort(), deep_mm=pl.col("cut_mm").mean())
     )
-    return [_signal(visit, fleet.history.km_per_mm) for visit in named(seen.join(deep, on=key))]
+    found = _one_for_a_train(seen.join(deep, on=key).join(fleet.history.trains, on="vehicle", how="left"))
+    return [_signal(visit, fleet.history.km_per_mm) for visit in named(found)]
+
+
+def _one_for_a_train(visits: pl.DataFrame) -> pl.DataFrame:
+    """Deep cuts at one call of a train have one cause. The first speaks for the `others`."""
+    is_new_call = (days_between(pl.col("date").shift(), "date") > TOGETHER_DAYS).fill_null(True) | pl.col(
+        "train"
+    ).is_null()
+    calls = visits.sort("date", "bogie_key").with_columns(
+        call=(is_new_call | ~pl.col("strong")).cum_sum().over("train", "strong")
+    )
+    return calls.with_columns(others=pl.len().over("train", "strong", "call") - 1).unique(
+        ["train", "strong", "call"], keep="first"
+    )
 
 
 def _signal(visit: Row, km_per_mm: float | None) -> Signal:
     cut, expected, wheels = visit["deep_mm"], visit["expected"], visit["deep_wheels"]
     cost = f" That is some {roughly((cut - expected) * km_per_mm)} km of wheel life." if km_per_mm else ""
+    if visit["others"]:
+        cost += f" The same goes for {counted(visit['others'], 'other bogie')} of train {visit['train']}."
     which = f"all {len(wheels)} wheels" if len(wheels) == visit["wheels"] > 2 else ", ".join(wheels)
     return Signal(
         visit_subject(visit),
@@ -77,6 +102,7 @@ def _signal(visit: Row, km_per_mm: float | None) -> Signal:
             "wheels": wheels,
         },
         weak=not visit["strong"],
+        is_event=True,
     )
 
 

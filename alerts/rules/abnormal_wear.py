@@ -9,6 +9,7 @@ from alerts.rules import abnormal_cut
 from alerts.signal import About, Signal, latest_labels, named, visit_subject
 from models.monitoring.norms import cut_norm, log_cut, log_distance, reasons, seasons
 from models.monitoring.robust import out_of_line, robust_norm
+from schemas.dates import days_between
 from schemas.wear_rate import IS_RATED, total_rate
 
 FEWEST_VISITS = 8
@@ -60,6 +61,7 @@ def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
                 "z": round(row["z"], 1),
             },
             weak=row["weak"],
+            is_event=True,
         )
         for row in named(_suspects(visits, norm.surprise(wear - 0.9 * length[:, 0]), matters, settings))
     ]
@@ -69,13 +71,16 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     visits = visits.drop_nulls("delta_sd_mm")
     if visits.height < FEWEST_VISITS:
         return []
-    change = visits["delta_sd_mm"].to_numpy()
-    length = visits.select(
-        (pl.col("distance_km") / pl.col("distance_km").mean() - 1).fill_nan(0).fill_null(0).clip(-1, 2)
-    )
-    norm = robust_norm(change, np.hstack([reasons(visits), length.to_numpy()]), 0.7, effect_sd=1)
+    # Flanges wear at rates that scatter by a factor, so beyond a millimetre or so changes are compared as ratios.
+    change = np.arcsinh(visits["delta_sd_mm"].to_numpy())
+    days = days_between(pl.col("date").shift().over("bogie_key", order_by="date"), "date")
+    served = pl.coalesce(length / length.mean() for length in (pl.col("distance_km"), days))
+    length = visits.select(served.clip(0.1, 4).log().fill_nan(0).fill_null(0))
+    norm = robust_norm(change, np.hstack([reasons(visits), length.to_numpy()]), 0.35, effect_sd=0.5)
     matters = (pl.col("delta_sd_mm") - pl.col("expected")).abs() >= FLANGE_EXCESS_MM
-    rows = _suspects(visits.with_columns(expected=norm.expected), np.abs(norm.surprise(change)), matters, settings)
+    rows = _suspects(
+        visits.with_columns(expected=np.sinh(norm.expected)), np.abs(norm.surprise(change)), matters, settings
+    )
     return [
         Signal(
             f"flange|{visit_subject(row)}",
@@ -86,6 +91,7 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
             row["date"],
             {"delta_sd_mm": row["delta_sd_mm"], "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},
             weak=row["weak"],
+            is_event=True,
         )
         for row in named(rows)
     ]
@@ -154,7 +160,7 @@ RULE = Rule(
     severity="warning",
     raised_when="An interval's natural wear, a ΔSd, a bogie's total rate, or its last four cuts are far out of line "
     "with the fleet",
-    ending="No longer out of line with the fleet.",
+    ending="No longer out of line with the fleet, or no longer in service.",
     ending_is_news=False,
     thresholds=Thresholds,
     of_fleet=_detect,

@@ -32,7 +32,7 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     name, visits = fleet.history.fleet, fleet.history.visits
     watch = watch_hazard(fleet.history, settings.by_level())
     fleet.keep(HazardMonitor, watch.chart)
-    signals = []
+    signals, use = [], "distance" if fleet.history.service_days is None else "time in service"
     for rise in watch.rises:
         about, ratio = About(name, simulated=bool(visits["simulated"].any())), rise.turnings / max(rise.expected, 1e-9)
         who, check = f"Fleet {name}: turnings", "track, brakes, wheel supplier or turning practice"
@@ -45,7 +45,7 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
             Signal(
                 f"{name}|{rise.level}|{rise.subject}",
                 f"{who} have come at {ratio:.1f} times the usual risk since about {rise.since}. There were "
-                f"{rise.turnings}, where {roughly(rise.expected)} were expected for the distance and season. "
+                f"{rise.turnings}, where {roughly(rise.expected)} were expected for the {use} and season. "
                 f"Check what changed then: {check}.",
                 about._replace(month_only=False),
                 rise.since,

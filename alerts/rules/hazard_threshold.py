@@ -10,7 +10,9 @@ from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.history import AgedLives
 from schemas.tables.models import ESTABLISHED, STEPWISE, WHEEL_LIFE, Models
-from schemas.wording import roughly
+from schemas.wording import listed, roughly
+
+MOST_APART = 2  # bogies with an alert each; more share one
 
 
 class Thresholds(Section):
@@ -28,20 +30,26 @@ def near_the_change_point(wheels: DataFrame[AgedLives], model: Row, settings: Th
     point, ratio, probability = (model[f"change_point_{name}"] for name in ("km", "ratio", "probability"))
     evidence = {"change_point_km": point, "probability": round(probability, 2), "hazard_ratio": round(ratio, 1)}
     rise = "more than tenfold" if ratio > 10 else f"by a factor of {ratio:.1f}"
+    meaning = f"At {point:,.0f} km this fleet's risk of renewal rises {rise}. Check that wheelsets will be at hand."
     near = wheels.filter(pl.col("age_km") >= point - settings.change_point_notice_km).sort("last_date", "wheel")
+    bogies = named(near.group_by("bogie_key").agg(latest_labels("last_date"), pl.max("age_km", "life")))
     signals = [
         Signal(
             f"{row['bogie_key']}|{row['life']}",
-            f"{row['name']}: its wheels have run about {roughly(row['age_km'])} km. At {point:,.0f} km this fleet's "
-            f"risk of renewal rises {rise}. Check that wheelsets will be at hand.",
+            f"{row['name']}: its wheels have run about {roughly(row['age_km'])} km. {meaning}",
             About.of(row),
             row["last_date"],
             evidence | {"age_km": row["age_km"]},
             "info",
             weak=probability < ESTABLISHED,
         )
-        for row in named(near.group_by("bogie_key").agg(latest_labels("last_date"), pl.max("age_km", "life")))
+        for row in bogies
     ]
+    if len(bogies) > MOST_APART:
+        names = [row["name"] for row in sorted(bogies, key=lambda row: (-row["age_km"], row["name"]))]
+        words = f"Fleet {model['fleet']}: {len(bogies)} bogies have old wheels: {listed(names)}. {meaning}"
+        about = About(model["fleet"], simulated=wheels["simulated"].any())
+        signals = [Signal(model["fleet"], words, about, None, evidence, "info", weak=probability < ESTABLISHED)]
     if (before := model["previous_change_point_km"]) not in (None, point):
         signals.append(
             Signal(

@@ -20,7 +20,9 @@ class Thresholds(Section):
 
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     group = frailty_group(fleet.settings.models.group_by)
-    return high_frailties(fleet.table(Frailties, model=TURNING_INTERVAL), fleet.history.wheels, group, settings)
+    return high_frailties(
+        fleet.table(Frailties, model=TURNING_INTERVAL), fleet.history.for_models.wheels, group, settings
+    )
 
 
 def high_frailties(
@@ -54,7 +56,7 @@ RULE = Rule(
     topic=Topic.WHEELS,
     severity="warning",
     raised_when="A bogie's whole 95% interval is above 1.5 times the usual hazard",
-    ending="No longer stands out from the fleet.",
+    ending="No longer stands out from the fleet, or no longer in service.",
     ending_is_news=False,
     thresholds=Thresholds,
     of_fleet=_detect,

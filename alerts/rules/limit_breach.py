@@ -1,148 +1,149 @@
-"""limit_breach: wheels outside their in-service limits. Leaving the lathe so is critical."""
-
-from collections.abc import Iterator
+"""limit_breach: wheels that are outside their in-service limits, by all their readings together."""
 
 import polars as pl
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
-from schemas.dimensions import BOUNDS, DIMENSIONS, STAGES, measurement
+from alerts.wheel_groups import grouped, holder_name
+from models.fleet.mismatches import mismatches
+from schemas.dimensions import DIMENSIONS, STAGES, measurement
 from schemas.identity import wheel_name
-from schemas.limits import limit_of
-from schemas.settings.fleets import FleetSettings
+from schemas.limits import Limits
 from schemas.settings.section import Section
+from schemas.table import Row
+from schemas.tables.condition import Condition, Gauges
 from schemas.tables.records import Records
 from schemas.visits import visit_number
-from schemas.wording import figure
+from schemas.wording import figure, listed
 
-MOST_LISTED = 6
-_LABELS = ["fleet", "vehicle", "bogie", "bogie_position", "month_only", "simulated"]
-_LIMITED = ["diameter", *(name for name, dimension in DIMENSIONS.items() if dimension.limits)]
-_VISIT = ["bogie_key", "event", "visit"]
-_OPENINGS = {
-    ("reprofiling", "before"): "arrived at the lathe out of limits",
-    ("reprofiling", "after"): "left the lathe out of limits",
-    ("installation", "after"): "was fitted with wheels out of limits",
-    ("inspection", "before"): "was found out of limits at an inspection",
-}
-_ADVICE = {
-    "before": "Check whether the interval between inspections is too long.",
-    "after": "Check the wheels before the vehicle runs.",
-}
+_LABELS = ["fleet", "vehicle", "bogie", "bogie_position", "month_only", "simulated", "odometer_km"]
+_AT_THE_LATHE = {"before": "arrived at the lathe out of limits", "after": "left the lathe out of limits"}
 
 
 def _detect(fleet: FleetView, _: Section) -> list[Signal]:
-    sizes = [measurement(dimension, stage) for dimension in _LIMITED for stage in STAGES]
-    records = fleet.columns(
-        Records, *_LABELS, "bogie_key", "wheel", "step", "date", "event", "odometer_km", "axle", "side", *sizes
+    wheels, gauges = fleet.table(Condition).sort("bogie_key", "axle", "side"), fleet.table(Gauges)
+    limits = Limits(fleet.history.settings, gauges["defaults_fit"].all())
+    doubtful = wheels.filter("may_be_out").sort(pl.col("status") != "out of limits", maintain_order=True)
+    return [
+        *map(_of_wheels, grouped(doubtful, "dimension")),
+        *map(_of_mismatches, grouped(mismatches(Condition.of(wheels), limits), "dimension")),
+        *_put_right_since(fleet, limits, gauges["dimension"].to_list()),
+        *([] if limits.defaults_fit else [_asking_for_limits(wheels.row(0, named=True))]),
+    ]
+
+
+def _of_wheels(wheels: list[Row]) -> Signal:
+    """Wheels that may still be out keep an alert, and do not raise one."""
+    out, lone = (
+        [wheel for wheel in wheels if wheel["status"] == status] for status in ("out of limits", "measure again")
     )
-    return _out_of_limits(records, fleet.history.settings) + _mismatched(fleet.history.wheels, fleet.history.settings)
+    first, words = (out or lone or wheels)[0], DIMENSIONS[wheels[0]["dimension"]].words
+    is_fresh = any(wheel["is_fresh"] for wheel in out)
+    breaches = [f"{wheel['words']} {words} {_size(wheel)}, limit {wheel['limit_mm']:g}" for wheel in out]
+    doubts = [
+        f"{wheel['words']} read {wheel['last_reading_mm']:g} mm, limit {wheel['limit_mm']:g}, "
+        f"where its other readings give {wheel['estimate_mm']:.1f}"
+        for wheel in lone
+    ]
+    day = max(wheel["last_date"] for wheel in out or lone or wheels)
+    opening = "left the lathe out of limits, or was fitted so" if is_fresh else "out of limits"
+    advice = "Check the wheels before the vehicle runs." if is_fresh else "Have the wheels turned or replaced."
+    parts = [f"{opening}: {listed(breaches)}. {advice}"] * bool(out) + [
+        f"measure the {words} again: {listed(doubts)}."
+    ] * bool(lone)
+    return Signal(
+        f"{first['holder']}|{first['dimension']}",
+        f"{holder_name(first)}, {str(day)[: 7 if first['month_only'] else 10]}: {' Also '.join(parts)}",
+        About.of(first),
+        day,
+        {"dimension": first["dimension"], "breaches": [*breaches], "measure_again": [*doubts]},
+        "critical" if is_fresh else "warning" if out else "info",
+        weak=not (out or lone),
+    )
 
 
-def _out_of_limits(records: pl.DataFrame, fleet: FleetSettings) -> list[Signal]:
-    """One signal per visit and stage. It is over once all its wheels have been through the lathe again."""
-    worked_on = pl.when(pl.col("event") != "inspection").then("step").max().over("wheel")
-    rows = records.with_columns(visit=visit_number(), superseded=(pl.col("step") < worked_on).fill_null(False)).lazy()
+def _size(wheel: Row) -> str:
+    estimate, reading = wheel["estimate_mm"], wheel["last_reading_mm"]
+    return f"{reading:g} mm" if abs(estimate - reading) < 0.1 else f"about {estimate:.1f} mm (last read {reading:g})"
+
+
+def _of_mismatches(found: list[Row]) -> Signal:
+    sure = [row for row in found if row["is_sure"]]
+    first, breaches = (sure or found)[0], [row["breach"] for row in sure]
+    return Signal(
+        f"{first['holder']}|{first['dimension']} across wheels",
+        f"{holder_name(first)}: {listed(breaches)}. Measure the wheels and match them.",
+        About.of(first),
+        max(row["last_date"] for row in sure or found),
+        {"dimension": first["dimension"], "breaches": [*breaches]},
+        "critical" if any(row["is_fresh"] for row in sure) else "warning",
+        weak=not sure,
+    )
+
+
+def _put_right_since(fleet: FleetView, limits: Limits, dimensions: list[str]) -> list[Signal]:
+    """What the lathe measured beyond a limit stays on record, a visit at a time, though it needs no attention now."""
+    sizes = [measurement(name, stage) for name in {"diameter", *dimensions} for stage in STAGES]
+    records = fleet.columns(Records, *_LABELS, "bogie_key", "wheel", "step", "date", "event", "axle", "side", *sizes)
+    records = records.filter(pl.col("event") != "inspection").with_columns(
+        is_past=pl.col("step") < pl.max("step").over("wheel")
+    )
+    turnings = records.filter(event="reprofiling").with_columns(visit=visit_number()).lazy()
+    other_sizes = fleet.history.states.filter("is_other_size")["vehicle"].implode()
     signals = []
-    for stage in STAGES:
-        breaches = pl.concat(
-            rows.with_columns(breach=breach).drop_nulls("breach") for breach in _breaches(stage, fleet)
-        )
-        days = breaches.group_by(_VISIT).agg(
-            pl.col(*_LABELS, "odometer_km").min(),
-            pl.max("date"),
-            pl.min("date").alias("first_date"),
-            pl.col("breach").unique().sort(),
-            pl.col("superseded").all(),
-        )
-        for day in named(days.collect()):
-            opening = _OPENINGS.get((day["event"], stage), "is out of limits")
-            more = f"; and {len(day['breach']) - MOST_LISTED} more" if len(day["breach"]) > MOST_LISTED else ""
-            advice = "Have the wheels turned or replaced." if day["event"] == "inspection" else _ADVICE[stage]
-            signals.append(
-                Signal(
-                    f"{day['event']} {stage}|{visit_subject(day)}",
-                    f"{day['name']}, {day['day']}: {opening}: {'; '.join(day['breach'][:MOST_LISTED])}{more}. {advice}",
-                    About.of(day),
-                    day["date"],
-                    {"breaches": day["breach"]},
-                    "critical" if stage == "after" else "warning",
-                    over="These wheels have been turned or replaced since." if day["superseded"] else None,
+    for stage, opening in _AT_THE_LATHE.items() if dimensions else ():
+        rows, found = turnings.filter(pl.col("is_past") | (stage == "before")), []
+        for name in dimensions:
+            value = pl.col(measurement(name, stage))
+            applies = ~pl.col("vehicle").is_in(other_sizes).fill_null(False) | (name != "diameter")
+            for bound in DIMENSIONS[name].bounds:
+                limit = limits.mm(name, bound, pl.col(measurement("diameter", stage)))
+                breach = pl.format(
+                    f"{{}} {DIMENSIONS[name].words} {{}} mm, limit {{}}", wheel_name(), figure(value), figure(limit)
                 )
-            )
-    return signals
-
-
-def _breaches(stage: str, fleet: FleetSettings) -> Iterator[pl.Expr]:
-    """For each limit, its breach in words, or null."""
-    limits, diameter = fleet.limits, pl.col(measurement("diameter", stage))
-    size = pl.coalesce(diameter, *(measurement("diameter", other) for other in STAGES))
-    for dimension in _LIMITED:
-        value = pl.col(measurement(dimension, stage))
-        low, high = (limit_of(fleet, dimension, bound, size) for bound in BOUNDS)
-        words = f"{{}} {DIMENSIONS[dimension].words} {{}} mm, limit {{}}"
-        limit = pl.when(value < low).then(low).otherwise(high)
-        yield pl.when((value < low) | (value > high)).then(pl.format(words, wheel_name(), figure(value), figure(limit)))
-    for where, within, allowed in (
-        (pl.format("on axle {}", "axle"), [*_VISIT, "axle"], limits.axle_difference_mm),
-        (pl.lit("in the bogie"), _VISIT, limits.bogie_difference_mm),
-    ):
-        difference = (diameter.max().over(within) - diameter.min().over(within)).round(4)
-        words = f"diameters {{}} differ by {{}} mm, limit {allowed:g}"
-        yield pl.when(difference > allowed).then(pl.format(words, where, figure(difference)))
-
-
-def _mismatched(wheels: pl.DataFrame, fleet: FleetSettings) -> list[Signal]:
-    """Differences between wheels in service that were last turned at different visits, at their last diameters."""
-    wheels = wheels.drop_nulls("diameter_mm").sort("last_date", "wheel")
-    # A bogie that another has followed in its position is no longer on that vehicle.
-    place = ["vehicle", pl.coalesce(pl.col("bogie_position").cast(pl.String), "bogie_key")]
-    on_vehicle = wheels.drop_nulls("vehicle").filter(pl.col("bogie_key") == pl.col("bogie_key").last().over(place))
-    whole_vehicle = on_vehicle.with_columns(
-        pl.lit(None, wheels.schema[name]).alias(name) for name in ("bogie", "bogie_position", "bogie_key")
-    )
-    signals = []
-    for key, rows, allowed in (
-        (
-            "bogie_key",
-            wheels.filter(pl.col("last_visit").n_unique().over("bogie_key") > 1),
-            fleet.limits.bogie_difference_mm,
-        ),
-        ("vehicle", whole_vehicle, fleet.limits.vehicle_difference_mm),
-    ):
-        if allowed is None:
-            continue
-        labels = [
-            name for name in ("fleet", "vehicle", "bogie", "bogie_position", "bogie_key", "simulated") if name != key
-        ]
-        groups = rows.group_by(key).agg(
-            pl.col(*labels, "last_date").last(),
-            largest=pl.col("diameter_mm").max(),
-            smallest=pl.col("diameter_mm").min(),
+                found.append(
+                    rows.filter(applies & limits.is_beyond(name, bound, value, limit)).with_columns(breach=breach)
+                )
+        visits = (
+            pl.concat(found)
+            .group_by("bogie_key", "visit")
+            .agg(pl.min(*_LABELS), pl.max("date"), pl.col("breach").sort(), first_date=pl.min("date"))
         )
         signals += [
             Signal(
-                f"difference in {key}|{row[key]}",
-                f"{row['name']}: its wheels were last measured at {row['smallest']:g} to {row['largest']:g} mm, "
-                f"a difference of {row['largest'] - row['smallest']:.1f} mm, limit {allowed:g}. "
-                "Measure them and match them.",
-                About.of(row),
-                row["last_date"],
-                {"smallest_mm": row["smallest"], "largest_mm": row["largest"], "limit_mm": allowed},
+                f"reprofiling {stage}|{visit_subject(visit)}",
+                f"{visit['name']}, {visit['day']}: {opening}: {listed(visit['breach'])}.",
+                About.of(visit),
+                visit["date"],
+                {"breaches": visit["breach"]},
+                over="These wheels have been turned or replaced since.",
+                is_event=True,
             )
-            for row in named(groups.filter((pl.col("largest") - pl.col("smallest")).round(4) > allowed))
+            for visit in named(visits.collect())
         ]
     return signals
 
 
-RULE = Rule(
+def _asking_for_limits(wheel: Row) -> Signal:
+    fleet = wheel["fleet"]
+    return Signal(
+        f"{fleet}|limits not set",
+        f"Fleet {fleet}: most of its wheels, even fresh ones, are outside the main-line limits that apply when none "
+        "are set, so it must be built to others. Only the limits that you set are checked. Set yours in "
+        f"wheelwatch.toml under [fleets.{fleet}.limits], such as flange_thickness_min_mm and flange_height_max_mm, "
+        'with regime = "none"; or set regime = "tsi" if those limits do hold.',
+        About(fleet, simulated=wheel["simulated"]),
+    )
+
+
+RULE: Rule[Section] = Rule(
     "limit_breach",
     label="Out of limits",
     topic=Topic.WHEELS,
-    severity="critical on leaving the lathe or on installation, else warning",
-    raised_when="Sd, Sh, qR or the diameter is out of limits, or diameters differ too much on an axle, in a bogie or "
-    "across a vehicle",
-    ending="The wheels are within limits, by the records and settings as they now stand.",
+    severity="critical on leaving the lathe or on installation; info for a reading to take again; else warning",
+    raised_when="A wheel's condition is beyond a limit, or diameters differ too much. One alert for each vehicle, or "
+    "bogie with a serial, and dimension",
+    ending="The wheels are within limits by the records and settings as they now stand, or no longer in service.",
     ending_is_news=True,
     of_fleet=_detect,
 )

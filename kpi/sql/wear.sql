@@ -4,9 +4,9 @@ with linked as (
         *,
         lag(date) over life as earlier_date,
         lag(odometer_km) over life as earlier_odometer_km,
-        lag(diameter_after_mm) over life as earlier_diameter_mm,
-        -- Only a life's first record can be an installation.
-        row_number() over life - (first_value(event) over life = 'installation')::integer as turning
+        -- A used wheelset may be fitted again without being measured.
+        lag(diameter_after_mm ignore nulls) over life as earlier_diameter_mm,
+        count_if(event = 'reprofiling') over life as turning
     from records semi join touched using (wheel)
     where event != 'inspection'
     window life as (partition by wheel, life order by step)

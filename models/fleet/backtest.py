@@ -1,12 +1,14 @@
 """Replaying a fleet's own history: were the forecasts of scrapping right as often as they claimed?"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
+from pandera.typing.polars import DataFrame
 
+from models.degradation.backtest import replay_readings, score_readings
 from models.fleet.fitting import lifetimes_of
 from models.fleet.forecasts import forecast_fleet
 from models.fleet.history import FleetHistory
@@ -16,20 +18,22 @@ from models.lifetime.lifetimes import Lifetimes, numbers
 from schemas.errors import UnfitData
 from schemas.progress import report
 from schemas.settings.models import ModelSettings
+from schemas.tables.condition import GaugeRecords, ReadingScores
 
 CUT_OFFS = 4
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """Errors are in km. Wheels that were turned together count once."""
+    """Of scrapping, where wheels that were turned together count once; and of a workspace's gauge `readings`."""
 
     forecasts: int
-    coverage: float  # the share of outcomes inside the 90% interval
-    too_early: float  # the share that came before the interval
-    median_error_km: float
+    coverage: float | None  # the share of outcomes inside the 90% interval
+    too_early: float | None  # the share that came before the interval
+    median_error_km: float | None
     straight_line_median_error_km: float | None
     cases: pl.DataFrame  # low, likely, high, straight_line and actual, for each forecast
+    readings: DataFrame[ReadingScores] = field(default_factory=lambda: ReadingScores.of([]))
 
     @classmethod
     def of(cls, cases: pl.DataFrame) -> "Backtest":
@@ -45,13 +49,28 @@ class Backtest:
         return cls(cases.height, *figures.row(0), cases)  # type: ignore[call-arg]
 
 
-def backtest_fleet(history_on: Callable[[date], FleetHistory], settings: ModelSettings) -> Backtest:
+def backtest_fleet(
+    history_on: Callable[[date], FleetHistory], records: DataFrame[GaugeRecords], settings: ModelSettings
+) -> Backtest:
+    """Whichever of the two can be replayed."""
+    readings = score_readings(replay_readings(records))
+    try:
+        return replace(_backtest_scrapping(history_on, settings), readings=readings)
+    except UnfitData:
+        if readings.is_empty():
+            raise
+        return Backtest(0, None, None, None, None, pl.DataFrame(), readings)
+
+
+def _backtest_scrapping(history_on: Callable[[date], FleetHistory], settings: ModelSettings) -> Backtest:
     """Forecast from several past days with only what was known then, and compare with the renewals since.
 
     A forecast is scored only if its whole interval ended before the records do. Scoring whichever wheels
     happen to have been renewed by then would favour the short lives.
     """
     now = history_on(date.max)
+    if now.visits.is_empty():
+        raise UnfitData("There is too little to replay: no turnings, and no wheel that was read again a month later.")
     if not now.settings.scrap_diameter_mm:
         raise UnfitData(f"A backtest needs scrap_diameter_mm under [fleets.{now.fleet}] in wheelwatch.toml.")
     first = now.life_ends["first_date"].sort().first()
@@ -124,7 +143,7 @@ def backtest_table(table: pl.DataFrame, distance: str, loss: str, wheel: list[st
             cut_mm=pl.col("loss").diff().over("wheel"),
             actual=pl.col("km").filter(pl.col("loss") >= limit).min().over("wheel"),
         )
-        .with_columns(group="wheel", natural_wear_mm=0.0, days=pl.lit(None, pl.Int64))
+        .with_columns(group="wheel", life="wheel", natural_wear_mm=0.0, days=pl.lit(None, pl.Int64))
     )
     origins = points.filter(pl.col("km") < pl.col("actual"), pl.col("km") > 0, pl.col("loss") > 0).to_dicts()
     if not origins:
@@ -138,7 +157,14 @@ def backtest_table(table: pl.DataFrame, distance: str, loss: str, wheel: list[st
             "distance_km"
         )
         data = Lifetimes.from_table(known, "distance_km", group="group")
-        start = pl.DataFrame({"group": [origin["wheel"]], "margin_mm": [limit - origin["loss"]], "run_km": [0.0]})
+        start = pl.DataFrame(
+            {
+                "group": [origin["wheel"]],
+                "life": [origin["wheel"]],
+                "margin_mm": [limit - origin["loss"]],
+                "run_km": [0.0],
+            }
+        )
         [futures] = Forecaster(fit_frailty(data), data, known).simulate(start)
         low, likely, high = origin["km"] + quantiles(futures.scrap_km)[:, 0]
         line = origin["km"] * limit / origin["loss"]

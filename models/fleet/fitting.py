@@ -8,7 +8,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from models.fleet.forecasts import forecast_fleet
-from models.fleet.history import FleetHistory, frailty_group
+from models.fleet.history import FleetHistory, Unit, frailty_group
 from models.lifetime.frailty import summary
 from models.lifetime.frailty.design import Design
 from models.lifetime.frailty.fit import FrailtyFit, Refit, Sampling, refit
@@ -38,6 +38,7 @@ class SoundFit:
     posterior: bytes
     lifetimes: int
     events: int
+    unit: Unit
     change_point: summary.ChangePoint | None
     parameters: DataFrame[Parameters]
     curves: DataFrame[Curves]
@@ -73,7 +74,7 @@ def lifetimes_of(history: FleetHistory, settings: ModelSettings) -> Iterator[tup
         (WHEEL_LIFE, Lifetimes.from_table(lives, "age_km", "renewed", "group", entry="entry_km")),
     ):
         yield name, Design(), data
-        if data.event.sum() >= enough:
+        if data.event.sum() >= enough and history.unit == "km":
             yield name + STEPWISE, Design(baseline="piecewise"), data
     # A turning for another reason ends the interval too, and so censors it.
     counts = intervals.filter("turned").drop_nulls("reason")["reason"].value_counts().sort("reason")
@@ -89,7 +90,7 @@ def lifetimes_of(history: FleetHistory, settings: ModelSettings) -> Iterator[tup
 
 def fit_fleet(history: FleetHistory, settings: ModelSettings, stored: dict[str, bytes]) -> FleetModels:
     """Bring each model up to date from its `stored` posterior, and forecast from the last sound one."""
-    sampling = Sampling(settings.draws, settings.chains, settings.seed)
+    history, sampling = history.for_models, Sampling(settings.draws, settings.chains, settings.seed)
     outcomes, forecasts, demand = [], Forecasts.of([]), Demand.of([])
     models = list(lifetimes_of(history, settings))
     for done, (model, design, data) in enumerate(models):
@@ -103,7 +104,7 @@ def fit_fleet(history: FleetHistory, settings: ModelSettings, stored: dict[str, 
             outcomes.append(Outcome(model, "waiting", str(reason)))
             continue
         seconds = time.perf_counter() - started
-        outcomes.append(_outcome(history.fleet, model, result, data, seconds, previous is not None))
+        outcomes.append(_outcome(history, model, result, data, seconds, previous is not None))
         standing = result.fit if result.fit.is_sound else previous
         if model == TURNING_INTERVAL and standing:
             wheels, demand = forecast_fleet(history, standing, data, settings.group_by)
@@ -112,15 +113,17 @@ def fit_fleet(history: FleetHistory, settings: ModelSettings, stored: dict[str, 
 
 
 def _require_events(model: str, data: Lifetimes, history: FleetHistory, settings: ModelSettings) -> None:
-    if history.visits["odometer_km"].null_count() == history.visits.height:
-        raise UnfitData("The records have no odometer readings. Add an odometer column to get this model.")
+    if history.visits.is_empty():
+        raise UnfitData("The records hold no turnings. Load the lathe's exports to get this model.")
     if (events := int(data.event.sum())) < settings.min_events:
         what = "renewals" if model.startswith(WHEEL_LIFE) else "intervals between turnings"
         raise UnfitData(f"Too little data: {events} {what} so far, and {settings.min_events} are needed.")
 
 
-def _outcome(fleet: str, model: str, result: Refit, data: Lifetimes, seconds: float, has_fallback: bool) -> Outcome:
-    fit, events, key = result.fit, int(data.event.sum()), {"fleet": fleet, "model": model}
+def _outcome(
+    history: FleetHistory, model: str, result: Refit, data: Lifetimes, seconds: float, has_fallback: bool
+) -> Outcome:
+    fit, events, key = result.fit, int(data.event.sum()), {"fleet": history.fleet, "model": model}
     how = {"method": result.method, "why": result.why, "seconds": round(seconds, 3), "fitted_at": None}
     health = {"r_hat": fit.r_hat, "ess": round(fit.ess), "divergences": fit.divergences, "k_hat": fit.k_hat}
     log = Fits.of([key | how | health | {"lifetimes": len(data), "events": events, "sound": fit.is_sound}])
@@ -131,14 +134,24 @@ def _outcome(fleet: str, model: str, result: Refit, data: Lifetimes, seconds: fl
     if result.method == "unchanged":
         return Outcome(model, "current", note, log)
     labels = [pl.lit(value).alias(name) for name, value in key.items()]
-    per_1000km = {f"hazard_per_1000km{end}": pl.col(f"hazard{end}") * 1000 for end in ("", "_low", "_high")}
+    scales = {}
+    for unit, time_column, hazard in (
+        ("km", "distance_km", "hazard_per_1000km"),
+        ("days", "days", "hazard_per_1000_days"),
+    ):
+        scales[time_column] = pl.when(history.unit == unit).then("time")
+        scales |= {
+            hazard + end: pl.when(history.unit == unit).then(1000 * pl.col(f"hazard{end}"))
+            for end in ("", "_low", "_high")
+        }
     new = SoundFit(
         fit.to_bytes(),
         len(data),
         events,
+        history.unit,
         summary.change_point(fit),
         Parameters.of([key | {"parameter": name, **vars(value)} for name, value in fit.parameters().items()]),
-        Curves.of(summary.curves(fit, summary.time_grid(data)).with_columns(labels, distance_km="time", **per_1000km)),
+        Curves.of(summary.curves(fit, summary.time_grid(data)).with_columns(labels, **scales)),
         Frailties.of(summary.frailties(fit, data).with_columns(labels)),
     )
     return Outcome(model, "current", note, log, new)

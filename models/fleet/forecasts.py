@@ -1,5 +1,7 @@
 """Forecasts for a fleet's wheels in service, and the wheelsets that it will need."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
@@ -7,12 +9,15 @@ from pandera.typing.polars import DataFrame
 from models.fleet.history import FleetHistory, frailty_group
 from models.lifetime.frailty.fit import FrailtyFit
 from models.lifetime.futures import Forecaster, quantiles
+from models.lifetime.habits import Scrapping
 from models.lifetime.lifetimes import Lifetimes
 from schemas.dates import days_between
+from schemas.identity import WHEELSET_KEY
 from schemas.tables.models import PERCENTILES, Demand, Forecasts
 
 QUARTERS = 8
 SAME_SET_MM = 3  # wheels turned together and this close in diameter are scrapped together
+MATCHING_SHARE = 0.1  # of the visits
 _LONGEST_DAYS = 36_500
 
 
@@ -25,17 +30,24 @@ def forecast_fleet(
     """
     scrap = history.settings.scrap_diameter_mm
     wheels = _in_sets(history)
-    sets = wheels.group_by("set", maintain_order=True).agg(
-        group=frailty_group(group_by).first(),
-        margin_mm=(pl.col("diameter_mm").min() - scrap).fill_null(np.inf) if scrap else pl.lit(np.inf),
-        run_km=pl.col("last_run_km").max().fill_null(0),
-        wheelsets=pl.col("axle").n_unique(),
+    diameter = (
+        pl.min("diameter_mm").over("bogie_key") if _turns_down_to_match(history.visits) else pl.col("diameter_mm")
+    )
+    margin = pl.when(~pl.col("is_other_size")).then(diameter - pl.lit(scrap, pl.Float64))
+    sets = (
+        wheels.with_columns(margin=margin)
+        .group_by("set", maintain_order=True)
+        .agg(
+            group=frailty_group(group_by).first(),
+            life=pl.format("{}|{}", "wheel", "life").min(),
+            margin_mm=pl.min("margin").fill_null(np.inf),
+            run_km=pl.col("last_run_km").max().fill_null(0),
+            wheelsets=WHEELSET_KEY.n_unique(),
+        )
     )
     if sets.is_empty():
         return Forecasts.of([]), Demand.of([])
-    days = days_between("previous_date", "date")
-    past = history.visits.select("distance_km", "cut_mm", "natural_wear_mm", group=frailty_group(group_by), days=days)
-    forecaster = Forecaster(fit, intervals, past, futures=1000 if sets.height <= 1000 else 300)
+    forecaster = _forecaster(history, fit, intervals, group_by, 1000 if sets.height <= 1000 else 300)
     blocks, scrap_days = [], []
     for futures in forecaster.simulate(sets):
         blocks.append(
@@ -62,13 +74,52 @@ def forecast_fleet(
             ).alias(f"{title}_date_{name}"),
         )
     )
+    forecasts = forecasts.with_columns(
+        pl.when(history.unit == "km").then(pl.col("age_km", "^.*odometer_km.*$")),
+        days_since_measured=days_between("last_date", pl.lit(history.feed_date)),
+    )
     if not (scrap and history.new_diameter_mm):
         return forecasts, Demand.of([])
     # The wheels that replace these may themselves be scrapped within the horizon.
-    renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, run_km=0.0)
+    renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, run_km=0.0, life=pl.lit(""))
     first = np.hstack(scrap_days)
     second = first + np.hstack([futures.scrap_days for futures in forecaster.simulate(renewed)])
     return forecasts, _demand(history, [first, second], sets["wheelsets"].to_numpy())
+
+
+def _turns_down_to_match(visits: pl.DataFrame) -> bool:
+    """Whether a bogie's axles are often cut unequally, to bring them to one size: then its smallest decides for all."""
+    is_unequal = pl.col("deepest_cut_mm") - pl.col("least_cut_mm") > SAME_SET_MM
+    return visits.filter(is_unequal, pl.col("wheels") > 2).height > MATCHING_SHARE * visits.height
+
+
+def _forecaster(
+    history: FleetHistory, fit: FrailtyFit, intervals: Lifetimes, group_by: str, futures: int
+) -> Forecaster:
+    in_km, scrap = history.unit == "km", history.settings.scrap_diameter_mm
+    days = days_between("previous_date", "date") if in_km else pl.col("distance_km")
+    past = history.visits.select(
+        "distance_km",
+        "natural_wear_mm",
+        cut_mm="least_cut_mm",
+        matching_mm=pl.col("cut_mm") - pl.col("least_cut_mm"),
+        group=frailty_group(group_by),
+        life="lead_life",
+        days=days,
+    )
+    ended = (
+        history.lives.filter("renewed", ~pl.col("is_other_size"))
+        .group_by("bogie_key", "next_date")  # wheels that go together go for the smallest
+        .agg(pl.min("diameter_mm"))
+    )
+    losses = (past["cut_mm"] + past["natural_wear_mm"]).drop_nulls().to_numpy()
+    scrapping = Scrapping.of(ended["diameter_mm"].drop_nulls().to_numpy() - scrap, losses) if scrap else None
+    if scrapping and scrap and history.new_diameter_mm and history.renewals_go_unrecorded:
+        scrapping = replace(scrapping, unrecorded_new_mm=history.new_diameter_mm - scrap)
+    idle = (
+        None if in_km or history.service_days is None else history.service_days["idle"].drop_nulls().sort().to_numpy()
+    )
+    return Forecaster(fit, intervals, past, futures, history.intervals["renewed"].to_numpy(), scrapping, idle)
 
 
 def _in_sets(history: FleetHistory) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """A fleet's history as the models and detectors take it: intervals, lives and wheels in service."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import Literal
@@ -8,18 +8,19 @@ from typing import Literal
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.fleet.presence import is_pooled
 from schemas.dates import days_between
+from schemas.identity import WHEELSET_KEY
 from schemas.settings.fleets import FleetSettings
-from schemas.tables.history import AgedLives, Intervals, LifeEnds, WheelLives
+from schemas.tables.history import AgedLives, Intervals, LifeEnds, ServiceDays, WheelLives, WheelStates
 from schemas.tables.ledger import Visits, Wear
 from schemas.visits import visit_number
 from schemas.wear_rate import IS_RATED, total_rate
 
-# A bogie unheard of for this many times a long interval (the 95th percentile) is parked or gone.
-LOST_AFTER = 2.0
-LOST_AFTER_DAYS = 730  # while there are too few intervals to say what is long
+FEWEST_DISTANCES = 0.3  # of the intervals; with fewer, the models run on days in service
 NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter has run nowhere
 Subject = Literal["turning-interval", "wheel-life"]
+Unit = Literal["km", "days"]
 _WHEEL_PLACE = ["bogie_key", "axle", "side"]
 _PLACE = ["bogie_key", "vehicle", "bogie_position"]
 
@@ -34,11 +35,39 @@ class FleetHistory:
     feed_date: date  # of the newest record: nothing is assumed to have run beyond it
     visits: DataFrame[Visits]
     life_ends: DataFrame[LifeEnds]
+    states: DataFrame[WheelStates]
+    service_days: DataFrame[ServiceDays] | None = None  # for a fleet without odometers
+    unit: Unit = "km"
+
+    @cached_property
+    def for_models(self) -> "FleetHistory":
+        """Itself; or, without odometers, a history whose every `km` is a day in service."""
+        if self.service_days is None or self.unit == "days":
+            return self
+        served = self.service_days.group_by("bogie_key", "date").agg(distance_km=pl.mean("served"))
+        clocks = self.service_days.group_by("wheel", "life").agg(
+            first_odometer_km=pl.min("clock"), last_odometer_km=pl.max("clock")
+        )
+        visits = self.visits.update(served, ["bogie_key", "date"], include_nulls=True)
+        ends = self.life_ends.update(clocks, ["wheel", "life"]).with_columns(odometer_unbroken=True)
+        return replace(self, visits=Visits.of(visits), life_ends=LifeEnds.of(ends), unit="days")
+
+    @cached_property
+    def present(self) -> set[str]:
+        """The keys of the bogies and wheelsets that have a wheel in service or in stock."""
+        wheels = self.states.filter(pl.col("state").is_in(["in service", "spare"]))
+        return {*wheels["bogie_key"], *wheels.select(WHEELSET_KEY).to_series()}
+
+    @cached_property
+    def trains(self) -> pl.DataFrame:
+        """Each `vehicle` with the `train` that it was last recorded in."""
+        known = self.states.drop_nulls(["vehicle", "train"]).sort("last_date", "wheel")
+        return known.unique("vehicle", keep="last").select("vehicle", "train")
 
     @cached_property
     def intervals(self) -> DataFrame[Intervals]:
         turned = self.visits.filter(pl.col("distance_km") > 0).select(
-            *_PLACE, "reason", "distance_km", start="previous_date", end="date", turned=True
+            *_PLACE, "reason", "distance_km", start="previous_date", end="date", turned=True, renewed=False
         )
         # Without an odometer an interval could never end in an event, so it must not count as survived.
         read = self.lives.drop_nulls("last_odometer_km")
@@ -64,8 +93,8 @@ class FleetHistory:
             )
             .filter(pl.col("distance_km") > 0)
         )
-        both = pl.concat([turned, censored], how="diagonal")
-        return Intervals.of(both.sort("bogie_key", "end", "start", "distance_km"))
+        both = pl.concat([turned, censored], how="diagonal").join(self.trains, on="vehicle", how="left")
+        return Intervals.of(both.sort("bogie_key", "end", "start", "distance_km", "renewed"))
 
     @cached_property
     def wheel_lives(self) -> DataFrame[WheelLives]:
@@ -89,19 +118,32 @@ class FleetHistory:
         recorded_km = pl.coalesce(read, pace * days_between("first_date", "last_date"))
         last_run = pl.when("renewed").then(_run_to_renewal()).when("in_service").then(pace * silent)
         # A life ends when its wheel starts another or, with wheelset serials, when another wheel takes its place.
-        renewed = (pl.col("life") < pl.col("life").max().over("wheel")) | _successor("wheel").is_not_null()
+        is_last, is_gone = pl.col("life") == pl.col("latest_life"), pl.col("state") == "gone"
+        renewed = ~is_last | _successor("wheel").is_not_null() | (is_gone & pl.col("displaced_on").is_not_null())
+        ended_on = pl.when(is_last & is_gone).then("displaced_on")
+        states = self.states.select("wheel", "state", "train", "displaced_on", "is_other_size", latest_life="life")
+        ends = self.life_ends.join(states, on="wheel")
+        if is_pooled(self.visits):  # then it is the wheelset that has a history, and not the bogie that it is in
+            ends = ends.with_columns(
+                bogie_key=pl.when(pl.col("wheelset").is_null()).then("bogie_key").otherwise(WHEELSET_KEY)
+            )
         visits = {f"{end}_visit": visit_number(f"{end}_date", f"{end}_odometer_km") for end in ("first", "last")}
         return AgedLives.of(
-            self.life_ends.sort(*_WHEEL_PLACE, "last_date", "life", "wheel")
+            ends.sort(*_WHEEL_PLACE, "last_date", "life", "wheel")
             .with_columns(**visits)
             .join(self._paces, on="bogie_key", how="left", maintain_order="left")
             .with_columns(pace.fill_null(self._fleet_pace), entry_km=self._age_at_first_record())
-            .with_columns(renewed=renewed, next_installed=_successor("installed"))
-            .with_columns(next_date=_successor("first_date"), next_visit=_successor("first_visit"))
-            .with_columns(in_service=~pl.col("renewed") & (silent <= self._lost_after_days))
+            .with_columns(renewed=renewed, next_installed=_successor("installed").fill_null(ended_on.is_not_null()))
+            .with_columns(next_date=_successor("first_date").fill_null(ended_on), next_visit=_successor("first_visit"))
+            .with_columns(in_service=~pl.col("renewed") & (pl.col("state") == "in service"))
             .with_columns(last_run_km=last_run.fill_null(0).round())
             .with_columns(age_km=pl.col("entry_km") + recorded_km + pl.col("last_run_km"))
         )
+
+    @property
+    def renewals_go_unrecorded(self) -> bool:
+        renewed = self.lives.filter("renewed")
+        return 2 * renewed["next_installed"].sum() < renewed.height
 
     @cached_property
     def new_diameter_mm(self) -> float | None:
@@ -123,25 +165,25 @@ class FleetHistory:
     @cached_property
     def _paces(self) -> pl.DataFrame:
         """The bogie's usual pace. A median, as one long stay in the workshop is not its habit."""
-        paced = self._timed.filter(pl.col("distance_km") > 0)
+        paced = self._timed.filter(pl.col("distance_km") > 0, self.unit == "km")
         return paced.group_by("bogie_key").agg(km_per_day=(pl.col("distance_km") / pl.col("days")).median())
 
     @property
     def _fleet_pace(self) -> pl.Expr:
-        return pl.lit(self._paces["km_per_day"].median(), pl.Float64)
-
-    @property
-    def _lost_after_days(self) -> float:
-        days = self._timed["days"]
-        return LOST_AFTER * (days.quantile(0.95, "higher") or 0) if len(days) >= 10 else LOST_AFTER_DAYS
+        return pl.lit(self._paces["km_per_day"].median() if self.unit == "km" else 1, pl.Float64)
 
     def _age_at_first_record(self) -> pl.Expr:
         """For a wheel that was already running: the metal it had lost, at the fleet's rate of loss."""
-        gone = (pl.lit(self.new_diameter_mm, pl.Float64) - pl.col("first_diameter_mm")).clip(0)
+        new = pl.when(~pl.col("is_other_size")).then(pl.lit(self.new_diameter_mm, pl.Float64))
+        gone = (new - pl.col("first_diameter_mm")).clip(0)
         # Before a turning the wheel has run an interval whose cut is still to come.
         pending = pl.when("installed").then(0).otherwise(self.visits.filter(IS_RATED)["cut_mm"].mean() or 0)
         age = (gone + pending) * pl.lit(self.km_per_mm, pl.Float64)
         return pl.when(pl.col("installed") & (gone.fill_null(0) <= NEW_WITHIN_MM)).then(0.0).otherwise(age.round())
+
+
+def has_distances(visits: DataFrame[Visits]) -> bool:
+    return visits["distance_km"].count() >= FEWEST_DISTANCES * visits["previous_date"].count()
 
 
 def _successor(name: str) -> pl.Expr:
@@ -154,10 +196,10 @@ def _run_to_renewal() -> pl.Expr:
     """From a life's last record to its end: by the odometer, unless the new wheel brought a new count."""
     pace = pl.col("km_per_day")
     counted = _successor("first_odometer_km") - pl.col("last_odometer_km")
-    by_pace = pace * days_between("last_date", _successor("first_date"))
+    by_pace = pace * days_between("last_date", "next_date")
     to_next = pl.when(counted.is_between(0, 3 * by_pace + 90 * pace)).then(counted).otherwise(by_pace)
     # A renewal that nobody recorded came before the next life's first turning, by that wheel's age.
-    return (to_next - pl.when(_successor("installed")).then(0).otherwise(_successor("entry_km"))).clip(0)
+    return (to_next - pl.when("next_installed").then(0).otherwise(_successor("entry_km"))).clip(0)
 
 
 def frailty_group(group_by: str) -> pl.Expr:

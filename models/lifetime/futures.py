@@ -1,8 +1,8 @@
 """When each wheel is next turned and when it is scrapped, by simulating the rest of its life.
 
-Each simulated future draws the distance to every turning from the frailty model, and a cut and a rate
-of wear from the fleet's own past, shifted by the bogie's habit. A wheel is scrapped when wear takes it to
-the scrap diameter, or at the turning whose cut would.
+Each simulated future draws the distance to every turning from the frailty model, and a cut and a rate of wear
+from the fleet's own past, shifted by the habits of the bogie and of the wheel's present life. A wheel is scrapped
+when wear takes it to the scrap diameter, or at the turning whose cut would.
 """
 
 from collections.abc import Iterator
@@ -13,46 +13,12 @@ import polars as pl
 
 from models.lifetime.frailty.fit import FrailtyFit
 from models.lifetime.frailty.likelihood import Draws, draw_frailties
+from models.lifetime.habits import Habit, IntervalLaw, Scrapping
 from models.lifetime.lifetimes import Lifetimes
 
 QUANTILES = (0.05, 0.5, 0.95)
 MOST_TURNINGS = 60  # in one life; a future that needs more has no forecast
 _BLOCK = 500_000  # futures simulated at a time
-
-
-@dataclass(frozen=True)
-class Habit:
-    """A quantity as the fleet's mean, plus a bogie's habit, plus the scatter from visit to visit.
-
-    A bogie's own mean is shrunk towards the fleet's by how little history it has (the one-way
-    random-effects model, by the method of moments).
-    """
-
-    expected: np.ndarray  # per bogie
-    doubt: np.ndarray  # the SD of `expected`
-    scatter: np.ndarray  # past residuals, to draw from
-
-    @classmethod
-    def of(cls, values: np.ndarray, group: np.ndarray, groups: int) -> "Habit":
-        if values.size < 2:
-            return cls(np.full(groups, values.sum()), np.zeros(groups), np.zeros(1))
-        count = np.bincount(group, minlength=groups)
-        own = np.bincount(group, values, groups) / np.maximum(count, 1)
-        mean, seen = values.mean(), int((count > 0).sum())
-        within, between = values.var(ddof=1), 0.0
-        if 1 < seen < values.size:
-            within = ((values - own[group]) ** 2).sum() / (values.size - seen)
-            typical_count = (values.size - count @ count / values.size) / (seen - 1)
-            between = max((count @ (own - mean) ** 2 / (seen - 1) - within) / typical_count, 0)
-        trust = count * between / (count * between + within + 1e-30)
-        expected = mean + trust * (own - mean)
-        scatter = values - expected[group]
-        scatter = (scatter - scatter.mean()) * np.sqrt(within / (scatter.var() + 1e-30))
-        fleet_doubt = (1 - trust) ** 2 * (between / seen + within / values.size)
-        return cls(expected, np.sqrt((1 - trust) * between + fleet_doubt), scatter)
-
-    def draw_level(self, group: np.ndarray, futures: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(self.expected[group], self.doubt[group], (futures, group.size))
 
 
 @dataclass(frozen=True)
@@ -66,15 +32,31 @@ class Futures:
 
 
 class Forecaster:
-    def __init__(self, fit: FrailtyFit, intervals: Lifetimes, visits: pl.DataFrame, futures: int = 1000) -> None:
-        """`visits` has `group`, `distance_km`, `cut_mm`, `natural_wear_mm` and `days`, for past intervals."""
+    def __init__(
+        self,
+        fit: FrailtyFit,
+        intervals: Lifetimes,
+        visits: pl.DataFrame,
+        futures: int = 1000,
+        renewed: np.ndarray | bool = False,
+        scrapping: Scrapping | None = None,
+        idle_days: np.ndarray | None = None,
+    ) -> None:
+        """`visits` has `group`, `life`, `distance_km`, `cut_mm`, `natural_wear_mm` and `days`, for past intervals.
+
+        Its `matching_mm`, if any, is cut besides to match the bogie's smallest wheel, and scraps none.
+        `renewed` marks the `intervals` that a renewal ended. `idle_days` are past stays in stock after a turning.
+        """
         self._rng = rng = np.random.default_rng(fit.sampling.seed)
         self._draws: Draws = fit.typical_draws(futures)
-        # One more group stands for any bogie with no interval yet.
+        self._scrapping, self._idle_days = scrapping or Scrapping(), np.zeros(1) if idle_days is None else idle_days
+        self._lives = {name: number for number, name in enumerate(visits["life"].unique().sort())}
         self._index = {name: number for number, name in enumerate(intervals.groups)}
         kappa = self._draws.frailty_variance[:, None]
         self._frailty = np.hstack([draw_frailties(self._draws, intervals, rng), rng.gamma(1 / kappa, kappa)])
+        self._law = IntervalLaw.of(intervals, intervals.event | renewed, self._draws, self._frailty)
         visits = visits.filter(pl.col("distance_km") > 0)
+        self._matching = visits["matching_mm"].to_numpy() if "matching_mm" in visits else np.zeros(1)
         self._typical_km = float(np.median(visits["distance_km"].to_numpy()))
         length = (pl.col("distance_km") / self._typical_km).log()
         log_cut = pl.col("cut_mm").clip(0.5).log()
@@ -89,25 +71,29 @@ class Forecaster:
             long_enough.filter(pl.col("days") > 0), (pl.col("days") / pl.col("distance_km")).log()
         )
 
-    def _groups(self, names: pl.Series) -> np.ndarray:
-        return names.replace_strict(self._index, default=len(self._index), return_dtype=pl.Int64).to_numpy()
-
-    def _habit(self, visits: pl.DataFrame, value: pl.Expr) -> Habit:
-        known = visits.select("group", value=value).drop_nulls()
-        return Habit.of(known["value"].to_numpy(), self._groups(known["group"]), len(self._index) + 1)
+    def _habit(self, visits: pl.DataFrame, value: pl.Expr) -> tuple[Habit, Habit]:
+        """The bogie's, and that of one life of its wheels on top: a batch of steel, or a driven axle."""
+        known = visits.select("group", "life", value=value).drop_nulls()
+        values, group = known["value"].to_numpy(), _numbered(known["group"], self._index)
+        of_bogie = Habit.of(values, group, len(self._index) + 1)
+        lives = _numbered(known["life"], self._lives)
+        return of_bogie, Habit.of(of_bogie.scatter[: values.size], lives, len(self._lives) + 1)
 
     def simulate(self, sets: pl.DataFrame) -> Iterator[Futures]:
         """The futures of `sets`, block by block.
 
-        Each has a `group`, `margin_mm` of metal left at its last record, and `run_km` run since then.
+        Each has a `group`, a `life`, `margin_mm` of metal left at its last record, and `run_km` run since then.
         With an infinite margin only the next turning is forecast.
         """
         for block in sets.iter_slices(max(1, _BLOCK // len(self._draws))):
             yield self._simulate(
-                self._groups(block["group"]), block["margin_mm"].to_numpy(), block["run_km"].to_numpy()
+                _numbered(block["group"], self._index),
+                _numbered(block["life"], self._lives),
+                block["margin_mm"].to_numpy(),
+                block["run_km"].to_numpy(),
             )
 
-    def _simulate(self, group: np.ndarray, margin_mm: np.ndarray, run_km: np.ndarray) -> Futures:
+    def _simulate(self, group: np.ndarray, life: np.ndarray, margin_mm: np.ndarray, run_km: np.ndarray) -> Futures:
         rng, draws = self._rng, self._draws
         assert draws.shape is not None, "forecasts use the Weibull baseline"
         futures, size = len(draws), (len(draws), group.size)
@@ -115,20 +101,31 @@ class Forecaster:
         def flat(values: np.ndarray) -> np.ndarray:
             return np.broadcast_to(values, size).astype(float).ravel()
 
-        shape, rate = (flat(draws.shape[:, None]), flat(np.exp(draws.log_rate)[:, None] * self._frailty[:, group]))
+        shape = flat(draws.shape[:, None])
+        rate = flat(np.exp(draws.log_rate)[:, None] * self._frailty[:, group]).clip(1e-12)
         habits = (self._cut, self._wear, self._slowness)
-        levels = [habit.draw_level(group, futures, rng).ravel() for habit in habits]
-        margin, already = flat(margin_mm), flat(run_km)
+        levels = [
+            (bogie.draw_level(group, futures, rng) + own.draw_level(life, futures, rng)).ravel()
+            for bogie, own in habits
+        ]
+        margin, already = flat(margin_mm - self._scrapping.reserve_mm), flat(run_km)
         km, days = np.zeros(margin.size), np.zeros(margin.size)
+        if (new_mm := self._scrapping.unrecorded_new_mm) is not None:
+            km = self._renewed_unseen(margin, already, rate, shape, levels).ravel()
+            margin, already = (
+                np.where((km > 0) & np.isfinite(margin), new_mm - self._scrapping.reserve_mm, margin),
+                already - km,
+            )
         running = np.arange(margin.size)
         for turning in range(MOST_TURNINGS):
             log_cut, wear, slowness = (
-                level[running] + rng.choice(habit.scatter, running.size)
-                for level, habit in zip(levels, habits, strict=True)
+                level[running] + rng.choice(own.scatter, running.size)
+                for level, (_, own) in zip(levels, habits, strict=True)
             )
             run, power = already[running], shape[running]
-            hazard_left = rng.exponential(size=running.size) / np.maximum(rate[running], 1e-12)
-            length = draws.time_unit * ((run / draws.time_unit) ** power + hazard_left) ** (1 / power)
+            own_rate = rate[running]
+            hazard = self._law.draw(own_rate * (run / draws.time_unit) ** power, rng)
+            length = np.maximum(draws.time_unit * (hazard / own_rate) ** (1 / power), run)
             wear = np.maximum(wear, 1e-12)
             to_limit = np.maximum(margin[running] / wear, run)
             worn_out, length = to_limit <= length, np.minimum(length, to_limit)
@@ -137,12 +134,39 @@ class Forecaster:
             margin[running] -= wear * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
             if turning == 0:
                 next_km, next_days, already = km.copy(), days.copy(), np.zeros(margin.size)
-            running = running[~worn_out & (margin[running] >= 0) & np.isfinite(margin[running])]
+            goes_on = ~worn_out & (margin[running] >= 0) & (rng.random(running.size) >= self._scrapping.early_chance)
+            running = running[goes_on & np.isfinite(margin[running])]
+            margin[running] = (margin[running] - rng.choice(self._matching, running.size)).clip(0)
+            days[running] += rng.choice(self._idle_days, running.size)
             if not running.size:
                 break
         endless = np.union1d(running, np.flatnonzero(np.isinf(margin)))
         km[endless] = days[endless] = np.inf
         return Futures(*(values.reshape(size) for values in (next_km, next_days, km, days)))
+
+    def _renewed_unseen(
+        self, margin: np.ndarray, run: np.ndarray, rate: np.ndarray, shape: np.ndarray, levels: list[np.ndarray]
+    ) -> np.ndarray:
+        """Where renewals go unrecorded, a silent wheel may be a new one by now. The km at which it came, or 0."""
+        rng, unit, size = self._rng, self._draws.time_unit, (len(self._draws), -1)
+
+        def hazard(km: np.ndarray) -> np.ndarray:
+            return rate * (km / unit) ** shape
+
+        length = np.minimum(unit * (self._law.draw_before(hazard(run), rng) / rate) ** (1 / shape), run)
+        log_cut = levels[0] + rng.choice(self._cut[1].scatter, run.size)
+        lost = levels[1] * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
+        # Either it has lasted; or it was called in, found too small, and its successor has lasted.
+        lasted = self._law.survival(hazard(run))
+        renewed = ((1 - lasted) * (lost > margin) * self._law.survival(hazard(run - length))).reshape(size)
+        chance = renewed.mean(axis=0) / (renewed + lasted.reshape(size)).mean(axis=0).clip(1e-12)
+        likeliest_first = np.argsort(rng.exponential(size=renewed.shape) / renewed.clip(1e-12), axis=0)
+        return np.where(likeliest_first.argsort(axis=0) < chance * len(renewed) - 0.5, length.reshape(size), 0)
+
+
+def _numbered(names: pl.Series, known: dict[str, int]) -> np.ndarray:
+    """One more number stands for any that has no past yet."""
+    return names.replace_strict(known, default=len(known), return_dtype=pl.Int64).to_numpy()
 
 
 def quantiles(values: np.ndarray) -> np.ndarray:

@@ -80,8 +80,10 @@ class Lifetimes:
                 f"{events.size} of the {len(self)} lifetimes ended in an event, and a fit needs at least two. "
                 "Is the event flag inverted? 1 must mean that it failed."
             )
-        if np.ptp(events) <= 1e-9 * events.max():
-            raise UnfitData(f"Every event is at the same time ({events[0]:g}), so no spread can be estimated.")
+        if self.time.max() - events.min() <= 1e-9 * events.max():  # one that outlived them would show the spread
+            raise UnfitData(
+                f"Every event is at the same time ({events[0]:g}) and nothing ran longer, so no spread shows."
+            )
         for name, values in zip(self.covariates, self.x.T, strict=True):
             if np.ptp(values) == 0:
                 raise UnfitData(f'The covariate "{name}" has one value only, so its effect cannot be estimated.')

@@ -8,7 +8,9 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from models.fleet.history import FleetHistory
-from models.monitoring.cusum import Charts, Level, Spells, watch
+from models.fleet.plan import faults_among
+from models.monitoring.cusum import Charts, Level, Shift, Spells, watch
+from schemas.reasons import PLANNED
 from schemas.tables.alerts import HazardMonitor, WatchLevel
 
 _EPOCH = date(1970, 1, 1)
@@ -39,15 +41,21 @@ class HazardWatch:
 
 def watch_hazard(history: FleetHistory, thresholds: dict[WatchLevel, float]) -> HazardWatch:
     by_month = (history.visits["month_only"].sum() or 0) > 0.2 * history.visits.height
-    spells = _spells(history.intervals.filter(pl.col("end") > pl.col("start")))
+    faults, _ = faults_among(history.for_models.intervals)
+    spells = _spells(faults.filter(pl.col("end") > pl.col("start")))
     if not spells.turned.any():
         return HazardWatch([], [], HazardMonitor.of([]))
     edges = _edges(int(spells.start.min()), int(spells.end.max()), by_month)
     charts = watch(spells, edges, {level: Level(factor, thresholds[level]) for level, factor in _FACTORS.items()})
     days = [_EPOCH + timedelta(int(edge)) for edge in edges]
-    shifts = [(level, name, shift) for level in _FACTORS for name, shift in charts[level].shifts()]
+    shifts = [
+        (level, name, shift)
+        for level in _FACTORS
+        for name, shift in charts[level].shifts()
+        if (level, name) != ("reason", PLANNED) and not (level == "fleet" and _is_a_campaign(charts, shift))
+    ]
     in_fleet = np.zeros(len(days), bool)
-    for _, shift in charts["fleet"].shifts():
+    for shift in (shift for level, _, shift in shifts if level == "fleet"):
         in_fleet[shift.start : shift.end] = True
     own = [(level, name, shift) for level, name, shift in shifts if level == "fleet" or not in_fleet[shift.alarm]]
     rises = [
@@ -74,6 +82,20 @@ def watch_hazard(history: FleetHistory, thresholds: dict[WatchLevel, float]) -> 
         for level, name, shift in own
     ]
     return HazardWatch(rises, alarms, HazardMonitor.of(chart.with_columns(fleet=pl.lit(history.fleet))))
+
+
+def _is_a_campaign(charts: dict[str, Charts], shift: Shift) -> bool:
+    """Whether planned turnings make up the rise.
+
+    A fleet that is not turned to a plan brings some forward when its wheels go bad. So there they do count, as long
+    as the turnings for faults have risen too.
+    """
+    if PLANNED not in charts["reason"].names:
+        return False
+    planned, everything = charts["reason"].observed[charts["reason"].names.index(PLANNED)], charts["fleet"].observed[0]
+    usual_share = planned[: shift.start].sum() / max(everything[: shift.start].sum(), 1)
+    faults = shift.turnings - planned[shift.start : shift.end].sum()
+    return faults / (1 - usual_share + 1e-9) - shift.expected < (shift.turnings - shift.expected) / 2
 
 
 def _spells(intervals: pl.DataFrame) -> Spells:

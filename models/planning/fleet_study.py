@@ -12,7 +12,7 @@ from models.planning.life_cycle import Policy
 from models.planning.strategies import named_strategy
 from schemas.dates import MONTH_READING, days_between
 from schemas.errors import UnfitData
-from schemas.limits import limit_at
+from schemas.limits import Limits
 from schemas.progress import report
 from schemas.settings.costs import KM_PER_UNIT, STRETCH, Effects, Study
 from schemas.settings.fleets import FleetSettings
@@ -204,7 +204,10 @@ def _wheels(visits: pl.DataFrame, fleet: FleetSettings, paper: Study) -> dict[st
     thickness = visits["flange_thickness_after_mm"].median() or paper.wheels.flange_thickness_new_mm
     height = visits["flange_height_after_mm"].median() or paper.wheels.flange_height_new_mm
     assert isinstance(thickness, float)
-    thinnest = limit_at(fleet, "flange_thickness", "min", fleet.scrap_diameter_mm)
+    thinnest = Limits(fleet).at("flange_thickness", "min", fleet.scrap_diameter_mm)
+    highest = Limits(fleet).at("flange_height", "max", fleet.scrap_diameter_mm)
+    if thinnest is None or highest is None:
+        raise UnfitData("Planning needs flange_thickness_min_mm and flange_height_max_mm in the fleet's limits.")
     return {
         "new_diameter_mm": fleet.new_diameter_mm,
         "scrap_diameter_mm": fleet.scrap_diameter_mm,
@@ -214,7 +217,7 @@ def _wheels(visits: pl.DataFrame, fleet: FleetSettings, paper: Study) -> dict[st
         "flange_thickness_limit_mm": thinnest,
         "flange_height_new_mm": height,
         "flange_height_economic_mm": height,
-        "flange_height_limit_mm": limit_at(fleet, "flange_height", "max", fleet.scrap_diameter_mm),
+        "flange_height_limit_mm": highest,
     }
 
 

@@ -12,14 +12,18 @@ from scipy import sparse, stats
 
 from models.planning.frontier import fit_frontier
 from schemas.errors import UnfitData
+from schemas.reasons import PLANNED
 from schemas.settings.costs import Cut, Damage, Effects, Turnings
 
 FEWEST_VISITS = 60
 FEWEST_CASES = 15  # of one kind of damage, and of its absence
 MOST_VISITS = 1500  # for the mixed models, whose cost grows steeply; whole vehicles are sampled
-PLANNED = "14"
 # The reasons that stand for each kind of damage.
-DAMAGE = {"rcf": ["3", "10"], "flat": ["4", "6", "8"], "other": ["7", "11", "12"]}
+DAMAGE = {
+    "rcf": ["3", "10", "shelling", "spalling", "thermal cracks"],
+    "flat": ["4", "6", "8", "flat"],
+    "other": ["7", "11", "12", "hollow wear"],
+}
 
 _LEVELS = {"month_sd": "month", "unit_sd": "vehicle", "vehicle_sd": "bogie_key"}
 

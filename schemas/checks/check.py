@@ -17,7 +17,16 @@ Scope = Literal["cells", "turning", "event", "history", "fleet", "file"]
 SCOPES: tuple[Scope, ...] = get_args(Scope)
 Severity = Literal["error", "warning"]  # an error is quarantined, a warning is kept
 
-FINDING_SCHEMA = pl.Schema({"row_id": pl.Int64(), "rule": pl.String(), "message": pl.String()})
+VALUE_LEFT_OUT = " The value is left out, and the rest of the row counts."
+FINDING_SCHEMA = pl.Schema(
+    {
+        "row_id": pl.Int64(),
+        "rule": pl.String(),
+        "message": pl.String(),
+        "spoils": pl.List(pl.String()),  # the optional values that are at fault, if the rest of the row is sound
+        "since": pl.Date(),  # for a fault that all a vehicle's wheels will show: the last day that was free of it
+    }
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Check:
     meaning: str
     fixed: bool = False  # the row cannot become a record, so no setting or acceptance overrides the check
     doubts_date: bool = False  # the row's date may be what is wrong with it
+    costs_value: bool = False  # where only optional values are at fault, it costs those, and not the row
     test: Callable[..., Test] | None = None  # None where code of its own finds the faults
 
     def severity_in(self, settings: Settings) -> str:
@@ -45,7 +55,7 @@ class Check:
 
     def findings(self, rows: pl.DataFrame, message: pl.Expr) -> pl.DataFrame:
         """One finding for each of `rows`."""
-        return rows.with_columns(rule=pl.lit(self.name), message=message).select(FINDING_SCHEMA.names())
+        return gather([rows.with_columns(rule=pl.lit(self.name), message=message)])
 
 
 _declared: list[Check] = []
@@ -97,4 +107,5 @@ def _for_pandera(check: Check, test: Test) -> pa.Check:
 
 
 def gather(findings: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    return pl.concat([pl.DataFrame(schema=FINDING_SCHEMA), *(one.select(FINDING_SCHEMA.names()) for one in findings)])
+    kept = pl.selectors.by_name(FINDING_SCHEMA.names(), require_all=False)
+    return pl.concat([pl.DataFrame(schema=FINDING_SCHEMA), *(one.select(kept) for one in findings)], how="diagonal")

@@ -5,13 +5,15 @@ from itertools import groupby
 
 import polars as pl
 
-from schemas.checks.check import FINDING_SCHEMA, Check, declare
+from schemas.checks.check import Check, declare, gather
 from schemas.dates import MONTH_READING
 from schemas.record import RECORD_COLUMNS
 from schemas.table import Row
 
 TURNED_TWICE = declare(
-    Check("turned_twice", "event", "error", "One file has two different records of a wheel's event on one day")
+    Check(
+        "turned_twice", "event", "error", "One file has two different turnings, or installations, of a wheel on one day"
+    )
 )
 CORRECTED = declare(
     Check("corrected", "event", "warning", "The row replaces an earlier file's row, which stays in the audit trail")
@@ -20,19 +22,6 @@ CORRECTED = declare(
 _CONTENT = [*RECORD_COLUMNS, "month_only", "unreadable"]
 # Two rows from one file may differ in these and still be one measurement.
 _LABELS = {"lathe", "operator", "work_order"}
-
-
-def with_slots(rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `wheel_number`, and `slot`: wheel, day and event as one number, which sorts in that order.
-
-    On one day a wheel is installed, then inspected, then turned.
-    """
-    number = pl.col("wheel").cast(pl.Categorical(pl.Categories.random())).to_physical()
-    day = (pl.col("date").cast(pl.Int64) + 2**20).fill_null(0)  # no date is before the year 1
-    event = pl.when(event="installation").then(0).when(event="inspection").then(1).otherwise(2)
-    return rows.with_columns(wheel_number=number).with_columns(
-        slot=pl.col("wheel_number").cast(pl.Int64) * 2**25 + day * 4 + event
-    )
 
 
 def first_copies(rows: pl.DataFrame) -> pl.DataFrame:
@@ -58,12 +47,14 @@ class Settlement:
     found: list[tuple[int, str, str]] = field(default_factory=list)
 
     def findings(self) -> pl.DataFrame:
-        return pl.DataFrame(self.found, FINDING_SCHEMA, orient="row")
+        return gather(
+            [pl.DataFrame(self.found, {"row_id": pl.Int64, "rule": pl.String, "message": pl.String}, orient="row")]
+        )
 
 
 def settle(rows: pl.DataFrame, into: Settlement) -> pl.DataFrame:
     """`rows` with each event's rows reduced to those that stand. What became of the rest goes `into`."""
-    key = pl.struct("slot", MONTH_READING, "half")
+    key = pl.struct("slot", MONTH_READING, "half", pl.when(event="inspection").then("time"))
     if rows["slot"].n_unique() == rows.height or not (shared := rows.select(key.is_duplicated()).to_series()).any():
         return rows
     into.records = []
@@ -83,7 +74,7 @@ def _settle_event(rivals: list[Row], into: Settlement) -> None:
             into.found.append((newer[0]["row_id"], CORRECTED.name, _correction(older[0], newer[0])))
         standing = newer
     first, *others = standing
-    for row in others:
+    for row in others if first["event"] != "inspection" else []:  # a wheel may pass a gauge twice in a day
         words = (
             f"row {first['source_row']} has other values for the same wheel and day "
             f"({_differences(row, first, 'against')}). Keep the right one."

@@ -16,6 +16,7 @@ MANY_BOGIES, WITHIN_DAYS = 5, 3 * 365  # as found in the Malmbanan work orders (
 FEWEST_COPIED_WHEELS = 4  # fewer diameters can agree by chance
 RADIUS_SHARE = (0.44, 0.56)  # of the usual diameter: a half, give or take a wheel's whole wear
 USUAL_SHARE = 0.75  # of a bogie's visits must be complete before an incomplete one is odd
+FEWEST_LONE_AXLES, LONE_AXLE_SHARE = 3, 0.02  # visits, and their share, that make turning single axles a custom
 
 _PLACE = ["vehicle", "bogie_position"]
 
@@ -98,7 +99,10 @@ def frequent_bogie_changes(sightings: pl.LazyFrame, settings: Settings) -> Test:
 
 @check("fleet", "warning", "A visit lists fewer wheels than the bogie's visits usually do")
 def missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> Test:
-    """Against the bogie's own habit, or the fleet's while the bogie has few visits."""
+    """Against the bogie's own habit, or the fleet's while the bogie has few visits.
+
+    In a fleet that often turns single axles, only half an axle is odd.
+    """
     listed = pl.col("listed")
 
     def habit(group: str) -> pl.Expr:
@@ -106,9 +110,12 @@ def missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> Test:
         return pl.when(listed.quantile(1 - USUAL_SHARE, "higher").over(group) >= usual).then(usual)
 
     usual = pl.when(pl.col("visit").max().over("bogie_key") >= 4).then(habit("bogie_key")).otherwise(habit("fleet"))
+    is_short, whole_axles = listed < pl.col("usual"), listed % 2 == 0
+    alone = pl.struct("bogie_key", "visit").filter(is_short & whole_axles).n_unique().over("fleet")
+    turns_axles = (alone >= FEWEST_LONE_AXLES) & (alone >= LONE_AXLE_SHARE * pl.len().over("fleet"))
     words = "the visit of {} on {} lists {} wheels, where {} are usual. Are rows missing?"
     return Test(
-        listed < pl.col("usual"),
+        is_short & ~(whole_axles & turns_axles),
         pl.format(words, bogie_name(), date_text(), "listed", "usual"),
         sightings.filter(pl.col("turned") > 0)
         .with_columns(visit=visit_number())

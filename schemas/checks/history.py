@@ -6,14 +6,16 @@ each have a price. So one bad row is dropped alone, and a lasting change condemn
 """
 
 from dataclasses import dataclass
+from datetime import date, timedelta
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import polars as pl
 
-from schemas.checks.check import FINDING_SCHEMA, Check, Severity, declare
-from schemas.dates import MONTH_READING, date_text, days_between
-from schemas.identity import fleet_setting
+from schemas.checks.check import FINDING_SCHEMA, Check, Severity, declare, declared
+from schemas.checks.order import FIRST_DIAMETER, LAST_DIAMETER
+from schemas.dates import date_text, days_between
+from schemas.identity import BY_SERIAL, fleet_setting
 from schemas.settings import Settings
 from schemas.table import Row
 
@@ -24,7 +26,10 @@ class _Advised(Check):
 
 
 def _check(name: str, severity: Severity, meaning: str, advice: str, doubts_date: bool = False) -> _Advised:
-    declare(check := _Advised(name, "history", severity, meaning, doubts_date=doubts_date, advice=advice))
+    check = _Advised(
+        name, "history", severity, meaning, doubts_date=doubts_date, costs_value=severity == "error", advice=advice
+    )
+    declare(check)
     return check
 
 
@@ -57,13 +62,13 @@ ODOMETER_TOO_FAST = _check(
 ODOMETER_STEP = _check(
     "odometer_step",
     "warning",
-    "The odometer stepped and went on from there; that distance is unknown",
+    "The odometer stepped and went on from there, as when it is replaced. Said once for the vehicle",
     "Later readings go on from here, so only this one distance is left out.",
 )
 UNRECORDED_RENEWAL = _check(
     "unrecorded_renewal",
     "warning",
-    "The diameter jumps back towards new with no installation",
+    "The diameter jumps back towards new with no installation. Said once where a fleet records none",
     "It is taken for a new wheel. If it is one, record its installation.",
 )
 
@@ -95,9 +100,15 @@ IMPOSSIBLE_LOSS_SHARE = 0.2
 GRACE_DAYS = 3  # an odometer is often read a few days from the turning
 LONGEST_BAD_RUN = 3  # records dropped in a row
 
-_Found = tuple[int, Check, str]  # the row, the check and the message
-_FIRST = pl.coalesce("diameter_before_mm", "diameter_after_mm")
-_LAST = pl.coalesce("diameter_after_mm", "diameter_before_mm")
+INSPECTION_PRICE = 0.8  # of dropping one, as a gauge in service errs more than a lathe
+
+
+class _Found(NamedTuple):
+    row_id: int
+    rule: str
+    message: str
+    spoils: list[str] | None
+    since: date | None
 
 
 @dataclass(frozen=True)
@@ -106,26 +117,28 @@ class History:
     odometer_doubts: list[int]  # rows whose odometer does not follow from the record before
 
 
-def in_order(rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows by wheel and time."""
-    if rows["slot"].n_unique() == rows.height:
-        return rows.sort("slot")
-    return rows.sort("wheel_number", "date", MONTH_READING, "slot", -_FIRST, -_LAST)
-
-
 def odometer_owner(settings: Settings) -> pl.Expr:
     """Whose total the odometer shows. Readings of different owners cannot be compared."""
     of_vehicle = fleet_setting(settings, "odometer", pl.String) == "vehicle"
     return pl.when(of_vehicle).then(pl.coalesce("vehicle", "bogie_key")).otherwise("bogie_key")
 
 
-def renewed(settings: Settings) -> pl.Expr:
-    """On ordered rows: the diameter jumps back towards new, with no installation since the last one."""
-    last = pl.when(pl.col("event") == "installation").then(_LAST.fill_null(float("inf"))).otherwise(_LAST)
-    starts = pl.col("wheel_number").ne_missing(pl.col("wheel_number").shift())
-    previous = pl.when(starts).then(float("inf")).otherwise(last.shift()).forward_fill()
-    grown = _FIRST - previous > fleet_setting(settings, "renewal_jump_mm")
-    return (grown & (pl.col("event") != "installation")).fill_null(False)
+def starts_a_life(settings: Settings) -> pl.Expr:
+    """On ordered rows: a wheel's first record, an installation, or a diameter that jumps back towards new.
+
+    A wheelset with a serial is the same when it is fitted again, unless it has grown by then or by its next record.
+    """
+    installed, jump = pl.col("event") == "installation", fleet_setting(settings, "renewal_jump_mm")
+    first = pl.col("wheel_number").ne_missing(pl.col("wheel_number").shift())
+
+    def earlier(size: pl.Expr) -> pl.Expr:
+        return pl.when(first).then(float("inf")).otherwise(size.shift()).forward_fill()
+
+    is_last = first.shift(-1).fill_null(True)
+    measured = pl.coalesce(FIRST_DIAMETER, pl.when(is_last).then(0)).backward_fill()
+    is_used = pl.col("wheel").str.starts_with(BY_SERIAL) & (measured - earlier(LAST_DIAMETER) <= jump)
+    known = pl.when(installed).then(LAST_DIAMETER.fill_null(float("inf"))).otherwise(LAST_DIAMETER)
+    return first | pl.when(installed).then(~is_used).otherwise(FIRST_DIAMETER - earlier(known) > jump).fill_null(False)
 
 
 def check_history(rows: pl.DataFrame, settings: Settings) -> History:
@@ -137,27 +150,22 @@ def check_history(rows: pl.DataFrame, settings: Settings) -> History:
         "month_only",
         "odometer_km",
         installed=pl.col("event") == "installation",
+        inspected=pl.col("event") == "inspection",
         owner=odometer_owner(settings),
-        first=_FIRST,
-        last=_LAST,
+        first=FIRST_DIAMETER,
+        last=LAST_DIAMETER,
         tolerance=fleet_setting(settings, "gauge_tolerance_mm"),
         jump=fleet_setting(settings, "renewal_jump_mm"),
         pace=fleet_setting(settings, "max_km_per_day"),
     )
-    found: list[_Found] = []
-    doubts: list[int] = []
     # Diameters and odometers are followed apart, as a record may lack either.
     measured = events.filter(pl.col("first").is_not_null() | pl.col("installed"))
-    for wheel in _suspect_wheels(measured, _diameter_fault()):
-        found += wheel.findings()
-    dropped = [row for row, check, _ in found if check.severity_in(settings) == "error"]
+    found = [one for wheel in _suspect_wheels(measured, of_diameter=True) for one in wheel.findings()]
+    errors = [check.name for check in declared("history") if check.severity_in(settings) == "error"]
+    dropped = [one.row_id for one in found if one.rule in errors and not one.spoils]
     read = events.filter(pl.col("odometer_km").is_not_null() & ~pl.col("row_id").is_in(dropped))
-    for wheel in _suspect_wheels(read, _odometer_fault()):
-        of_odometer = wheel.findings()
-        found += of_odometer
-        doubts += [row for row, _, _ in of_odometer]
-    named = [(row, check.name, message) for row, check, message in found]
-    return History(pl.DataFrame(named, FINDING_SCHEMA, orient="row"), doubts)
+    of_odometer = [one for wheel in _suspect_wheels(read, of_diameter=False) for one in wheel.findings()]
+    return History(pl.DataFrame(found + of_odometer, FINDING_SCHEMA, orient="row"), [one.row_id for one in of_odometer])
 
 
 def _diameter_fault() -> pl.Expr:
@@ -198,7 +206,8 @@ def _faults(events: pl.DataFrame, fault: pl.Expr, back: int) -> pl.Series:
     return linked.select(pl.when(same_wheel).then(fault)).collect().to_series()
 
 
-def _suspect_wheels(events: pl.DataFrame, fault: pl.Expr) -> list["_WheelHistory"]:
+def _suspect_wheels(events: pl.DataFrame, of_diameter: bool) -> list["_WheelHistory"]:
+    fault = _diameter_fault() if of_diameter else _odometer_fault()
     suspects = events["wheel_number"].filter(_faults(events, fault, 1).is_not_null())
     events = events.filter(pl.col("wheel_number").is_in(suspects.unique().implode()))
     if events.is_empty():
@@ -206,7 +215,7 @@ def _suspect_wheels(events: pl.DataFrame, fault: pl.Expr) -> list["_WheelHistory
     faults = {str(back): _faults(events, fault, back) for back in range(1, LONGEST_BAD_RUN + 2)}
     links = events.with_columns(day=date_text(), **faults)
     wheels = links.group_by("wheel_number").agg(pl.struct(pl.all()).alias("links"))
-    return [_WheelHistory(links) for links in wheels["links"].to_list()]
+    return [_WheelHistory(links, of_diameter) for links in wheels["links"].to_list()]
 
 
 @dataclass(frozen=True)
@@ -214,13 +223,14 @@ class _WheelHistory:
     """One wheel's events, each with its faults against the few before it."""
 
     links: list[Row]
+    of_diameter: bool
 
     def findings(self) -> list[_Found]:
         kept = self._cheapest()
         found = [self._why_dropped(at, kept) for at in range(len(self.links)) if at not in kept]
         for earlier, later in pairwise(kept):
             if (fault := self._fault(earlier, later)) and fault.if_kept:
-                found.append(self._finding(fault, fault.if_kept, later, earlier))
+                found.append(self._finding(fault.if_kept, later, earlier))
         return found
 
     def _fault(self, earlier: int, later: int) -> _Fault | None:
@@ -230,7 +240,8 @@ class _WheelHistory:
     def _cheapest(self) -> list[int]:
         """The events to keep. Between equal stories, the one that doubts the newer record wins."""
         count = len(self.links)
-        drop = [DROP_PRICE * (1 + (count - at) * 1e-6) for at in range(count)]
+        prices = [INSPECTION_PRICE if link["inspected"] and self.of_diameter else DROP_PRICE for link in self.links]
+        drop = [price * (1 + (count - at) * 1e-6) for at, price in enumerate(prices)]
         best: list[tuple[float, list[int]]] = []
         for at in range(count):
             stories = [(sum(drop[:at]), [at])]
@@ -246,13 +257,18 @@ class _WheelHistory:
         nearest = sorted(range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other))
         faults = ((other, self._fault(min(at, other), max(at, other))) for other in nearest if other != at)
         other, fault = next((other, fault) for other, fault in faults if fault)
-        return self._finding(fault, fault.if_dropped, at, other)
+        return self._finding(fault.if_dropped, at, other)
 
-    def _finding(self, fault: _Fault, check: _Advised, at: int, against: int) -> _Found:
+    def _finding(self, check: _Advised, at: int, against: int) -> _Found:
         link, other = self.links[at], self.links[against]
-        if fault.if_kept is ODOMETER_STEP:
-            seen = f"the odometer reads {link['odometer_km']:,.0f} km, against {other['odometer_km']:,.0f} km"
-        else:
+        spoils, since = None, None
+        if self.of_diameter:
             own, theirs = (link["last"], other["first"]) if against > at else (link["first"], other["last"])
             seen = f"the diameter is {own:g} mm, against {theirs:g} mm"
-        return link["row_id"], check, f"{seen} on {other['day']}. {check.advice}"
+            spoils = ["diameter_before_mm"] if link["inspected"] and check.costs_value else None
+        else:
+            seen = f"the odometer reads {link['odometer_km']:,.0f} km, against {other['odometer_km']:,.0f} km"
+            spoils, since = (
+                (["odometer_km"], link["date"] - timedelta(1)) if check.costs_value else (None, other["date"])
+            )
+        return _Found(link["row_id"], check.name, f"{seen} on {other['day']}. {check.advice}", spoils, since)

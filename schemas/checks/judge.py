@@ -11,17 +11,19 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.checks import CHECKS
-from schemas.checks.check import gather
-from schemas.checks.clashes import CORRECTED, Settlement, first_copies, settle, with_slots
+from schemas.checks.check import VALUE_LEFT_OUT, gather
+from schemas.checks.clashes import CORRECTED, Settlement, first_copies, settle
 from schemas.checks.gaps import rows_after_gaps
 from schemas.checks.halves import HALF, pair_halves
-from schemas.checks.history import check_history, in_order, odometer_owner, renewed
+from schemas.checks.history import UNRECORDED_RENEWAL, check_history, odometer_owner, starts_a_life
+from schemas.checks.order import in_order, with_slots
 from schemas.checks.row import check_rows
 from schemas.dates import days_between
 from schemas.identity import with_fleet
+from schemas.reasons import standard_reasons
 from schemas.record import AFTER, BEFORE, IS_TURNING
 from schemas.settings import Settings
-from schemas.tables.records import Findings, Records, RowsToJudge, SetAside, VisitFindings
+from schemas.tables.records import Findings, Records, RepeatedFindings, RowsToJudge, SetAside, VisitFindings
 
 _LINK = pl.Schema({"row_id": pl.Int64(), "other_id": pl.Int64()})
 
@@ -30,12 +32,13 @@ _LINK = pl.Schema({"row_id": pl.Int64(), "other_id": pl.Int64()})
 class Verdict:
     records: DataFrame[Records]
     findings: DataFrame[Findings]
+    repeated: DataFrame[RepeatedFindings]
     set_aside: DataFrame[SetAside]
 
 
 def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: DataFrame[VisitFindings]) -> Verdict:
     """Judge all the stored rows of some wheels."""
-    rows = with_slots(with_fleet(stored, settings)).with_columns(half=HALF)
+    rows = with_slots(with_fleet(stored, settings)).with_columns(half=HALF, reason=standard_reasons(stored["reason"]))
     fates = _RowFates(rows, settings)
     standing = fates.without_repeats(rows)
     standing = fates.passing(standing, check_rows(standing, "cells", settings))
@@ -51,9 +54,14 @@ def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: Da
     gaps = rows_after_gaps(records, _rejected_turnings(rows, set_aside, findings), thin_visits)
     where = pl.concat_str("source_file", pl.format(" sheet {}", "source_sheet"), ignore_nulls=True)
     located = findings.join(_only(rows, findings), on="row_id")
+    located = located.with_columns(message=pl.format("{} row {}: {}", where, "source_row", "message"))
+    may_repeat = (pl.col("since").is_not_null() | (pl.col("rule") == UNRECORDED_RENEWAL.name)) & (
+        pl.col("severity") == "warning"
+    )
     return Verdict(
         Records.of(_with_lives(records, settings, gaps, history.odometer_doubts)),
-        Findings.of(located.with_columns(message=pl.format("{} row {}: {}", where, "source_row", "message"))),
+        Findings.of(located.filter(~may_repeat)),
+        RepeatedFindings.of(located.filter(may_repeat)),
         SetAside.of(set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id")),
     )
 
@@ -71,7 +79,11 @@ class _RowFates:
     def passing(self, rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
         findings = self._graded(findings)
         self.findings = pl.concat([self.findings, findings])
-        return _without(rows, findings.filter(severity="error"))
+        rows = _without(rows, findings.filter(severity="error"))
+        spoilt = findings.select("row_id", "spoils").explode("spoils").drop_nulls().group_by("spoils").agg("row_id")
+        return rows.with_columns(
+            pl.when(~pl.col("row_id").is_in(ids)).then(name).alias(name) for name, ids in spoilt.rows()
+        )
 
     def without_repeats(self, rows: pl.DataFrame) -> pl.DataFrame:
         self.repeats = first_copies(rows).rename({"first_id": "other_id"})
@@ -117,17 +129,28 @@ class _RowFates:
             self.findings.filter(severity="error"), left_on="other_id", right_on="row_id"
         )
         findings = pl.concat([self.findings, shared.select(self.findings.columns), self._mendings(mended)])
+        findings = _unless_made_good(findings, records)
         set_aside = pl.concat([statuses, parts])
         return set_aside, _without(findings, set_aside.filter(pl.col("status").is_in(["repeat", "replaced"])))
 
     def _graded(self, findings: pl.DataFrame) -> pl.DataFrame:
-        """Add the severity in force. On a row that a user has accepted, an error counts as a warning."""
+        """Add the severity in force, and leave `spoils` only where those values are to be left out.
+
+        A user who has accepted a row, or set a check's severity, gets the whole row or none of it.
+        """
         in_force = {name: check.severity_in(self.settings) for name, check in CHECKS.items()}
         severity = pl.col("rule").replace_strict(in_force, return_dtype=pl.String)
         fixed = [name for name, check in CHECKS.items() if check.fixed]
         accepted = pl.col("row_id").is_in(self.waived.implode()) & ~pl.col("rule").is_in(fixed)
-        return findings.filter(severity != "off").with_columns(
-            severity=pl.when(accepted).then(pl.lit("warning")).otherwise(severity)
+        costs_value = pl.col("spoils").is_not_null() & ~accepted & ~pl.col("rule").is_in(list(self.settings.checks))
+        return (
+            gather([findings])
+            .filter(severity != "off")
+            .with_columns(
+                severity=pl.when(accepted | costs_value).then(pl.lit("warning")).otherwise(severity),
+                spoils=pl.when(costs_value).then("spoils"),
+                message=pl.col("message") + pl.when(costs_value).then(pl.lit(VALUE_LEFT_OUT)).otherwise(pl.lit("")),
+            )
         )
 
     def _mendings(self, mended: pl.DataFrame) -> pl.DataFrame:
@@ -142,6 +165,17 @@ class _RowFates:
         here = findings.join(self.rows.select("row_id"), on="row_id", how="semi")
         told = self.findings.filter(rule=CORRECTED.name)
         return self._graded(_without(here, told)).filter(severity="warning")
+
+
+def _unless_made_good(findings: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
+    """A value that was left out is no longer a fault once a later row has given it."""
+    spoilt = findings.drop_nulls("spoils")
+    made_good = [
+        record["row_id"]
+        for record in spoilt.select("row_id", "spoils").join(_only(records, spoilt), on="row_id").iter_rows(named=True)
+        if all(record[name] is not None for name in record["spoils"])
+    ]
+    return findings.filter(pl.col("spoils").is_null() | ~pl.col("row_id").is_in(made_good))
 
 
 def _extended(links: pl.DataFrame, more: Sequence[tuple[int, int | None]]) -> pl.DataFrame:
@@ -204,10 +238,11 @@ def _rejected_turnings(rows: pl.DataFrame, set_aside: pl.DataFrame, findings: pl
 def _with_lives(records: pl.DataFrame, settings: Settings, gaps: pl.Series, doubts: list[int]) -> pl.DataFrame:
     """Number each wheel's lives and records, and mark the intervals that give no distance."""
     first = pl.col("wheel_number").ne_missing(pl.col("wheel_number").shift())
-    starts = (first | (pl.col("event") == "installation") | renewed(settings)).cum_sum()
+    starts = starts_a_life(settings).cum_sum()
     # An inspection lies inside an interval, so a doubt about its odometer passes to the next turning.
     owner = odometer_owner(settings)
-    breaks = (pl.col("row_id").is_in(doubts) | owner.ne_missing(owner.shift())).cum_sum()
+    doubted = pl.col("row_id").is_in(doubts) & pl.col("odometer_km").is_not_null()
+    breaks = (doubted | owner.ne_missing(owner.shift())).cum_sum()
     at_last_turning = pl.when(pl.col("event") != "inspection").then(breaks).shift().forward_fill()
     place = pl.int_range(pl.len())
     return records.with_columns(

@@ -36,8 +36,8 @@ _OF_THE_ROW = {
 _UNREADABLE = pl.col("unreadable")
 _LACKING = {
     "date": pl.col("date").is_null(),
-    "vehicle or bogie": pl.col("vehicle").is_null() & pl.col("bogie").is_null(),
-    "axle": pl.col("axle").is_null(),
+    "vehicle or bogie": pl.all_horizontal(pl.col("vehicle", "bogie", "wheelset").is_null()),
+    "axle": pl.all_horizontal(pl.col("axle", "wheelset").is_null()),
     "side": pl.col("side").is_null(),
     "event": pl.col("event").is_null(),
     "diameter": IS_TURNING
@@ -61,10 +61,23 @@ def missing_value(settings: Settings) -> Test:
     return Test(_INCOMPLETE, pl.format("no usable {}{}. Fill it in.", names, why))
 
 
-@check("cells", "error", "An optional cell is not of its column's type")
+def _says_more(spoilt: dict[str, pl.Expr]) -> pl.Expr:
+    """An inspection with no sound size left is no record at all."""
+    sound = (pl.col(name).is_not_null() & ~spoilt.get(name, pl.lit(False)) for name in MEASUREMENTS)
+    return (pl.col("event") != "inspection") | pl.any_horizontal(sound)
+
+
+@check("cells", "error", "An optional cell is not of its column's type", costs_value=True)
 def unreadable_value(settings: Settings) -> Test:
     broken = _UNREADABLE.is_not_null() & ~_INCOMPLETE & ~_MISDATED
-    return Test(broken, pl.format("{}. Correct or empty the cell.", _unreadable_cells()))
+
+    def spoilt(cells: str) -> list[str] | None:
+        names = list(json.loads(cells))
+        return names if set(names) <= {*MEASUREMENTS, "odometer_km", "time"} else None
+
+    message = pl.format("{}. Correct or empty the cell.", _unreadable_cells())
+    spoils = _UNREADABLE.map_elements(spoilt, return_dtype=pl.List(pl.String))
+    return Test(broken, message, also={"spoils": pl.when(_says_more({})).then(spoils)})
 
 
 @check("cells", "error", "The after half is dated earlier than the before half")
@@ -87,8 +100,9 @@ def implausible_date(settings: Settings) -> Test:
 @check("cells", "error", "A diameter that the fleet cannot have, as from a slipped point")
 def implausible_diameter(settings: Settings) -> Test:
     new, scrap = fleet_setting(settings, "new_diameter_mm"), fleet_setting(settings, "scrap_diameter_mm")
-    low = pl.coalesce(scrap * UNDERSIZE, new * WORN_SHARE, SMALLEST_WHEEL_MM)
-    high = pl.coalesce(new * OVERSIZE, scrap / WORN_SHARE, LARGEST_WHEEL_MM)
+    own = pl.col("other_size_mm")
+    low = pl.coalesce(own * WORN_SHARE, scrap * UNDERSIZE, new * WORN_SHARE, SMALLEST_WHEEL_MM)
+    high = pl.coalesce(own / WORN_SHARE, new * OVERSIZE, scrap / WORN_SHARE, LARGEST_WHEEL_MM)
     before_is_out = ~BEFORE.is_between(low, high)
     value = pl.when(before_is_out).then(BEFORE).otherwise(AFTER)
 
@@ -114,7 +128,9 @@ def implausible_diameter(settings: Settings) -> Test:
     )
 
 
-@check("cells", "error", "A flange, run-out or odometer value that no wheel can have")
+@check(
+    "cells", "error", "An odometer reading, or a size other than the diameter, that no wheel can have", costs_value=True
+)
 def implausible_value(settings: Settings) -> Test:
     ranges = {
         name: (f"{dimension.words} {stage}", *dimension.plausible_mm, "mm")
@@ -130,7 +146,12 @@ def implausible_value(settings: Settings) -> Test:
         for name, (words, low, high, unit) in ranges.items()
     ]
     message = pl.format("{}. Check the decimal point and the unit.", _listed(parts, "; "))
-    return Test(pl.any_horizontal(outside.values()), message)
+    spoils = pl.concat_list(pl.when(is_outside).then(pl.lit(name)) for name, is_outside in outside.items())
+    return Test(
+        pl.any_horizontal(outside.values()),
+        message,
+        also={"spoils": pl.when(_says_more(outside)).then(spoils.list.drop_nulls())},
+    )
 
 
 @check("cells", "warning", "A reason that is neither a standard code nor in the fleet's list")

@@ -1,34 +1,57 @@
 """The settings of in-service limits. Those of single dimensions are made from their declarations."""
 
-import math
 from typing import Any
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, create_model
+from pydantic import Field, NonNegativeFloat, PositiveFloat, create_model, field_validator
 
-from schemas.dimensions import DIMENSIONS, Limit
+from schemas.dimensions import DIMENSIONS, Bound, Dimension, RegimeName
 from schemas.settings.section import Section
 
 
-def _setting(limit: Limit) -> tuple[object, object]:
-    if not isinstance(limit.mm, dict):
-        return NonNegativeFloat, Field(default=limit.mm, description=f"From {limit.source}.")
-    sizes = ", ".join(f"{mm:g} up to {size:g} mm diameter" for size, mm in limit.mm.items() if size < math.inf)
-    largest = limit.mm[math.inf]
-    words = f"Unset: {sizes}, else {largest:g} ({limit.source})."
-    return NonNegativeFloat | None, Field(default=None, examples=[largest], description=words)
+def limit_key(dimension: str, bound: Bound) -> str:
+    return f"{dimension}_{bound}_mm"
 
 
+def _setting(dimension: Dimension, bound: Bound) -> tuple[object, object]:
+    known = [limit for limit in dimension.limits if limit.bound == bound]
+    example = list(known[0].classes.values())[-1] if known else 1
+    words = f"The {'least' if bound == 'min' else 'greatest'} {dimension.words} allowed, in place of the regime's."
+    # Programs that read the settings find the TSI's plain figures here; only a figure that was set counts as set.
+    default = known[0].mm if known and known[0].regime == "tsi" and not isinstance(known[0].mm, dict) else None
+    return NonNegativeFloat | None, Field(default=default, examples=[example], description=words)
+
+
+# The least diameter is the fleet's scrap_diameter_mm.
 _FIELDS: dict[str, Any] = {
-    f"{name}_{limit.bound}_mm": _setting(limit) for name, dimension in DIMENSIONS.items() for limit in dimension.limits
+    limit_key(name, bound): _setting(dimension, bound)
+    for name, dimension in DIMENSIONS.items()
+    for bound in dimension.bounds
+    if name != "diameter"
 }
 
 
 class LimitSettings(create_model("_OfDimensions", __base__=Section, **_FIELDS)):  # type: ignore[misc]
     """In-service limits. A wheel beyond one is a valid record, and raises `limit_breach`."""
 
-    axle_difference_mm: PositiveFloat = 2
-    """Largest difference in diameter on one axle. 49 CFR 229.73 allows about 2 mm when turned."""
-    bogie_difference_mm: PositiveFloat = 19
-    """Largest difference in diameter in one bogie. 49 CFR 229.73 allows about 19 mm."""
+    axle_difference_mm: PositiveFloat = Field(default=2, examples=[2])
+    """Largest difference in diameter on one axle, in service too, in place of the regime's."""
+    bogie_difference_mm: PositiveFloat = Field(default=19, examples=[19])
+    """The same in one bogie."""
     vehicle_difference_mm: PositiveFloat | None = Field(default=None, examples=[13])
-    """Largest difference in diameter across a vehicle. Unset: not checked, as operators differ widely."""
+    """The same across a vehicle."""
+    regime: RegimeName | None = Field(default=None, examples=["tsi"])
+    """tsi, us-locomotive, us-freight, russian-wagon, indian-coach or none. Unset: tsi, if the fleet fits it."""
+    warning: dict[str, float] = Field(default={}, examples=[{"flange_thickness_min_mm": 24, "diameter_min_mm": 1160}])
+    """A warning level for any limit of one dimension. A wheel that has passed one raises `limit_due`."""
+
+    @field_validator("warning")
+    @classmethod
+    def _names_limits(cls, levels: dict[str, float]) -> dict[str, float]:
+        keys = [limit_key("diameter", "min"), *_FIELDS]
+        if unknown := set(levels) - set(keys):
+            raise ValueError(f'"{min(unknown)}" is not a limit. The limits are {", ".join(keys)}')
+        return levels
+
+    def own(self, key: str) -> float | None:
+        """What the user set, if anything."""
+        return getattr(self, key) if key in self.model_fields_set else None

@@ -1,10 +1,44 @@
 """A fleet's history, as the models, the detectors and planning take it."""
 
+from typing import Literal, get_args
+
 import polars as pl
 
 from schemas.record import Worked
 from schemas.table import Table, optional, required
-from schemas.tables.labels import ByMonth, OfLife
+from schemas.tables.labels import ByMonth, InTrain, OfLife
+
+WheelState = Literal["in service", "spare", "gone", "not seen", "retired"]
+
+
+class LastSeen(ByMonth, InTrain, OfLife, key="wheel"):
+    """A wheel, as its last record of any kind leaves it."""
+
+    last_date: pl.Date = required("That record's day")
+    diameter_mm: float = optional("Its last known diameter")
+    turnings: pl.Int32 = required("Its turnings on record", ge=0)
+    was_fitted: bool = required("An installation of it is on record")
+    displaced_on: pl.Date = optional("When another wheel was first recorded in its place")
+    is_retired: bool = required("A user has retired its vehicle")
+    is_other_size: bool = required("Its vehicle has wheels of another size than the fleet's")
+
+
+class WheelStates(LastSeen, key="wheel"):
+    """A wheel, and what has become of it."""
+
+    state: str = required("What has become of it", isin=get_args(WheelState))
+
+
+class ServiceDays(Table):
+    """A turning or installation, on a clock that stands still while the wheel is a spare."""
+
+    wheel: str = required("What the wheel is followed by")
+    life: pl.Int32 = required("The wheel's life")
+    bogie_key: str = required("What the bogie is followed by")
+    date: pl.Date = required("Its day")
+    clock: float = required("The life's first day since 1970, plus its days in service since", unit="days")
+    served: float = optional("For a turning: the days in service since the last", unit="days")
+    idle: float = optional("And the days as a spare", unit="days")
 
 
 class LifeEnds(ByMonth, OfLife, key="wheel life"):
@@ -20,7 +54,7 @@ class LifeEnds(ByMonth, OfLife, key="wheel life"):
     odometer_unbroken: bool = required("The first and the last reading can be compared")
 
 
-class AgedLives(LifeEnds, key="wheel life"):
+class AgedLives(InTrain, LifeEnds, key="wheel life"):
     """A wheel's life, with its age and how it ended."""
 
     first_visit: pl.Int32 = required("Equal for the lives of a bogie that began together")
@@ -30,6 +64,7 @@ class AgedLives(LifeEnds, key="wheel life"):
     next_date: pl.Date = optional("The first record of the next life in its place")
     next_visit: pl.Int32 = optional("The `first_visit` of that life")
     next_installed: bool = optional("That record is an installation")
+    is_other_size: bool = required("Its vehicle has wheels of another size than the fleet's")
     entry_km: float = optional("Its age at its first record")
     last_run_km: float = required("The distance run after its last record")
     age_km: float = optional("Its age at its end, or at the fleet's newest record")
@@ -41,13 +76,14 @@ class _OfPlace(Table):
     bogie_position: pl.Int32 = optional("Place of the bogie on the vehicle")
 
 
-class Intervals(_OfPlace):
+class Intervals(InTrain, _OfPlace):
     """An interval between a bogie's visits."""
 
     start: pl.Date = required("Its first day")
     end: pl.Date = required("Its last day")
     distance_km: float = required("The distance run", gt=0)
     turned: bool = required("It ended in a turning; otherwise in a renewal, or not yet")
+    renewed: bool = required("It ended in a renewal")
     reason: str = optional("Why it was turned")
 
 

@@ -40,3 +40,7 @@ class FromRow(InFile):
 
 class FromSheet(FromRow):
     source_sheet: str = optional("The sheet, in a workbook")
+
+
+class InTrain(Table):
+    train: str = optional("The train that the vehicle belongs to")

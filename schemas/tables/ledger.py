@@ -48,6 +48,8 @@ class Visits(_Turning, OfBogie, name="visits", key="bogie_key visit", order="fle
     date: pl.Date = required("Its last day")
     first_date: pl.Date = required("Its first day")
     wheels: pl.Int32 = required("Wheels turned", ge=1)
+    least_cut_mm: float = optional("The shallowest cut: the others were also turned down to match", internal=True)
+    lead_life: str = required("Its first wheel and that wheel's life, which stand for all turned", internal=True)
     cut_mm: float = required("ΔRd: diameter before less after")
     deepest_cut_mm: float = required("The deepest cut on any wheel")
     delta_sd_mm: float = optional("ΔSd: flange thickness before less after")

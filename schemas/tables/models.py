@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 import polars as pl
 
 from schemas.table import Table, optional, required
-from schemas.tables.labels import InFleet, OfLife
+from schemas.tables.labels import InFleet, InTrain, OfLife
 
 ModelState = Literal["current", "old", "unsound", "waiting"]
 Method = Literal["full", "update", "unchanged"]
@@ -34,6 +34,9 @@ class Models(_Sized, name="models", key="fleet model"):
         isin=get_args(ModelState),
     )
     note: str = required("Why it is in that state")
+    unit: str = optional(
+        "What its lifetimes and its scale are in: days in service, where there is no odometer", isin=["km", "days"]
+    )
     change_point_km: float = optional("The distance at which the hazard most probably rises most", gt=0)
     change_point_probability: float = optional("The probability that it is there", ge=0, le=1)
     change_point_ratio: float = optional("By what factor the hazard rises there", ge=0)
@@ -77,14 +80,16 @@ class Frailties(_Estimated, _OfModel, name="frailties", key="fleet model group")
     events: pl.Int32 = required("Its turnings or renewals", ge=0)
 
 
-class Curves(_OfModel, name="curves", key="fleet model distance_km"):
+class Curves(_OfModel, name="curves", key="fleet model distance_km days"):
     """A typical group's risk at one distance."""
 
-    distance_km: float = required("The distance since the last turning, or since new", ge=0)
+    distance_km: float = optional("The distance since the last turning, or since new", ge=0)
+    days: float = optional("Or, for a model in days, the days in service", unit="days", ge=0)
     __annotations__ |= {
-        f"{name}{end}": Annotated[float, required(words + band, ge=0)]
+        f"{name}{end}": Annotated[float, optional(words + band, ge=0)]
         for name, words in {
             "hazard_per_1000km": "Events per 1000 km there",
+            "hazard_per_1000_days": "Or per 1000 days in service",
             "cumulative_hazard": "Events expected up to there",
             "reliability": "The share still running there",
         }.items()
@@ -92,10 +97,11 @@ class Curves(_OfModel, name="curves", key="fleet model distance_km"):
     }
 
 
-class Forecasts(OfLife, name="forecasts", key="wheel", order="fleet bogie_key wheel"):
+class Forecasts(InTrain, OfLife, name="forecasts", key="wheel", order="fleet bogie_key wheel"):
     """A wheel in service."""
 
     last_date: pl.Date = required("Its last turning or installation")
+    days_since_measured: pl.Int32 = required("How old that was at the fleet's newest record", unit="days", ge=0)
     last_odometer_km: float = optional("The odometer then")
     diameter_mm: float = optional("Its diameter then")
     age_km: float = optional("The distance run since new, by the fleet's newest record")

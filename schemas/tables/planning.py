@@ -12,14 +12,16 @@ class WorkList(Table):
     vehicle: str = optional("Vehicle number")
     bogie: str = optional("Serial number of the bogie")
     bogie_position: pl.Int32 = optional("Place of the bogie on the vehicle")
-    axle: str = required("The axle")
+    axle: str = optional("The axle")
     wheelset: str = optional("Serial number of the wheelset")
-    action: str = required("What to do", isin=["turn", "economic turn", "renew"])
+    action: str = required("What to do", isin=["turn", "economic turn", "renew", "measure again"])
     why: str = optional("The reason, in words")
     chance_percent: pl.Int32 = required("The chance that it is due in that time", unit="%", ge=0, le=100)
     last_diameter_mm: float = optional("The smaller wheel's last diameter")
     last_date: pl.Date = required("When that was measured")
     simulated: bool = required("Whether it comes from simulated records")
+    dimension: str = optional("The dimension whose limit decides; empty where a forecast of turnings does")
+    train: str = optional("The train that the vehicle belongs to")
 
 
 class CrewExcess(Table, key="kind name"):

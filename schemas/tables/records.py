@@ -60,6 +60,7 @@ class RowsToJudge(InFile, StoredRows, key="row_id"):
     """A stored row, with what was done to it since."""
 
     received_on: pl.Date = required("The day on which its file was loaded")
+    other_size_mm: float = optional("The usual diameter on its vehicle, if that is not the fleet's")
     waived: bool = required("A user accepted it")
     replaced_by: int = optional("A later row that names it as the one that it corrects")
 
@@ -124,6 +125,12 @@ class Findings(ByMonth, Dated, InFleet, FromSheet, _OfCheck, name="findings", or
     wheel: str = required("What the wheel is followed by", internal=True)
     bogie_key: str = required("What the bogie is followed by", internal=True)
     row_id: int = required("The stored row", internal=True)
+
+
+class RepeatedFindings(Findings):
+    """A finding that many rows have for one cause. Only the first of them is shown."""
+
+    since: pl.Date = optional("For a fault of a vehicle's odometer: the last day that was free of it")
 
 
 class Quarantine(FromRow, name="quarantine", key="replaces", order="source_file source_row replaces"):

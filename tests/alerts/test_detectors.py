@@ -14,6 +14,7 @@ from alerts.rules.scrap_due import scrap_due
 from alerts.rules.stale_feed import stale_feed
 from alerts.settings import AlertSettings
 from models.monitoring.robust import out_of_line
+from tests.support.fitting import model_condition
 from tests.support.records import DATA, add_settings, history, load_rows, turning, visit
 from wheelwatch import HazardShift, Scenario, simulate
 
@@ -26,6 +27,8 @@ DEFAULTS = AlertSettings()
 def signals(workspace, rule, rows=None):
     if rows is not None:
         load_rows(workspace, rows)
+    if rule == "limit_breach":
+        model_condition(workspace, date(2026, 1, 1))
     with workspace.warehouse() as db, db.transaction():
         view = WorkspaceView(db, workspace.settings, date(2026, 1, 1), {})
         found = detect(view, workspace.settings.alerts, [RULES[rule]])
@@ -102,7 +105,14 @@ def test_abnormal_natural_wear_and_flange_change(changes, words, workspace):
 def test_a_bogie_that_loses_metal_fast_and_one_whose_cuts_drift(workspace):
     fast = pl.when(bogie="SIM-B1007").then(pl.col("odometer_km") // 3).otherwise("odometer_km")
     drifting = [
-        turning(n, **{BEFORE: 1250.0 - 22 * n, AFTER: 1230.0 - 22 * n}, reason="1", simulated="yes") for n in range(4)
+        turning(
+            n,
+            **{BEFORE: 1250.0 - 22 * n, AFTER: 1230.0 - 22 * n},
+            reason="1",
+            simulated="yes",
+            date=date(2024, 7, 1) + timedelta(150 * n),
+        )
+        for n in range(4)
     ]
     found = signals(workspace, "abnormal_wear", [*HEALTHY.with_columns(odometer_km=fast).to_dicts(), *drifting])
     assert "rate|SIM-B1007" in {signal.subject for signal in found}
@@ -112,11 +122,7 @@ def test_a_bogie_that_loses_metal_fast_and_one_whose_cuts_drift(workspace):
 @pytest.mark.parametrize(
     ("changes", "severity", "words"),
     [
-        (
-            {"flange_thickness_before_mm": 21.5},
-            "warning",
-            "arrived at the lathe out of limits: axle 1 left flange thickness 21.5 mm, limit 22",
-        ),
+        ({"flange_thickness_before_mm": 21.5}, "warning", "arrived at the lathe out of limits: axle 1 left flange"),
         ({"flange_thickness_after_mm": 33.5}, "critical", "left the lathe"),
         ({"flange_height_after_mm": 27}, "critical", "flange height 27 mm, limit 27.5"),
         ({"qr_before_mm": 6}, "warning", "qR 6 mm"),
@@ -127,7 +133,7 @@ def test_limits_of_one_wheel(changes, severity, words, workspace):
     rows = visit(0, flange_thickness_before_mm=22, flange_thickness_after_mm=33)
     rows[0] |= changes
     [signal] = signals(workspace, "limit_breach", rows)
-    assert (signal.severity, signal.over) == (severity, None)
+    assert (signal.severity, bool(signal.over)) == (severity, severity == "warning")  # the turning put it right
     assert words in signal.message
 
 
@@ -150,7 +156,7 @@ def test_scrap_size_and_differences_in_a_bogie_and_across_a_vehicle(workspace):
     for words in (
         "diameter 1149 mm, limit 1150",
         "in the bogie differ by 86 mm",
-        "Vehicle 101: its wheels were last measured at 1149 to 1235 mm",
+        "differ by 86 mm (1149 to 1235), limit 13",
     ):
         assert words in messages
 
@@ -206,6 +212,7 @@ WHEELS = pl.DataFrame(
     bogie_position=1,
     simulated=False,
     life=1,
+    train=None,
 )
 
 
@@ -249,8 +256,8 @@ def test_a_feed_is_stale_by_its_own_rhythm(every, quiet, stale):
 
 
 def test_data_quality_is_one_alert_per_file(workspace):
-    load_rows(workspace, history(4, qr_after_mm=99), "bad.csv")
-    load_rows(workspace, history(2, bogie="X77", vehicle="205", reason="shelling"), "odd.csv")
+    load_rows(workspace, history(4, diameter_after_mm=99), "bad.csv")
+    load_rows(workspace, history(2, bogie="X77", vehicle="205", reason="squats"), "odd.csv")
     load_rows(
         workspace, [turning(0, bogie="Y88", vehicle="399", date=date(2025, 12, 30), **{AFTER: None})], "waiting.csv"
     )

@@ -135,11 +135,11 @@ def test_with_no_scrap_diameter_only_the_next_turning_is_forecast(new_workspace)
     assert (forecasts["scrap_date_p50"].count(), workspace.table("demand").height) == (0, 0)
 
 
-@pytest.mark.parametrize(("changes", "words"), [({}, "Too little data"), ({"odometer_km": None}, "no odometer")])
-def test_with_too_little_data_it_says_so_and_goes_on(changes, words, workspace):
+@pytest.mark.parametrize("changes", [{}, {"odometer_km": None}])
+def test_with_too_little_data_it_says_so_and_goes_on(changes, workspace):
     load_rows(workspace, [*visit(0, **changes), *visit(1, **changes)])
     assert fit(workspace) == {}
-    assert all(words in note for note in workspace.table("models")["note"])
+    assert all("Too little data" in note for note in workspace.table("models")["note"])
     with pytest.raises(UnfitData, match="needs 60 visits"):
         wheelwatch.plan_policy(workspace)
 

@@ -13,7 +13,7 @@ import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
-from flows import steps
+from flows import fitting, steps
 from flows.runtime.children import answers, child, free_port
 from flows.workspace import create
 from tests.support.alerting import AS_OF, deep_cut
@@ -119,7 +119,7 @@ def test_a_failed_model_step_stops_neither_kpis_nor_alerts_and_is_itself_an_aler
         f'{NO_FITS}\n[routes.hook]\nurl = "{webhook.url}"\n[serve]\nheartbeat_url = "http://127.0.0.1:{webhook.port}/beat"',
     )
     with monkeypatch.context() as broken:
-        broken.setattr(steps, "fit_fleet", lambda *_: 1 / 0)
+        broken.setattr(fitting, "fit_fleet", lambda *_: 1 / 0)
         result = workspace.run(MALMBANAN, as_of=AS_OF)
     assert (result.ok, list(result.failed)) == (False, ["fit default"])
     assert workspace.table("wear").height == 37
@@ -177,7 +177,7 @@ def test_many_small_files_load_in_one_prefect_task(workspace, prefect_server):
     tasks = {"flow_runs": {"id": {"any_": [run["id"]]}}}
     assert wait_until(lambda: ask(prefect_server, "task_runs/count", tasks)) < 10
     again = workspace.run(as_of=date(2020, 7, 1))
-    assert (again.loaded.files, steps.fit_jobs(workspace.folder, date(2020, 7, 1))[1]) == ([], [])
+    assert (again.loaded.files, fitting.fit_jobs(workspace.folder, date(2020, 7, 1))[1]) == ([], [])
 
 
 @pytest.mark.xdist_group("sampler")

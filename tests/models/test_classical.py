@@ -129,3 +129,10 @@ def test_the_commands_on_a_workspace_and_on_a_table_with_decimal_commas(workspac
         in command.wheelwatch("fit", "factors", tmp_path / "t.csv", "--time", "power_1000km", *factors).stdout
     )
     assert "power_1000km" in command.wheelwatch("fit", "factors", LIVES, "--time", "life", *factors, status=2).stderr
+
+
+def test_tied_failures_are_estimable_when_some_survive_them():
+    """SciPy's fit to the same censored data."""
+    table = pl.DataFrame({"time": [60_000] * 4 + [30_000, 45_000, 70_000, 80_000], "event": [True] * 4 + [False] * 4})
+    fitted = fit_regression(Lifetimes.from_table(table, "time", "event"), "weibull")
+    assert (fitted.shape, np.exp(fitted.coefficients["intercept"])) == pytest.approx((6.198, 72_321), rel=1e-3)

@@ -5,9 +5,11 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
+from schemas.checks import CHECKS
 from tests.support.records import add_settings, found, history, load_rows, turning, visit, write_rows
 from wheelwatch import Scenario, SettingsError, simulate
 
+FAULT_RULES = [name for name, check in CHECKS.items() if check.severity == "error"]
 BEFORE, AFTER = "diameter_before_mm", "diameter_after_mm"
 
 
@@ -16,18 +18,14 @@ BEFORE, AFTER = "diameter_before_mm", "diameter_after_mm"
     [
         ({"date": "soon"}, "missing_value", '"soon" is not a date'),
         ({AFTER: "12o5"}, "missing_value", '"12o5" is not a number'),
-        ({"odometer_km": "lots"}, "unreadable_value", "odometer_km"),
         ({"date": date.today() + timedelta(30)}, "future_date", "future"),
         ({"date": "1900-01-01"}, "implausible_date", "1900"),
         ({AFTER: 120.5}, "implausible_diameter", "decimal point"),
         ({BEFORE: 607.5, AFTER: 602.5}, "implausible_diameter", "radius"),
-        ({"flange_thickness_after_mm": 310}, "implausible_value", "flange thickness after (310 mm)"),
         ({BEFORE: 1205, AFTER: 1215}, "after_larger_than_before", "swapped"),
         ({AFTER: 908}, "impossible_cut", "307 mm"),
         ({BEFORE: 1226}, "diameter_grew", "1226 mm, against 1220 mm"),
         ({BEFORE: 1165, AFTER: 1155}, "diameter_out_of_line", "1165 mm"),
-        ({"odometer_km": 20_000}, "odometer_backwards", "20,000 km"),
-        ({"odometer_km": 2_000_000}, "odometer_too_fast", "2,000,000 km"),
         ({AFTER: None}, "half_record", "waits"),
     ],
 )
@@ -42,6 +40,26 @@ def test_one_bad_row_is_quarantined_alone_and_does_not_pollute_the_next_interval
     wear = workspace.table("wear")
     assert wear["natural_wear_mm"].to_list() == [None, 5, None, 5, 5]
     assert wear["distance_km"].to_list() == [None, 50_000, None, 50_000, 50_000]
+
+
+@pytest.mark.parametrize(
+    ("fault", "rule", "words"),
+    [
+        ({"odometer_km": "lots"}, "unreadable_value", "odometer_km"),
+        ({"flange_thickness_after_mm": 310}, "implausible_value", "flange thickness after (310 mm)"),
+        ({"odometer_km": 20_000}, "odometer_backwards", "20,000 km"),
+        ({"odometer_km": 2_000_000}, "odometer_too_fast", "2,000,000 km"),
+    ],
+)
+def test_a_bad_optional_value_costs_that_value_and_not_the_record(fault, rule, words, workspace):
+    rows = history(6)
+    rows[2] |= fault
+    load_rows(workspace, rows)
+    assert found(workspace) == [(4, rule)] and words in workspace.table("findings")["message"].item()
+    assert workspace.table("records").filter(source_row=4)[next(iter(fault))].item() is None
+    wear = workspace.table("wear")
+    assert wear["natural_wear_mm"].to_list() == [None, 5, 5, 5, 5, 5]
+    assert set(wear["distance_km"]) == {None, 50_000}
 
 
 def test_a_bad_first_record_does_not_condemn_the_history_after_it(workspace):
@@ -172,29 +190,29 @@ def test_a_second_spelling_of_an_identifier_is_reported_once(name, known, respel
 
 
 def test_reasons_in_words_and_the_depots_own(workspace):
-    rows = [row | {"reason": reason} for row, reason in zip(history(3), ["Hög fläns", "03", "shelling"], strict=True)]
+    rows = [row | {"reason": reason} for row, reason in zip(history(3), ["Hög fläns", "03", "squats"], strict=True)]
     load_rows(workspace, rows)
-    assert workspace.table("records")["reason"].to_list() == ["1", "3", "shelling"]
+    assert workspace.table("records")["reason"].to_list() == ["1", "3", "squats"]
     assert found(workspace) == [(4, "unknown_reason")]
-    add_settings(workspace, 'reasons = ["shelling"]')
+    add_settings(workspace, 'reasons = ["squats"]')
     workspace.load()
     assert found(workspace) == []
 
 
 def test_a_changed_severity_applies_to_what_is_already_stored(workspace):
     rows = [
-        turning(0, reason="shelling"),
+        turning(0, reason="squats"),
         turning(1, odometer_km=20),
         turning(0, bogie="X77"),
         turning(2, bogie="B88", vehicle="9", qr_after_mm=99),
     ]
     load_rows(workspace, rows)
-    assert sorted(workspace.table("records")["source_row"]) == [2, 4]
-    add_settings(
-        workspace, '[checks]\ntwo_bogies_in_one_place = "error"\nimplausible_value = "warning"\nunknown_reason = "off"'
-    )
+    assert workspace.table("records").height == 4
+    severities = {"two_bogies_in_one_place": "error", "implausible_value": "warning", "unknown_reason": "off"}
+    add_settings(workspace, "[checks]\n" + "\n".join(f'{rule} = "{level}"' for rule, level in severities.items()))
     workspace.load()
     assert sorted(workspace.table("records")["source_row"]) == [3, 5]
+    assert workspace.table("records")["qr_after_mm"].max() == 99
     assert "unknown_reason" not in workspace.table("findings")["rule"]
 
 
@@ -216,7 +234,11 @@ def test_a_healthy_fleet_has_no_findings_and_every_planted_fault_is_found(seed, 
     healthy, faulty = new_workspace(), new_workspace()
     assert healthy.load(write_rows(tmp_path / "a.csv", simulate(Scenario(seed=seed)).records)).findings.is_empty()
     fleet = simulate(Scenario(seed=seed, faults=30))
-    errors = faulty.load(write_rows(tmp_path / "b.csv", fleet.records)).findings.filter(severity="error")
+    errors = (
+        faulty.load(write_rows(tmp_path / "b.csv", fleet.records))
+        .findings.filter(pl.col("rule").is_in(FAULT_RULES))
+        .sort("source_row")
+    )
     assert errors["source_row"].to_list() == fleet.planted["source_row"].to_list()
     # A wheel whose odometer has an extra digit is too fast from the record before, and backwards to the next.
     assert (

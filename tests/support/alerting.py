@@ -4,6 +4,7 @@ from datetime import date
 
 from alerts.delivery.send import send_due
 from flows import steps
+from tests.support.fitting import model_condition
 from tests.support.records import add_settings
 
 AS_OF = date(2013, 6, 1)  # just after the last Malmbanan record
@@ -14,6 +15,7 @@ def route(workspace, name, url, *lines):
 
 
 def alert_and_send(workspace, as_of=AS_OF, now=None):
+    model_condition(workspace, as_of)
     raised, broken = steps.raise_alerts(workspace.folder, as_of, {})
     assert broken == {}
     deliveries = send_due(workspace.folder, workspace.settings, now)

@@ -1,5 +1,6 @@
 """The parts of the docs that come from the code. Run this module to rewrite them."""
 
+import math
 import re
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ from schemas.checks import CHECKS
 from schemas.dimensions import DIMENSIONS, MEASUREMENTS
 from schemas.reasons import REASONS
 from schemas.record import RecordColumns
+from schemas.regimes import REGIMES
 from schemas.settings.reference import settings_reference
 from schemas.table import unit_of
 from schemas.tables import TABLES
@@ -57,6 +59,28 @@ def meaning(column):
     return column.description + listed + span
 
 
+def regime_entry(name):
+    def sizes(limit):
+        return ", ".join(
+            f"{round(mm, 2):g}" + f" (wheels to {most})" * (most < math.inf) for most, mm in limit.classes.items()
+        )
+
+    signs = {("min", False): "≥", ("min", True): ">", ("max", False): "≤", ("max", True): "<"}
+    regime = REGIMES[name]
+    single = [(one.words, limit) for one in DIMENSIONS.values() for limit in one.limits if limit.regime == name]
+    single += [("distance over the flanges", limit) for limit in regime.over_flanges]
+    entries = [f"{words} {signs[limit.bound, limit.inclusive]} {sizes(limit)}" for words, limit in single]
+    across = {
+        "on an axle when turned": regime.axle_when_turned,
+        "on an axle": regime.axle,
+        "in a bogie": regime.bogie,
+        "in a three-axle bogie": regime.three_axle_bogie,
+        "on a vehicle": regime.vehicle,
+    }
+    entries += [f"diameters {where} differ by ≤ {mm:g}" for where, mm in across.items() if mm]
+    return f"`{name}`", regime.source, "; ".join(entries)
+
+
 @cache
 def parts():
     columns = [
@@ -83,11 +107,15 @@ def parts():
     ]
     return {
         "columns": table(["Column", "Meaning"], columns),
-        "reasons": ", ".join(f"{code} {words}" for code, words in REASONS.items()) + ".",
+        "reasons": ", ".join(words if code == words else f"{code} {words}" for code, words in REASONS.items()) + ".",
+        "regimes": table(["Regime", "Source", "Limits in mm"], [regime_entry(name) for name in REGIMES]),
         "limits": table(["What", "At most"], bounds),
         "checks": table(
             ["Rule", "Severity", "Broken by"],
-            [(f"`{name}`", one.severity + ", always" * one.fixed, one.meaning) for name, one in CHECKS.items()],
+            [
+                (f"`{name}`", one.severity + ", always" * one.fixed + ", or the value" * one.costs_value, one.meaning)
+                for name, one in CHECKS.items()
+            ],
         ),
         "alerts": table(
             ["Rule", "Severity", "Raised when"],

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 
 from alerts.delivery.send import send_due
-from flows import steps
+from flows import fitting, steps
 from flows.load import load
 from flows.workspace import read_settings
 from warehouse import migrate
@@ -24,8 +24,8 @@ def run_job(workspace, reached=lambda step: None):
     reached("load")
     load(workspace, as_of=AS_OF)
     reached("fit")
-    stamp, jobs = steps.fit_jobs(workspace, AS_OF)
-    steps.store_fits(workspace, [job.run() for job in jobs], [], stamp)
+    stamp, jobs = fitting.fit_jobs(workspace, AS_OF)
+    fitting.store_fits(workspace, [job.run() for job in jobs], [], stamp)
     reached("alert")
     steps.raise_alerts(workspace, AS_OF, {})
     reached("send")

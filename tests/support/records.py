@@ -14,7 +14,8 @@ from wheelwatch.api.demo import REAL_RECORDS
 DATA = Path(__file__).parents[1] / "data"
 LAYOUTS = DATA / "layouts"
 MALMBANAN = REAL_RECORDS
-WHEELS_1250 = "[fleets.default]\nnew_diameter_mm = 1250\nscrap_diameter_mm = 1150\n"
+# The Malmbanan records span years, and tests follow the alerts on their old cuts.
+WHEELS_1250 = "alerts.history_after_days = 9999\n[fleets.default]\nnew_diameter_mm = 1250\nscrap_diameter_mm = 1150\n"
 LEDGER = ["records", "wear", "visits", "lives", "bogies", "vehicles"]
 
 

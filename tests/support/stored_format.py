@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from flows import steps
+from flows import fitting
 from tests.support.alerting import AS_OF, alert_and_send, deep_cut
 from tests.support.records import DATA, MALMBANAN, WHEELS_1250, load_rows, turning
 from tests.support.servers import Webhook
@@ -22,8 +22,8 @@ def use_every_feature(workspace):
     load_rows(workspace, [turning(0, **made_up, axle=2)], "wrong.csv")
     workspace.withdraw("wrong.csv", "another depot's", by="fixture")
     workspace.accept("first.csv", 3, "measured twice", by="fixture")
-    stamp, jobs = steps.fit_jobs(workspace.folder, AS_OF)
-    steps.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
+    stamp, jobs = fitting.fit_jobs(workspace.folder, AS_OF)
+    fitting.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
     alert_and_send(workspace)
     workspace.acknowledge(deep_cut(workspace)["id"], "known", by="fixture")
 

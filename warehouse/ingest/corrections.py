@@ -1,6 +1,7 @@
 """What a user can do to stored rows: accept a quarantined one, and withdraw a file."""
 
 from schemas.checks import CHECKS
+from schemas.checks.check import VALUE_LEFT_OUT
 from schemas.errors import UsageError
 from schemas.record import ROW_BITS
 from warehouse.database import Database
@@ -9,13 +10,13 @@ from warehouse.ingest.archive import Action, Archive
 
 
 def accept_row(db: Database, workspace: Folder, file: str, row: int, sheet: str | None, action: Action) -> int:
-    """Let a quarantined row count in spite of its findings, and return how many wheels' records it holds."""
+    """Let a row count whole in spite of its findings, and return how many wheels' records it holds."""
     file_id = _find_file(db, file)
     errors = db.query(
-        """select row_id, wheel, rule, source_sheet from findings
-        where file_id = $file_id and source_row = $row and severity = 'error'
+        """select row_id, wheel, rule, source_sheet from (from findings union by name from store.repeated_findings)
+        where file_id = $file_id and source_row = $row and (severity = 'error' or ends_with(message, $left_out))
         and ($sheet is null or source_sheet = $sheet)""",
-        {"file_id": file_id, "row": row, "sheet": sheet},
+        {"file_id": file_id, "row": row, "sheet": sheet, "left_out": VALUE_LEFT_OUT},
     )
     if errors.is_empty():
         raise UsageError(f"{file} row {row} is not in quarantine. `wheelwatch export quarantine` lists what is.")

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import polars as pl
 from pandera.typing.polars import DataFrame
@@ -13,15 +13,18 @@ from schemas.checks.judge import judge
 from schemas.progress import report
 from schemas.settings import Settings
 from schemas.tables.records import RowsToJudge, Sightings, VisitFindings
+from schemas.tables.stock import OtherSizes
 from warehouse.database import Database
 from warehouse.ingest.assembly import assembled
 from warehouse.ingest.cancellations import without_cancelled
 from warehouse.ingest.doubts import forget_withdrawn
+from warehouse.ingest.survey import surveyed
 from warehouse.mileage.store import update_odometers, with_derived_odometers
 from warehouse.queries import sql
+from warehouse.stores import tables
 
 BATCH_ROWS = 600_000  # judged at a time, which bounds memory
-RULES_VERSION = 2  # raise it when the logic of a check or a KPI changes, and every workspace is judged again
+RULES_VERSION = 3  # raise it when the logic of a check or a KPI changes, and every workspace is judged again
 _MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
 
 
@@ -31,7 +34,8 @@ def review(db: Database, settings: Settings, follow_up: Callable[[pl.DataFrame],
     Each batch of wheels is judged, and given to `follow_up`, in one transaction. What is left to do is
     itself stored, so after a kill the next call goes on from there.
     """
-    if db.state("judged_with") != (stamp := _stamp(settings)):
+    settings = surveyed(db, settings, _stamp(settings))
+    if db.state("judged_with") != (stamp := _stamp(settings, sorted(tables.read(db, OtherSizes)["vehicle"]))):
         with db.transaction():
             db.execute("insert into store.stale_wheels select distinct wheel from store.rows")
             db.set_state("judged_with", stamp)
@@ -75,11 +79,14 @@ def _mark_as_judged(db: Database, wheels: pl.DataFrame) -> None:
     db.append("store.wheel_revisions", wheels.with_columns(revision=revision))
 
 
-def _stamp(settings: Settings) -> str:
+def _stamp(settings: Settings, other_sizes: Sequence[str] = ()) -> str:
     """Changes whenever the same rows could be judged otherwise."""
-    fleets = [(name, fleet.model_dump(exclude={"limits", "planning"})) for name, fleet in settings.fleets.items()]
+    fleets = [
+        (name, fleet.model_dump(exclude={"limits", "planning"}), "gauge_tolerance_mm" in fleet.model_fields_set)
+        for name, fleet in settings.fleets.items()
+    ]
     checks = {name: check.severity_in(settings) for name, check in CHECKS.items()}
-    return hashlib.sha256(repr([RULES_VERSION, fleets, checks]).encode()).hexdigest()
+    return hashlib.sha256(repr([RULES_VERSION, fleets, checks, other_sizes]).encode()).hexdigest()
 
 
 def _superseded(db: Database) -> int:
@@ -91,12 +98,15 @@ def _forget(db: Database, table: str, wheels: pl.DataFrame) -> None:
 
 
 def _judge(db: Database, wheels: pl.DataFrame, settings: Settings) -> None:
-    for table in ("records", "findings", "store.set_aside"):
+    for table in ("records", "findings", "store.repeated_findings", "store.set_aside"):
         _forget(db, table, wheels)
     verdict = judge(_rows_of(db, wheels, settings), settings, VisitFindings.of(db.query("from store.visit_findings")))
     db.append("records", with_derived_odometers(db, verdict.records, settings))
     db.append("findings", verdict.findings)
     db.append("store.set_aside", verdict.set_aside)
+    db.append("store.repeated_findings", verdict.repeated)
+    db.execute("delete from findings where (row_id, rule) in (select (row_id, rule) from store.repeated_findings)")
+    db.execute(f"insert into findings by name {sql('said_once')}")
 
 
 def _rows_of(db: Database, wheels: pl.DataFrame, settings: Settings) -> DataFrame[RowsToJudge]:
@@ -107,6 +117,7 @@ def _rows_of(db: Database, wheels: pl.DataFrame, settings: Settings) -> DataFram
         """select row_id, max(by_row_id) as by_row_id from store.replacements
         where by_file_id in (select file_id from store.files where withdrawn_at is null) group by row_id"""
     )
+    sizes = db.query("select vehicle, (smallest_mm + largest_mm) / 2 as usual_mm from other_sizes")
 
     def looked_up(key: str, table: pl.DataFrame, name: str) -> pl.Expr:
         return pl.col(key).replace_strict(table[key], table[name], default=None, return_dtype=table[name].dtype)
@@ -115,6 +126,7 @@ def _rows_of(db: Database, wheels: pl.DataFrame, settings: Settings) -> DataFram
         source_file=looked_up("file_id", files, "source_file"),
         received_on=looked_up("file_id", files, "received_on"),
         replaced_by=looked_up("row_id", replaced, "by_row_id"),
+        other_size_mm=looked_up("vehicle", sizes, "usual_mm"),
         waived=pl.col("row_id").is_in(waived.implode()),
     )
     return RowsToJudge.of(assembled(without_cancelled(db, rows), settings))

@@ -12,7 +12,7 @@ select
     arg_min_null(if(event = 'installation', diameter_after_mm, diameter_before_mm), step) as first_diameter_mm,
     max(date) as last_date,
     arg_max_null(odometer_km, step) as last_odometer_km,
-    arg_max_null(diameter_after_mm, step) as diameter_mm,
+    arg_max(diameter_after_mm, step) as diameter_mm,
     bool_or(month_only) as month_only,
     coalesce(max(step) filter (not odometer_follows), 0) <= min(step) as odometer_unbroken
 from records

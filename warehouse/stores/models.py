@@ -21,6 +21,7 @@ from warehouse.database import Database
 from warehouse.stores.tables import append, read, replace
 
 _OF_MODEL = ("store.posteriors", "parameters", "curves", "frailties", "models")
+_OF_CONDITION = ("condition", "wear_rates", "wear_changes", "gauges")
 
 
 def stored_posteriors(db: Database, fleet: str) -> dict[str, bytes]:
@@ -50,7 +51,7 @@ def mark_as_old(db: Database, fleets: list[str]) -> None:
 
 def forget_other_fleets(db: Database, fleets: list[str]) -> None:
     """Drop the models of fleets that were renamed or have no records left."""
-    for table in (*_OF_MODEL, "forecasts", "demand", "hazard_monitor"):
+    for table in (*_OF_MODEL, "forecasts", "demand", "hazard_monitor", *_OF_CONDITION):
         db.execute(f"delete from {table} where not list_contains($fleets::varchar[], fleet)", {"fleets": fleets})
 
 
@@ -90,6 +91,7 @@ def _store_outcome(db: Database, fleet: str, outcome: Outcome) -> None:
             "fitted_at": datetime.now(),
             "lifetimes": fit.lifetimes,
             "events": fit.events,
+            "unit": fit.unit,
             "change_point_km": point and point.at,
             "change_point_probability": point and point.probability,
             "change_point_ratio": point and point.ratio,

@@ -16,7 +16,7 @@ from models.lifetime.frailty.fit import Sampling
 from models.lifetime.lifetimes import Lifetimes, with_logarithms
 from schemas.errors import UnfitData, UsageError
 from schemas.tables.ledger import Wear
-from warehouse.stores.history import fleet_histories
+from warehouse.stores.history import fleet_histories, gauge_records
 from wheelwatch.api.sources import Source, as_table, chosen_fleet
 from wheelwatch.api.workspace import Workspace
 
@@ -114,9 +114,12 @@ def backtest(
     *,
     fleet: str | None = None,
 ) -> Backtest:
-    """Replay the history, and report the coverage and error of scrap forecasts beside a straight line's."""
+    """Replay the history, and score the forecasts of scrapping and of gauge readings beside simple rules."""
     if isinstance(source, Workspace):
-        return backtest_fleet(lambda day: _history(source, fleet, day), source.settings.models)
+        name = chosen_fleet(source, fleet)
+        with source.warehouse() as db:
+            records = gauge_records(db, name, date.max)
+        return backtest_fleet(lambda day: _history(source, name, day), records, source.settings.models)
     columns = [wheel] if isinstance(wheel, str) else list(wheel)
     table = as_table(
         source, {"distance": distance, "loss": loss, "wheel": next(iter(columns), None)}, [distance, loss], columns

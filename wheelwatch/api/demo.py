@@ -14,6 +14,9 @@ REAL_RECORDS = Path(__file__).parents[1] / "data" / "malmbanan_records.csv"
 _HEADING = "# The workspace of `wheelwatch demo`."
 _SETTINGS = f"""{_HEADING}
 
+[alerts]
+history_after_days = 9999  # so that the cuts of years ago show as open alerts
+
 # Real lathe records of Iron Ore Line locomotives, published by Lin & Asplund (2014) and Lin (2014).
 [fleets.malmbanan]
 vehicles = ["1??"]

@@ -6,20 +6,23 @@ from pathlib import Path
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from flows.fitting import ConditionJob
 from models.lifetime.lifetimes import numbers
 from models.planning import interval
 from models.planning.fleet_study import FleetStudy, fit_fleet_study, visits_for_planning
 from models.planning.results import CostResult, PolicyResult, cheapest_policy, strategy_costs
 from models.planning.waste import priced_excess
 from models.planning.work_list import due_wheelsets
-from schemas.errors import UsageError
+from schemas.errors import UnfitData, UsageError
 from schemas.settings.costs import Study, read_changed_study
 from schemas.settings.fleets import FleetSettings
+from schemas.tables.condition import Condition, Outlook
 from schemas.tables.history import PlanningVisits
 from schemas.tables.ledger import Fleets, Wear
 from schemas.tables.models import Forecasts
 from schemas.tables.planning import WorkList
 from schemas.tables.records import Records
+from warehouse.stores.history import fleet_histories
 from wheelwatch.api.sources import Source, as_table, chosen_fleet
 from wheelwatch.api.workspace import PathLike, Workspace
 
@@ -76,12 +79,46 @@ def avoidable_metal(workspace: Workspace, fleet: str | None = None) -> pl.DataFr
 def work_list(
     workspace: Workspace, weeks: int = 6, *, fleet: str | None = None, as_of: date | None = None
 ) -> DataFrame[WorkList]:
-    """The wheelsets due within `weeks`, each to turn, turn economically or renew, with the reason."""
+    """The wheelsets due within `weeks`, each to turn, turn economically, renew or measure again, with the reason."""
     if weeks < 1:
         raise UsageError("A work list covers one week or more.")
     name, snapshot = chosen_fleet(workspace, fleet), workspace.snapshot()
     usual, today = snapshot.read(Fleets, fleet=name).row(0, named=True), as_of or snapshot.today
-    return due_wheelsets(snapshot.read(Forecasts, fleet=name), usual, _settings_of(workspace, name), today, weeks)
+    forecasts, condition = snapshot.read(Forecasts, fleet=name), snapshot.read(Condition, fleet=name)
+    return due_wheelsets(forecasts, condition, usual, _settings_of(workspace, name), today, weeks)
+
+
+def plan_outlook(
+    workspace: Workspace, at: date, *, as_of: date | None = None, fleet: str | None = None
+) -> pl.DataFrame:
+    """What each wheel in service will measure on the day `at`, if it is not turned first.
+
+    It uses the records up to `as_of`; with no `fleet`, those of all fleets.
+    """
+    today, name = as_of or workspace.snapshot().today, fleet and chosen_fleet(workspace, fleet)
+    with workspace.warehouse() as db:
+        histories = [
+            history
+            for history in fleet_histories(db, workspace.settings, min(today, at))
+            if name in (None, history.fleet)
+        ]
+        jobs = [ConditionJob.of(db, history) for history in histories]
+    outlook = pl.concat([Outlook.of([]), *(job.model().outlook(at) for job in jobs)])
+    if outlook.is_empty():
+        raise UnfitData(f"No wheel in service has a reading up to {min(today, at)}.")
+    leading = [
+        "vehicle",
+        "bogie",
+        "wheelset",
+        "axle",
+        "side",
+        "dimension",
+        "expected_mm",
+        "low_mm",
+        "high_mm",
+        "chance_out_of_limit",
+    ]
+    return Outlook.as_exported(outlook).select(*leading, pl.exclude(leading))
 
 
 def _visits(workspace: Workspace, fleet: str) -> DataFrame[PlanningVisits]:

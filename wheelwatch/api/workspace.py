@@ -31,6 +31,7 @@ from warehouse.migrate import format_version, refuse_newer
 from warehouse.publish import publish
 from warehouse.readers.reading import Reading
 from warehouse.snapshot import NoSnapshot, Snapshot
+from warehouse.stores import stock
 
 if TYPE_CHECKING:
     from flows.steps import RunResult
@@ -94,7 +95,7 @@ class Workspace:
         return Snapshot(self.folder)
 
     def accept(self, file: str, row: int, note: str, *, sheet: str | None = None, by: str | None = None) -> None:
-        """Let a quarantined row count, because it is right after all."""
+        """Let a quarantined row, or a value that was left out, count, because it is right after all."""
         with self._changing() as db:
             accept_row(db, self.folder, file, row, sheet, _action(by, note))
 
@@ -102,6 +103,18 @@ class Workspace:
         """Take a wrongly loaded file, by name or number, out of every figure. Returns how many rows it had."""
         with self._changing() as db:
             return withdraw_file(db, self.folder, file, _action(by, note))
+
+    def retire(self, vehicle: str, note: str = "", *, by: str | None = None) -> None:
+        """Leave a vehicle out of forecasts, alerts and the work list from the next run on. Its history still counts."""
+        with self._changing() as db:
+            stock.retire(db, vehicle, _action(by, note))
+            stock.update_stock(db, self.settings)
+
+    def reinstate(self, vehicle: str) -> None:
+        """Bring a retired vehicle back."""
+        with self._changing() as db:
+            stock.reinstate(db, vehicle)
+            stock.update_stock(db, self.settings)
 
     def acknowledge(self, alert: str, note: str | None = None, *, by: str | None = None) -> None:
         """Say that someone has seen the alert and is dealing with it."""

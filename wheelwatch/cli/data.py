@@ -8,7 +8,15 @@ from typing import Annotated, Literal
 import typer
 
 from schemas.errors import UsageError
-from wheelwatch.cli.options import ByOption, FleetOption, WorkspaceOption, command_group, iso_date, open_workspace
+from wheelwatch.cli.options import (
+    ByOption,
+    FleetOption,
+    NoteOption,
+    WorkspaceOption,
+    command_group,
+    iso_date,
+    open_workspace,
+)
 from wheelwatch.cli.terminal import progress, say
 
 app = command_group()
@@ -78,7 +86,7 @@ def accept(
     by: ByOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Let a quarantined row count."""
+    """Let a quarantined row count, or a value that was left out."""
     with progress():
         open_workspace(workspace).accept(Path(file).name, row, note, sheet=sheet, by=by)
     say(f"{file} row {row} is accepted, and its findings are now warnings.")
@@ -97,14 +105,37 @@ def withdraw(
     say(f"{file} is withdrawn with its {rows:,} rows. It stays in the archive; loading it again brings it back.")
 
 
+Vehicles = Annotated[list[str], typer.Argument(metavar="VEHICLE...", help="Vehicle numbers, as the records have them.")]
+
+
+@app.command()
+def retire(vehicles: Vehicles, note: NoteOption = None, by: ByOption = None, workspace: WorkspaceOption = None) -> None:
+    """Leave vehicles out of forecasts, alerts and the work list. Their history still counts."""
+    for vehicle in vehicles:
+        open_workspace(workspace).retire(vehicle, note or "", by=by)
+        say(f"Vehicle {vehicle} is retired. The next run leaves it out; `wheelwatch reinstate` brings it back.")
+
+
+@app.command()
+def reinstate(vehicles: Vehicles, workspace: WorkspaceOption = None) -> None:
+    """Bring retired vehicles back."""
+    for vehicle in vehicles:
+        open_workspace(workspace).reinstate(vehicle)
+        say(f"Vehicle {vehicle} is back in service from the next run.")
+
+
 @app.command()
 def simulate(
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="A .csv or .parquet file. Default: simulated_fleet.csv."),
     ] = None,
+    kind: Annotated[
+        Literal["heavy-haul", "metro", "tram", "regional", "freight", "wayside"],
+        typer.Option(help="How the fleet is turned and measured."),
+    ] = "heavy-haul",
     seed: int = 1,
-    vehicles: Annotated[int, typer.Option(help="Each has two bogies of three axles.")] = 26,
+    vehicles: Annotated[int, typer.Option(help="Each has two bogies.")] = 26,
     years: float = 6,
     start: Annotated[date | None, typer.Option(parser=iso_date, metavar="DATE", help="Default: 2020-01-01.")] = None,
     faults: Annotated[int, typer.Option(help="Recording errors to plant.")] = 0,
@@ -112,12 +143,15 @@ def simulate(
     hazard_shift: Annotated[
         date | None, typer.Option(parser=iso_date, metavar="DATE", help="Double the hazard from this day.")
     ] = None,
+    wear_shift: Annotated[
+        date | None, typer.Option(parser=iso_date, metavar="DATE", help="Double the flange wear from this day.")
+    ] = None,
     workspace: Annotated[
         Path | None, typer.Option("--workspace", "-w", metavar="DIR", help="Put it in this workspace's inbox.")
     ] = None,
 ) -> None:
     """Write a seeded, simulated fleet, with its planted faults listed beside it."""
-    from models.simulation import HazardShift, Scenario
+    from models.simulation import HazardShift, Scenario, WearShift
     from wheelwatch.api.demo import write_simulation
 
     scenario = Scenario(
@@ -128,6 +162,8 @@ def simulate(
         faults=faults,
         deep_cut_share=deep_cuts,
         shift=HazardShift(hazard_shift) if hazard_shift else None,
+        kind=kind,
+        wear_shift=WearShift(wear_shift) if wear_shift else None,
     )
     folder = open_workspace(workspace).folder if workspace and not output else None
     output = output or (folder.inbox if folder else Path()) / "simulated_fleet.csv"
@@ -135,5 +171,6 @@ def simulate(
         rows, planted = write_simulation(scenario, output, folder.root if folder else output.parent)
     say(
         f"Wrote {rows:,} simulated records, {scenario.start} to {scenario.end}, to {output}. "
-        f"What was planted is in {planted}."
+        f"What was planted is in {planted}. Its wheels are {scenario.new_diameter_mm:g} mm new, and scrap at "
+        f"{scenario.scrap_diameter_mm:g}."
     )

@@ -259,7 +259,7 @@ def backtest(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Replay the history: how often were the scrap forecasts right, beside a straight line?"""
+    """Replay the history: how right were the forecasts of scrapping and of readings, beside simple rules?"""
     from wheelwatch.api import analysis
     from wheelwatch.cli.results import Output
 
@@ -268,15 +268,33 @@ def backtest(
         result = analysis.backtest(source, distance, loss, wheel or [], limit, fleet=fleet)
 
     def as_text() -> None:
-        say(
-            f"Of {result.forecasts:,} past forecasts of scrapping, "
-            f"{result.coverage:.0%} fell inside their 90% interval."
-        )
-        say(f"{result.too_early:.0%} came earlier, as happens when wheels are renewed before they reach the limit.")
-        say_table(
-            ["", "median error, km"],
-            [("wheelwatch", result.median_error_km), ("straight line", result.straight_line_median_error_km)],
-        )
+        if result.forecasts:
+            say(
+                f"Of {result.forecasts:,} past forecasts of scrapping, "
+                f"{result.coverage:.0%} fell inside their 90% interval."
+            )
+            say(f"{result.too_early:.0%} came earlier, as happens when wheels are renewed before they reach the limit.")
+            errors = [("wheelwatch", result.median_error_km), ("straight line", result.straight_line_median_error_km)]
+            say_table(["", "median error, km"], errors)
+        else:
+            say("Scrapping cannot be replayed: that needs odometers, a scrap diameter and years of turnings.")
+        if result.readings.height:
+            say("\nPast forecasts of the next readings, and their mean error in mm. Turnings in between are left out.")
+            say_table(
+                [
+                    "dimension",
+                    "forecasts",
+                    "days ahead",
+                    "inside the 90% interval",
+                    "wheelwatch",
+                    "last reading",
+                    "fleet's slope",
+                ],
+                [
+                    (name, count, round(days), f"{share:.0%}", *(f"{mm:.2f}" for mm in errors))
+                    for name, count, days, share, *errors in result.readings.rows()
+                ],
+            )
 
     Output(source, fleet, as_json, plot).give("backtest", result, as_text)
 

@@ -1,5 +1,6 @@
 """The `plan` commands: when to turn, how deep, and what it costs."""
 
+from datetime import date
 from pathlib import Path
 from typing import Annotated
 
@@ -14,11 +15,16 @@ from wheelwatch.cli.options import (
     WorkspaceOption,
     column_option,
     command_group,
+    iso_date,
     open_workspace,
 )
 from wheelwatch.cli.terminal import progress, say, say_table
 
 app = command_group("Plan turnings, policies and costs.")
+
+TableOutput = Annotated[
+    Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write it, as .xlsx or .csv.")
+]
 
 
 @app.command()
@@ -195,17 +201,60 @@ def waste(
 
 
 @app.command()
+def outlook(
+    at: Annotated[date, typer.Option(parser=iso_date, metavar="DATE", help="The day to forecast.")],
+    as_of: AsOfOption = None,
+    output: TableOutput = None,
+    as_json: JsonOption = False,
+    fleet: FleetOption = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """What each wheel will measure on a day if it is not turned first, and its chance of being out of limits."""
+    from wheelwatch.api.planning import plan_outlook
+    from wheelwatch.cli.results import Output, say_frame
+    from wheelwatch.presentation.exports import format_of, to_bytes
+
+    with progress():
+        result = plan_outlook(open_workspace(workspace), at, as_of=as_of, fleet=fleet)
+    if output:
+        output.write_bytes(to_bytes(result, format_of(output)))
+
+    def as_text() -> None:
+        likely = (result["chance_out_of_limit"] >= 0.5).sum()
+        say(
+            f"Of {result.height:,} sizes, {likely:,} will likelier than not be out of limits on {at}."
+            + (f" All are in {output}." if output else "")
+        )
+        if not output:
+            say("Low and high hold nine gauge readings in ten. The likeliest to be out of limits first:")
+            shown = result.sort("chance_out_of_limit", descending=True, nulls_last=True, maintain_order=True)
+            say_frame(
+                shown.select(
+                    "vehicle",
+                    "bogie",
+                    "wheelset",
+                    "bogie_position",
+                    "axle",
+                    "side",
+                    "dimension",
+                    "^.*_mm$",
+                    "chance_out_of_limit",
+                )
+            )
+
+    Output(None, None, as_json, simulated=result["simulated"].any()).give("outlook", result, as_text)
+
+
+@app.command()
 def worklist(
     weeks: Annotated[int, typer.Option(min=1, max=520)] = 6,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write it, as .xlsx or .csv.")
-    ] = None,
+    output: TableOutput = None,
     as_of: AsOfOption = None,
     as_json: JsonOption = False,
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """The wheelsets that are due in the coming weeks: turn, economic turn or renew, and why."""
+    """The wheelsets that are due in the coming weeks: turn, economic turn, renew or measure again, and why."""
     from wheelwatch.api.planning import work_list
     from wheelwatch.cli.results import Output, say_frame
     from wheelwatch.presentation.exports import format_of, to_bytes
@@ -221,6 +270,19 @@ def worklist(
             + (f" They are in {output}." if output else "")
         )
         if result.height and not output:
-            say_frame(result.select("due", "vehicle", "bogie", "axle", "chance_percent", "action", "why"))
+            say_frame(
+                result.select(
+                    "due",
+                    "train",
+                    "vehicle",
+                    "bogie",
+                    "wheelset",
+                    "bogie_position",
+                    "axle",
+                    "chance_percent",
+                    "action",
+                    "why",
+                )
+            )
 
     Output(source, fleet, as_json).give("worklist", result, as_text)

@@ -20,10 +20,11 @@ class Output:
     fleet: str | None
     as_json: bool
     plot: Path | None = None
+    simulated: bool = False  # for a result that spans fleets
 
     def give(self, kind: str, result: object, as_text: Callable[[], None], unit: str | None = None) -> None:
         """`unit` is that of the distances, where it is not km."""
-        simulated = is_simulated(self.source, self.fleet)
+        simulated = self.simulated or is_simulated(self.source, self.fleet)
         if self.as_json:
             plain = _plain(result)
             whole = plain if isinstance(plain, dict) else {"rows": plain}
@@ -39,6 +40,7 @@ class Output:
 
 
 def say_frame(frame: pl.DataFrame, most: int = 40) -> None:
+    frame = frame.select(column for column in frame if column.null_count() < frame.height or not frame.height)
     say_table([name.replace("_", " ") for name in frame.columns], frame.head(most).rows())
     if frame.height > most:
         say(f"  and {frame.height - most:,} more rows; --json has all.")

@@ -94,27 +94,30 @@ def _say_fleet(view: Overview, snapshot: Snapshot, settings: Settings, raised: l
         f"\nFleet {name}{' (simulated data)' if view.fleet['simulated'] else ''}, "
         f"records up to {view.fleet['last_date']}"
     )
-    worst = view.bogies.drop_nulls("times_fleet").head(MOST_BOGIES)
-    say_table(
-        ["Worst bogies", f"{measure}, {unit}", "Against the fleet"],
-        [
-            (bogie, f"{value:.2f}", f"{times:.1f}×")
-            for bogie, value, times in worst.select("name", column, "times_fleet").rows()
-        ],
-    )
-    models = snapshot.table("models").filter(fleet=name).sort("model")
-    if sound := models.filter(state="current").height:
-        say(f"  Models: {sound} sound.")
-    for model, note in models.filter(pl.col("state") != "current").select("model", "note").rows():
-        say(f"  Model {model}: {note}")
-    if not settings.fleets[name].scrap_diameter_mm:
-        say(f"  Forecasts of scrapping need scrap_diameter_mm under [fleets.{name}] in wheelwatch.toml.")
+    if worst := view.bogies.drop_nulls("times_fleet").head(MOST_BOGIES).select("name", column, "times_fleet").rows():
+        say_table(
+            ["Worst bogies", f"{measure}, {unit}", "Against the fleet"],
+            [(bogie, f"{value:.2f}", f"{times:.1f}×") for bogie, value, times in worst],
+        )
+    if view.wear:
+        say(f"  Wear in service: {', '.join(view.wear)}.")
+    if view.has_turnings:
+        _say_models(snapshot.table("models").filter(fleet=name).sort("model"))
+        if not settings.fleets[name].scrap_diameter_mm:
+            say(f"  Forecasts of scrapping need scrap_diameter_mm under [fleets.{name}] in wheelwatch.toml.")
     new = view.alerts.filter(pl.col("id").is_in(raised))
     say(f"  Alerts: {view.alerts.height:,} open, {new.height:,} of them new.")
     for rule, message in new.select("rule", "message").head(MOST_ALERTS).rows():
         say(f"    {rule}: {message}")
     if new.height > MOST_ALERTS:
         say(f"    and {new.height - MOST_ALERTS:,} more; `wheelwatch alerts list` shows all.")
+
+
+def _say_models(models: pl.DataFrame) -> None:
+    if sound := models.filter(state="current").height:
+        say(f"  Models: {sound} sound.")
+    for model, note in models.filter(pl.col("state") != "current").select("model", "note").rows():
+        say(f"  Model {model}: {note}")
 
 
 def command(workspace: Workspace, words: str) -> str:

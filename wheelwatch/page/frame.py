@@ -14,13 +14,14 @@ from warehouse.snapshot import NoSnapshot, read_manifest
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import WORKSPACE_VARIABLE
 from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
-from wheelwatch.page.views import alerts, bogie, fleet, planning, quality, reliability
+from wheelwatch.page.views import alerts, bogie, condition, fleet, planning, quality, reliability
 from wheelwatch.presentation.overview import fleet_names
 
 POLL_SECONDS = 5
 VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
     "fleet": ("Fleet", fleet.show),
     "bogie": ("Bogie", bogie.show),
+    "condition": ("Condition", condition.show),
     "alerts": ("Alerts", alerts.show),
     "reliability": ("Reliability", reliability.show),
     "planning": ("Planning", planning.show),

@@ -18,7 +18,13 @@ Drawing = alt.Chart | alt.LayerChart | alt.FacetChart
 _COLOURS: dict[str, Literal["red", "orange", "blue"]] = {"critical": "red", "warning": "orange", "info": "blue"}
 
 
-def table(rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.DataFrame | None = None) -> int | None:
+def table(
+    rows: pl.DataFrame,
+    name: str,
+    selectable: bool = False,
+    download: pl.DataFrame | None = None,
+    height: int | Literal["auto"] = "auto",
+) -> int | None:
     """A sortable table with a download. Returns the place of the row that was picked, if any."""
     shown = with_dates_as_known(rows.head(MOST_SHOWN))
     shown = shown.select(column for column in shown if not shown.height or column.null_count() < shown.height)
@@ -35,7 +41,7 @@ def table(rows: pl.DataFrame, name: str, selectable: bool = False, download: pl.
     options: dict[str, Any] = (
         {"on_select": "rerun", "selection_mode": "single-row", "key": f"table {name}"} if selectable else {}
     )
-    picked = st.dataframe(shown, hide_index=True, column_config=columns, placeholder="–", **options)
+    picked = st.dataframe(shown, hide_index=True, column_config=columns, placeholder="–", height=height, **options)
     if rows.height > MOST_SHOWN:
         st.caption(f"The first {MOST_SHOWN:,} of {rows.height:,} rows. The download has them all.")
     whole = rows if download is None else download

@@ -8,9 +8,11 @@ import polars as pl
 from alerts.rules import RULES
 from alerts.rules.stale_feed import stale_feed
 from alerts.settings import WorkspaceSettings
+from schemas.dimensions import DIMENSIONS
 from schemas.identity import bogie_name
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES
+from schemas.tables.condition import WearRates
 from warehouse.snapshot import Snapshot
 
 TOTAL_RATE = "total_rate_mm_per_1000km"
@@ -35,6 +37,11 @@ class Overview:
     alerts: pl.DataFrame  # the open ones above info, gravest first
     is_stale: bool
     quarantined: int
+    wear: list[str]  # for each dimension that was read in service: its rate, in words
+
+    @property
+    def has_turnings(self) -> bool:
+        return not self.bogies.is_empty()
 
     @property
     def has_rates(self) -> bool:
@@ -72,7 +79,14 @@ def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Ove
         gravest_first(alerts.filter((pl.col("state") == "open") & (pl.col("severity") != "info"))),
         is_stale=bool(stale_feed(fleet, days, as_of, settings.alerts)),
         quarantined=quarantined.collect().item(),
+        wear=[_rate_in_words(row) for row in snapshot.read(WearRates, fleet=fleet, by="fleet").to_dicts()],
     )
+
+
+def _rate_in_words(rate: Row) -> str:
+    by_km = rate["rate_mm_per_1000km"]
+    speed = f"{rate['rate_mm_per_100_days']:+.2f} mm/100 days" if by_km is None else f"{by_km:+.3f} {RATE_UNIT}"
+    return f"{DIMENSIONS[rate['dimension']].words} {speed}"
 
 
 def _ranked(rows: pl.DataFrame, fleet: Row) -> pl.DataFrame:

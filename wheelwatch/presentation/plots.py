@@ -119,7 +119,19 @@ def _classical(result: "ClassicalResult", panels: list[Axes], unit: str) -> None
 
 
 def _backtest(result: "Backtest", panels: list[Axes], unit: str) -> None:
-    [axes], cases = panels, result.cases.sort(pl.col("actual") - pl.col("likely"))
+    axes, readings = panels
+    scores = result.readings.rename(
+        {"error_mm": "wheelwatch", "last_reading_error_mm": "Last reading", "fleet_slope_error_mm": "Fleet's slope"}
+    )
+    for at, (rule, hatch) in enumerate({"wheelwatch": "", "Last reading": "//", "Fleet's slope": ".."}.items()):
+        readings.barh(np.arange(scores.height) - 0.27 * (at - 1), scores[rule], 0.27, label=rule, hatch=hatch)
+    readings.set_yticks(range(scores.height), scores["dimension"].str.replace("_", " ").to_list())
+    _label(readings, "Forecasts of the next readings", "Mean error (mm)", "")
+    readings.set_visible(scores.height > 0)
+    axes.set_visible(result.forecasts > 0)
+    if not result.forecasts:
+        return
+    cases = result.cases.sort(pl.col("actual") - pl.col("likely"))
     place = np.arange(cases.height)
     axes.vlines(
         place,
@@ -222,7 +234,7 @@ _DRAWINGS: dict[str, tuple[Callable[..., None], int]] = {
     "paths": (_paths, 2),
     "frailty": (_frailty, 4),
     "classical": (_classical, 1),
-    "backtest": (_backtest, 1),
+    "backtest": (_backtest, 2),
     "interval": (_interval, 3),
     "cost": (_cost, 2),
     "policy": (_policy, 1),

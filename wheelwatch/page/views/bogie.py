@@ -1,12 +1,15 @@
 """Bogie: one bogie's wheels, past and forecast. Notifications link here as /bogie?id=…."""
 
+from itertools import cycle
+
 import altair as alt
 import polars as pl
 import streamlit as st
 
+from schemas.dimensions import DIMENSIONS, STAGES, measurement
 from schemas.identity import wheel_name
-from schemas.limits import limit_at
 from schemas.reasons import reason_words
+from schemas.table import Row
 from wheelwatch.page import widgets
 from wheelwatch.page.sawtooth import event_marks, forecast_band, sawtooth
 from wheelwatch.page.session import Session
@@ -18,21 +21,13 @@ MOST_ALERTS = 5
 
 
 def show(session: Session) -> None:
-    names = dict(session.overview.bogies.sort("name").select("bogie_key", "name").rows())
+    known = session.snapshot.scan("records").filter(fleet=session.fleet).unique("bogie_key", keep="last")
+    names = dict(known.select("bogie_key", name=short_name()).sort("name").collect().rows())
     linked = st.query_params.get("id")
-    if linked and linked not in names:  # a bogie that has been fitted with wheels and not yet turned, or a bad link
-        known = session.rows("records", bogie_key=linked).select(short_name())
-        if known.height:
-            names[linked] = known.item(-1, 0)
-        elif linked != st.session_state.get("bogie shown"):
-            st.warning(
-                "The bogie in this link has no accepted record. Its rows may be in quarantine, under Data quality."
-            )
-    if not names:
-        st.info("No bogie has been turned yet. Load records of turnings to see one here.")
-        return
+    if linked and linked not in names and linked != st.session_state.get("bogie shown"):
+        st.warning("The bogie in this link has no accepted record. Its rows may be in quarantine, under Data quality.")
     keys = list(names)
-    start = linked if linked in names else session.overview.bogies["bogie_key"][0]
+    start = linked if linked in names else next(iter(session.overview.bogies["bogie_key"]), keys[0])
     with st.container(horizontal=True, vertical_alignment="bottom"):
         key = st.selectbox("Bogie", keys, keys.index(start), format_func=names.__getitem__, width=260)
         st.query_params["id"] = st.session_state["linked"] = st.session_state["bogie shown"] = key
@@ -57,19 +52,18 @@ def show(session: Session) -> None:
     )
     alerts = session.snapshot.scan("alerts").filter(bogie_key=key).collect()
     forecasts = session.rows("forecasts", bogie_key=key)
-    _charts(
-        session,
-        records.filter(wheel=wheel),
-        alerts,
-        forecasts.filter(wheel=wheel),
-        "odometer_km" if by_distance else "date",
-    )
+    own, along = records.filter(wheel=wheel), "odometer_km" if by_distance else "date"
+    if _is_measured(own, "diameter"):
+        _diameter(session, own, alerts, forecasts.filter(wheel=wheel), along)
+    _profile(session, own, session.rows("condition", wheel=wheel), along)
+    _cuts(session, wheel)
     current = gravest_first(alerts.filter(pl.col("state") != "resolved"))
     if current.height:
         st.markdown("##### Alerts")
         for alert in current.head(MOST_ALERTS).to_dicts():
             alert_card(session, alert, link=False)
-    _plan(session, records, forecasts)
+    if _is_measured(records, "diameter"):
+        _plan(session, records, forecasts)
     st.markdown("##### Records")
     shown = [
         "date",
@@ -91,7 +85,9 @@ def show(session: Session) -> None:
     )
 
 
-def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forecast: pl.DataFrame, along: str) -> None:
+def _diameter(
+    session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forecast: pl.DataFrame, along: str
+) -> None:
     scrap = session.fleet_settings.scrap_diameter_mm
     band = forecast_band(forecast.row(0, named=True), scrap, along) if forecast.height and scrap else []
     layers = [*band, *event_marks(records, alerts, along)]
@@ -112,40 +108,54 @@ def _charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forec
             "Each drop is a turning. There is no forecast: the wheel is no longer in the records, "
             "or Reliability says why."
         )
-    flange, wear = st.columns(2)
-    with flange:
-        st.markdown("##### Flange thickness")
-        if records.select(pl.any_horizontal(pl.col("^flange_thickness.*$").is_not_null()).any()).item():
-            thinnest = limit_at(
-                session.fleet_settings,
-                "flange_thickness",
-                "min",
-                records["diameter_after_mm"].sort(nulls_last=True)[0] or scrap,
-            )
-            widgets.chart(sawtooth(records, "flange_thickness", "Sd", along, ("Limit", thinnest), []), 300)
-        else:
-            st.info("The records have no flange thickness. Add it to the exports to see it here.")
-    with wear:
-        st.markdown("##### Cut against natural wear")
-        turnings = session.snapshot.scan("wear").filter(wheel=records["wheel"][0]).sort("step").collect()
-        day = pl.col("date").cast(pl.String).str.head(pl.when("month_only").then(7).otherwise(10))
-        parts = (
-            turnings.select(day=day, **{"Cut": "cut_mm", "Natural wear": "natural_wear_mm"})
-            .unpivot(index="day")
-            .drop_nulls()
+
+
+def _is_measured(records: pl.DataFrame, dimension: str) -> bool:
+    return any(records[measurement(dimension, stage)].is_not_null().any() for stage in STAGES)
+
+
+def _profile(session: Session, records: pl.DataFrame, condition: pl.DataFrame, along: str) -> None:
+    """Each dimension but the diameter, against the limit that the wheel heads for."""
+    measured = [name for name in DIMENSIONS if name != "diameter" and _is_measured(records, name)]
+    if "flange_thickness" not in measured:
+        st.info("The records have no flange thickness. Add it to the exports to see it here.")
+    for name, place in zip(measured, cycle(st.columns(min(len(measured), 2) or 1))):
+        words, standing = DIMENSIONS[name].words.capitalize(), condition.filter(dimension=name).to_dicts()
+        limit = next((("Limit", row["limit_mm"]) for row in standing if row["limit_mm"] is not None), None)
+        with place:
+            st.markdown(f"##### {words}")
+            widgets.chart(sawtooth(records, name, words, along, limit, []), 300)
+            for row in standing:
+                st.caption(_in_words(row))
+
+
+def _in_words(condition: Row) -> str:
+    size = "" if condition["estimate_mm"] is None else f"About {condition['estimate_mm']:.1f} mm by all its readings. "
+    due = condition["limit_date_p50"]
+    return f"{size}{condition['status'].capitalize()}. " + (
+        f"At its limit around {due}." if due else condition["note"] or ""
+    )
+
+
+def _cuts(session: Session, wheel: str) -> None:
+    turnings = session.snapshot.scan("wear").filter(wheel=wheel).sort("step").collect()
+    if turnings.is_empty():
+        return
+    st.markdown("##### Cut against natural wear")
+    day = pl.col("date").cast(pl.String).str.head(pl.when("month_only").then(7).otherwise(10))
+    parts = turnings.select(day=day, **{"Cut": "cut_mm", "Natural wear": "natural_wear_mm"})
+    bars = (
+        alt.Chart(parts.unpivot(index="day").drop_nulls())
+        .mark_bar()
+        .encode(
+            alt.X("day:O", title="Turning").axis(labelAngle=-45),
+            alt.Y("value:Q", title="Diameter lost (mm)"),
+            widgets.encoded({"Cut": BLUE, "Natural wear": ORANGE}, "variable"),
+            alt.Order("variable:N"),
+            tooltip=[alt.Tooltip("variable", title="Kind"), alt.Tooltip("value", title="mm")],
         )
-        bars = (
-            alt.Chart(parts)
-            .mark_bar()
-            .encode(
-                alt.X("day:O", title="Turning").axis(labelAngle=-45),
-                alt.Y("value:Q", title="Diameter lost (mm)"),
-                widgets.encoded({"Cut": BLUE, "Natural wear": ORANGE}, "variable"),
-                alt.Order("variable:N"),
-                tooltip=[alt.Tooltip("variable", title="Kind"), alt.Tooltip("value", title="mm")],
-            )
-        )
-        widgets.chart(bars, 300)
+    )
+    widgets.chart(bars, 260)
 
 
 def _plan(session: Session, records: pl.DataFrame, forecasts: pl.DataFrame) -> None:
@@ -162,9 +172,7 @@ def _plan(session: Session, records: pl.DataFrame, forecasts: pl.DataFrame) -> N
         for wheel in latest.filter(axle=axle).sort("side").to_dicts():
             diameter, due = wheel["diameter_after_mm"] or wheel["diameter_before_mm"], wheel["scrap_date_p50"]
             with place.container(border=True, gap="xsmall"):
-                lines = [
-                    f"Axle {axle}, {wheel['side']}: " + (f"{diameter:.1f} mm" if diameter else "new, not measured")
-                ]
+                lines = [f"Axle {axle}, {wheel['side']}: " + (f"{diameter:.1f} mm" if diameter else "not measured")]
                 lines += [f"{diameter - scrap:.1f} mm above scrap"] if diameter and scrap and diameter >= scrap else []
                 st.text(", ".join(lines))
                 if diameter and scrap and diameter < scrap:

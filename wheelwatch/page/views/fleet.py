@@ -19,6 +19,12 @@ MOST_ALERTS, MOST_BOGIES = 4, 8
 def show(session: Session) -> None:
     view = session.overview
     _headlines(view)
+    if view.wear:
+        st.text(f"Wear in service: {', '.join(view.wear)}.")
+    if not view.has_turnings:
+        _attention(session)
+        st.page_link(session.pages["condition"], label=":blue[The wheels' condition]")
+        return
     attention, worst = st.columns([3, 2], gap="large")
     with attention:
         _attention(session)
@@ -29,7 +35,7 @@ def show(session: Session) -> None:
 
 
 def _headlines(view: Overview) -> None:
-    fresh, attention, rate, distance = st.columns(4, border=True)
+    fresh, attention, *others = st.columns(4 if view.has_turnings else 2, border=True)
     fresh.metric(
         "Data",
         "▲ Stale" if view.is_stale else "✓ Fresh",
@@ -45,7 +51,9 @@ def _headlines(view: Overview) -> None:
         delta_color="off",
         delta_arrow="off",
     )
-    column, measure, unit = view.measure
+    if not view.has_turnings:
+        return
+    (rate, distance), (column, measure, unit) = others, view.measure
     value, between = view.fleet[column], view.fleet["mean_km_between_turnings"]
     rate.metric(
         f"{measure}, {unit}",
@@ -98,7 +106,7 @@ def _worst(view: Overview) -> None:
         figures = bars.mark_text(align="right", dx=-5, color="white").encode(text=alt.Text("value:Q", format=".2f"))
         widgets.chart(bars.mark_bar(color=BLUE) + fleet + figures, 290 if view.has_rates else 220)
     if not view.has_rates:
-        st.info("Wear rates need odometer readings at two turnings of a wheel. Add an odometer column to the exports.")
+        st.info("Ranked by their cuts: a rate per km needs odometer readings at two turnings of a wheel.")
 
 
 def _tables(session: Session) -> None:

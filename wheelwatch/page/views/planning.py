@@ -69,7 +69,9 @@ def _work_list(session: Session) -> None:
         )
         st.text(f"Wheelsets: {counts.replace('to economic turn', 'for economic turning')}. The dates are forecasts.")
     widgets.table(
-        due.select("due", "vehicle", "bogie", "axle", "chance_percent", "action", "why"), "work_list", download=due
+        due.select("due", "train", "vehicle", "bogie", "bogie_position", "axle", "chance_percent", "action", "why"),
+        "work_list",
+        download=due,
     )
 
 

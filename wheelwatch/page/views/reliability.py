@@ -10,6 +10,7 @@ import streamlit as st
 from schemas.reasons import REASONS
 from schemas.table import Row
 from schemas.tables.models import STEPWISE, WHEEL_LIFE
+from schemas.wording import roughly
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
 from wheelwatch.page.widgets import Drawing
@@ -64,7 +65,8 @@ def _age(fitted_at: datetime | None) -> str:
 def _banded(
     rows: pl.DataFrame, column: str, title: str, interpolate: Literal["linear", "step-before"] = "linear"
 ) -> Drawing:
-    base = alt.Chart(rows).encode(alt.X("distance_km:Q", title="Distance (km)"))
+    along = ("days:Q", "Days in service") if rows["days"].is_not_null().any() else ("distance_km:Q", "Distance (km)")
+    base = alt.Chart(rows).encode(alt.X(along[0], title=along[1]))
     band = base.mark_area(color=BLUE, opacity=0.2, interpolate=interpolate).encode(
         alt.Y(f"{column}_low:Q", title=title), y2=f"{column}_high:Q"
     )
@@ -73,14 +75,16 @@ def _banded(
 
 def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
     event = "renewal" if model["model"].startswith(WHEEL_LIFE) else "turning"
+    unit = model["unit"]
+    along, rate = ("days", "hazard_per_1000_days") if unit == "days" else ("distance_km", "hazard_per_1000km")
     hazard, reliability = st.columns(2)
     with hazard:
         st.markdown(f"##### Risk of {event} (hazard)")
         rows = session.rows("curves", model=(stepwise or model)["model"])
         drawn = _banded(
             rows,
-            "hazard_per_1000km",
-            f"{event.capitalize()}s per 1000 km",
+            rate,
+            f"{event.capitalize()}s per 1000 {unit}",
             interpolate="step-before" if stepwise else "linear",
         )
         point = stepwise and stepwise["change_point_km"]
@@ -104,8 +108,8 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
         widgets.chart(
             _banded(curve.with_columns(pl.col("^reliability.*$") * 100), "reliability", "Share of wheels (%)"), 260
         )
-        half = curve.filter(pl.col("reliability") <= 0.5)["distance_km"]
-        st.caption("Shaded: 95% band." + (f" Half reach about {round(half.min(), -3):,.0f} km." if len(half) else ""))  # type: ignore[arg-type]
+        half = curve.filter(pl.col("reliability") <= 0.5)[along]
+        st.caption("Shaded: 95% band." + (f" Half reach about {roughly(min(half))} {unit}." if len(half) else ""))
 
 
 def _frailties(session: Session, model: str) -> None:
@@ -129,7 +133,7 @@ def _monitor(session: Session) -> None:
     st.markdown("##### Are turnings coming faster than they used to?")
     rows = session.rows("hazard_monitor")
     if rows.is_empty():
-        st.info("This needs over a year of records with odometer readings, and some 60 visits to the lathe.")
+        st.info("This needs over a year of records, and some 60 visits to the lathe.")
         return
     subjects = rows.select("level", "subject").unique().sort(pl.col("level") != "fleet", "level", "subject").rows()
 
@@ -146,9 +150,7 @@ def _monitor(session: Session) -> None:
     )
     evidence = base.mark_line(color=BLUE).encode(alt.Y("evidence:Q", title="Evidence (log odds)"))
     widgets.chart(evidence + base.mark_line(color=RED, strokeDash=[6, 4]).encode(y="threshold:Q"), 205)
-    st.caption(
-        "The evidence of a rise, allowing for distance run and season. Above the dashed line it raises an alert."
-    )
+    st.caption("The evidence of a rise, allowing for running and season. Above the dashed line it raises an alert.")
 
 
 def _demand(session: Session) -> None:

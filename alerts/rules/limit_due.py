@@ -1,0 +1,80 @@
+"""limit_due: wheels that will probably reach a limit within the notice period."""
+
+from datetime import date
+
+import polars as pl
+from pydantic import Field
+
+from alerts.rule import FleetView, Rule, Topic
+from alerts.signal import About, Signal
+from alerts.wheel_groups import grouped, holder_name
+from schemas.dates import days_between
+from schemas.dimensions import DIMENSIONS
+from schemas.settings.section import Section
+from schemas.table import Row
+from schemas.tables.condition import Condition
+from schemas.tables.models import Forecasts
+from schemas.wording import listed, measured_ago
+
+KEPT_DAYS = 120  # beyond the notice; so the next reading's noise does not end an alert
+LONG_PAST_DAYS = 180  # a date that passed so long ago, with no reading since, comes from a feed that has stopped
+
+
+class Thresholds(Section):
+    limit_notice_days: int = Field(default=60, ge=0)
+    """`limit_due` is raised this many days before the likeliest date on which a wheel reaches a limit."""
+
+
+def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
+    as_of, notice = fleet.history.as_of, settings.limit_notice_days
+    days, past_warning = days_between(pl.lit(as_of), "limit_date_p50"), pl.col("status") == "past warning level"
+    # Where scrapping is forecast, with the cuts to come, scrap_due tells of it.
+    has_scrap_date = pl.col("wheel").is_in(fleet.table(Forecasts).drop_nulls("scrap_date_p50")["wheel"].implode())
+    near = (days <= notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & has_scrap_date)
+    wheels = fleet.table(Condition).filter(pl.col("status") != "out of limits", near | past_warning)
+    wheels = wheels.with_columns(is_due=past_warning | (near & days.is_between(-LONG_PAST_DAYS, notice)))
+    soonest = wheels.sort(~pl.col("is_due"), "limit_date_p50", "wheel", nulls_last=True)
+    return [_signal(group, as_of) for group in grouped(soonest, "dimension")]
+
+
+def _signal(wheels: list[Row], as_of: date) -> Signal:
+    first, due = wheels[0], [wheel for wheel in wheels if wheel["is_due"]]
+    words, likely = DIMENSIONS[first["dimension"]].words, first["limit_date_p50"]
+    when = "has passed its warning level"
+    if likely:
+        late = first["limit_date_p95"] or "much later"
+        verb = "will probably reach" if likely > as_of else "has probably reached"
+        when = f"{verb} the limit of {first['limit_mm']:g} mm around {likely}"
+        when += f" (between {first['limit_date_p05']} and {late})"
+        when += ", and has passed its warning level" * (first["status"] == "past warning level")
+    others = [f"{wheel['words']} ({wheel['estimate_mm']:.1f} mm)" for wheel in due[1:]]
+    return Signal(
+        f"{first['holder']}|{first['dimension']}",
+        f"{holder_name(first)}: the {words} of {first['words']}, at about {first['estimate_mm']:.1f} mm"
+        f"{measured_ago(first['last_date'], as_of)}, {when}. "
+        + (f"Also due: {listed(others)}. " if others else "")
+        + ("Order wheelsets." if DIMENSIONS[first["dimension"]].needs_new_wheel else "Book the lathe."),
+        About.of(first),
+        first["last_date"],
+        {
+            "dimension": first["dimension"],
+            "limit_date": likely and str(likely),
+            "wheels": [wheel["words"] for wheel in due],
+            **{name: first[name] for name in ("estimate_mm", "limit_mm", "rate_mm_per_100_days")},
+        },
+        weak=not due,
+    )
+
+
+RULE = Rule(
+    "limit_due",
+    label="Limit due",
+    topic=Topic.FORECAST,
+    severity="warning",
+    raised_when="A wheel will probably reach a limit within 60 days, or has passed a warning level. One alert for "
+    "each vehicle, or bogie with a serial, and dimension",
+    ending="The wheels were turned or replaced, have reached the limit, or are no longer near it.",
+    ending_is_news=False,
+    thresholds=Thresholds,
+    of_fleet=_detect,
+)

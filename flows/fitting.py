@@ -1,0 +1,112 @@
+"""The fit step: reading what the models need, and storing what they give. No lock is held between the two."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+from pandera.typing.polars import DataFrame
+
+from flows.workspace import read_settings
+from models.fleet.condition import ConditionModel, FleetCondition
+from models.fleet.fitting import FleetModels, fit_fleet
+from models.fleet.history import FleetHistory
+from schemas.settings.fleets import FleetSettings
+from schemas.settings.models import ModelSettings
+from schemas.tables.condition import GaugeRecords, Gauges
+from schemas.tables.history import WheelStates
+from schemas.tables.stock import Retirements
+from warehouse.database import Database, open_warehouse
+from warehouse.folder import Folder
+from warehouse.stores import tables
+from warehouse.stores.condition import store_condition
+from warehouse.stores.history import fleet_histories, gauge_records, newest_records
+from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_old, store_models, stored_posteriors
+from warehouse.stores.stock import store_stock
+
+MODELS_VERSION = 2  # raise it when what is derived from a fit changes, and every workspace derives it again
+
+
+@dataclass(frozen=True)
+class FitJob:
+    """All that fitting one fleet's lifetimes needs, so that it can be sent to another machine."""
+
+    history: FleetHistory
+    settings: ModelSettings
+    stored: dict[str, bytes]
+
+    @property
+    def name(self) -> str:
+        return f"fit {self.history.fleet}"
+
+    def run(self) -> FleetModels:
+        return fit_fleet(self.history, self.settings, self.stored)
+
+
+@dataclass(frozen=True)
+class ConditionJob:
+    """The same for its wheels' condition, which must not fail with the lifetimes."""
+
+    records: DataFrame[GaugeRecords]
+    states: DataFrame[WheelStates]
+    settings: FleetSettings
+    known: DataFrame[Gauges]
+
+    @classmethod
+    def of(cls, db: Database, history: FleetHistory) -> Self:
+        records = gauge_records(db, history.fleet, history.as_of)
+        return cls(records, history.states, history.settings, tables.read(db, Gauges, fleet=history.fleet))
+
+    @property
+    def name(self) -> str:
+        return f"condition {self.states['fleet'][0]}"
+
+    def model(self) -> ConditionModel:
+        return ConditionModel(self.records, self.states, self.settings, self.known)
+
+    def run(self) -> FleetCondition:
+        return self.model().tables()
+
+
+Job = FitJob | ConditionJob
+JobResult = FleetModels | FleetCondition
+
+
+def fit_jobs(workspace: Folder, as_of: date) -> tuple[str, list[Job]]:
+    """A stamp of the models' inputs, and two jobs for each fleet; none if the inputs are as at the last run."""
+    settings = read_settings(workspace)
+    with open_warehouse(workspace) as db:
+        inputs = [
+            MODELS_VERSION,
+            db.revision,
+            newest_records(db, as_of),
+            sorted(tables.read(db, Retirements)["vehicle"]),
+            settings.models.model_dump(exclude={"dask_scheduler"}),
+            [fleet.limits.model_dump(exclude_unset=True) for fleet in settings.fleets.values()],
+        ]
+        stamp = hashlib.sha256(repr(inputs).encode()).hexdigest()
+        if db.state("fitted_with") == stamp:
+            with db.transaction():
+                log_unchanged(db)
+            return stamp, []
+        histories = fleet_histories(db, settings, as_of)
+        with db.transaction():
+            forget_other_fleets(db, [history.fleet for history in histories])
+            store_stock(db, histories)
+        jobs: list[Job] = [ConditionJob.of(db, history) for history in histories]
+        return stamp, jobs + [
+            FitJob(history, settings.models, stored_posteriors(db, history.fleet)) for history in histories
+        ]
+
+
+def store_fits(workspace: Folder, results: Sequence[JobResult], failed: Sequence[Job], stamp: str) -> None:
+    """The one writer. A fleet whose fitting failed keeps its models, marked as old, and is tried again."""
+    with open_warehouse(workspace) as db, db.transaction():
+        for result in results:
+            if isinstance(result, FleetModels):
+                store_models(db, result)
+            else:
+                store_condition(db, result)
+        mark_as_old(db, [job.history.fleet for job in failed if isinstance(job, FitJob)])
+        db.set_state("fitted_with", "" if failed else stamp)

@@ -1,0 +1,245 @@
+"""How fast a whole fleet wears in one dimension through the calendar, and whether that has changed.
+
+A Bayesian linear model of the changes between consecutive readings. The rate is a constant, plus a yearly wave,
+plus a slow drift; a fresh profile wears at its own rate; and each period's readings share an error. A lasting
+shift in the rate, or a step in the gauge, is added when its posterior odds are high enough.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+from pandera.typing.polars import DataFrame
+from scipy import linalg
+from scipy.special import logsumexp
+
+from schemas.tables.condition import ChangeKind, Readings
+
+RUN_IN_DAYS = 45
+LONGEST_DAYS, FUTURE_DAYS = 3650, 730  # that the calendar covers; beyond it the rate is taken as constant
+SHORTEST_PERIOD_DAYS, MOST_PERIODS, CELLS_PER_PERIOD = 15, 100, 3
+# A priori. Those marked * are shares of the fleet's rate.
+RATE_SD, SLOWEST_RATE = 0.03, 0.001  # mm a day
+SEASON_SD = 0.15  # *
+DRIFT_SD, DRIFT_DAYS = 0.12, 180  # *
+RUN_IN_SD = 0.5  # *
+SHIFT_SD = 1.0  # *
+STEP_SD_MM = 1.0
+PERIOD_ERRORS_MM = (0.01, 0.03, 0.08, 0.2)
+CHANGES_PER_YEAR = 0.1
+LEAST_ODDS = 3
+FEWEST_UNITS = 3  # vehicles or trains: what fewer show is their own
+MOST_CHANGES = 4
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: ChangeKind
+    day: int
+    size: float  # mm a day for the rate, mm for the gauge
+    usual_rate: float  # what the rate since then would have been with no shift at all
+
+
+@dataclass(frozen=True)
+class FleetWear:
+    """Days are counted from 1970, and rates are mm per day of typical running."""
+
+    edges: np.ndarray
+    worn: np.ndarray  # cumulative, at each edge
+    worn_covariance: np.ndarray
+    rate: float  # as it now stands, over a whole year's seasons
+    rate_sd: float
+    run_in: float = 0  # what a fresh profile gains in all, besides
+    period_error: float = 0
+    changes: list[Change] = field(default_factory=list)
+    pairs: int = 0
+
+    def per_day(self, since: np.ndarray, until: np.ndarray) -> np.ndarray:
+        """The mean rate between two days."""
+        return (self._worn_by(until) - self._worn_by(since)) / np.maximum(until - since, 1e-9)
+
+    def per_day_variance(self, since: np.ndarray, until: np.ndarray) -> np.ndarray:
+        first = np.searchsorted(self.edges, since, "right").clip(1, self.edges.size - 1) - 1
+        last = np.maximum(np.searchsorted(self.edges, until).clip(max=self.edges.size - 1), first + 1)
+        cov = self.worn_covariance
+        return (cov[first, first] + cov[last, last] - 2 * cov[first, last]) / (
+            self.edges[last] - self.edges[first]
+        ) ** 2
+
+    def running_in(self, age: np.ndarray, later_age: np.ndarray) -> np.ndarray:
+        return self.run_in * (np.exp(-age / RUN_IN_DAYS) - np.exp(-later_age / RUN_IN_DAYS))
+
+    def gauge_offset(self, day: np.ndarray) -> np.ndarray:
+        """What to add to a reading of that day to have it as the gauge reads now."""
+        return sum((step.size * (day < step.day) for step in self.changes if step.kind == "gauge"), np.zeros(day.shape))
+
+    def _worn_by(self, day: np.ndarray) -> np.ndarray:
+        inside = day.clip(self.edges[0], self.edges[-1])
+        return np.interp(inside, self.edges, self.worn) + (day - inside) * self.rate
+
+
+def fit_fleet_wear(readings: DataFrame[Readings]) -> FleetWear:
+    first, last = (int(day) for day in np.quantile(readings["day"].to_numpy(), [0, 1]))
+    first = max(first, last - LONGEST_DAYS)
+    cell = -(-max(SHORTEST_PERIOD_DAYS, (last - first) // MOST_PERIODS) // CELLS_PER_PERIOD)
+    period = cell * CELLS_PER_PERIOD
+    edges = np.arange(first // period, (last + FUTURE_DAYS) // period + 2) * float(period)
+    pairs, rough_rate = _pairs(readings, first, cell)
+    if pairs.is_empty():
+        ahead = edges - edges[0]
+        return FleetWear(edges, 0 * edges, RATE_SD**2 * np.outer(ahead, ahead), 0, RATE_SD)
+    model = _Regression(_by_cells(pairs), edges, cell, last, max(abs(rough_rate), SLOWEST_RATE))
+    while pairs["unit"].n_unique() >= FEWEST_UNITS and len(model.changes) < MOST_CHANGES and model.add_a_change():
+        pass
+    return model.posterior(pairs.height)
+
+
+def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame, float]:
+    """Consecutive readings, without those that hold a wild one or an unrecorded turning; and their rough rate."""
+    fresh = (-pl.col("age") / RUN_IN_DAYS).exp()
+    pairs = readings.select(
+        "unit",
+        "is_inspection",
+        since=pl.col("day").shift(),
+        until="day",
+        change=pl.col("mm").diff(),
+        run=pl.col("run").diff(),
+        run_in=-fresh.diff(),
+        follows=pl.col("stretch").diff() == 0,
+    ).filter("follows", pl.col("until") > pl.col("since"), pl.col("since") >= first)
+    if not pairs["run"].sum() > 0:
+        return pairs.clear(), 0
+    # Between turnings alone, running in cannot be told from the rate.
+    pairs = pairs.with_columns(
+        pl.col("run_in") * (pl.col("is_inspection").mean() > 0.2),
+        since_cell=pl.col("since") // cell,
+        until_cell=pl.col("until") // cell,
+        scale=(0.5 + 0.5 * pl.col("run") / pl.col("run").mean()).sqrt(),
+    )
+    rate = (
+        pairs.filter(pl.col("run") >= pl.col("run").mean()).select((pl.col("change") / pl.col("run")).median()).item()
+    )
+    off = pl.col("off")
+    # A step in the gauge moves every reading of those days, and must not be trimmed away.
+    shared = pl.when(pl.col("unit").n_unique().over("until_cell") >= FEWEST_UNITS).then(off.median().over("until_cell"))
+    for _ in range(2):
+        strayed = pl.min_horizontal(off.abs(), (off - shared).abs())
+        kept = pairs.with_columns(off=(pl.col("change") - (rate or 0) * pl.col("run")) / pl.col("scale"))
+        kept = kept.filter(strayed <= 3.5 * off.abs().quantile(0.8, "higher").clip(0.15))
+        rate = kept.select(pl.sum("change") / pl.sum("run").clip(1e-9)).item()
+    return kept, rate
+
+
+def _by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
+    """A row per pair of calendar cells, with its `weight`. A vehicle or train is one piece of evidence."""
+    cells, values = ["since_cell", "until_cell"], pl.col("since", "until", "change", "run", "run_in", "off", "scale")
+    units = pairs.group_by(*cells, "unit").agg(values.mean()).sort(*cells, "unit")
+    squares = ((pl.col("off") - pl.col("off").mean()) ** 2).sum()
+    groups = units.group_by(cells, maintain_order=True).agg(values.mean(), units=pl.len(), squares=squares)
+    total, freedom = groups["squares"].sum(), units.height - groups.height
+    if freedom < 10:
+        total, freedom = (units["off"] ** 2).sum(), units.height - 1
+    variance = (float(total) + 2 * 0.3**2) / (freedom + 2)
+    return groups.with_columns(weight=pl.col("units") / (variance * pl.col("scale") ** 2))
+
+
+class _Regression:
+    """Its unknowns are standard normal a priori: those of the rates, of running in, of the changes, of the errors."""
+
+    def __init__(self, groups: pl.DataFrame, edges: np.ndarray, cell: int, last: int, scale: float) -> None:
+        since, until, run = (groups[name].to_numpy()[:, None] for name in ("since", "until", "run"))
+        root = np.sqrt(groups["weight"].to_numpy())[:, None]
+        self.edges, self.last, self.scale = edges, last, scale
+        self.values = root[:, 0] * groups["change"].to_numpy()
+        after = run * ((until - np.maximum(since, edges)) / (until - since)).clip(0)  # the run after each edge
+        middles = (edges[:-1] + edges[1:]) / 2
+        apart = np.abs(middles[:, None] - middles)
+        wander = SEASON_SD**2 * np.cos(2 * np.pi * apart / 365.25) + DRIFT_SD**2 * np.exp(-apart / DRIFT_DAYS)
+        self.rates = np.linalg.cholesky(RATE_SD**2 + scale**2 * wander)
+        self.run_in_sd = RUN_IN_SD * scale * RUN_IN_DAYS
+        run_in = self.run_in_sd * groups["run_in"].to_numpy()[:, None]
+        self.columns = root * np.hstack([-np.diff(after) @ self.rates, run_in])
+        periods = edges[edges <= last]
+        crossed = (since < periods) & (periods <= until)
+        self.errors = root * -np.diff(crossed * 1.0, append=0)
+        cells = np.arange(edges[0] + cell, last + 1, cell)
+        self.candidates: dict[ChangeKind, tuple[np.ndarray, np.ndarray]] = {
+            "rate": (periods[1:], root * SHIFT_SD * scale * after[:, 1 : periods.size]),
+            "gauge": (cells, root * STEP_SD_MM * ((since < cells) & (cells <= until))),
+        }
+        self.changes: list[tuple[ChangeKind, float]] = []
+
+    def add_a_change(self) -> bool:
+        """The likeliest, if one kind of change is far likelier than the other kind and than none."""
+        design, fits = self._fits()
+        none = logsumexp([fit.log_evidence for fit in fits])
+        found = {}
+        for kind, (days, columns) in self.candidates.items():
+            if not days.size:
+                return False
+            crossed, own, toward = design.T @ columns, (columns**2).sum(axis=0), columns.T @ self.values
+            evidence = logsumexp([fit.log_evidence_with(crossed, own, toward) for fit in fits], axis=0)
+            chance = CHANGES_PER_YEAR * (self.last - self.edges[0]) / 365.25 / days.size
+            found[kind] = (logsumexp(evidence) + np.log(chance), int(evidence.argmax()))
+        (rival, _), (best, at), kind = *sorted(found.values()), max(found, key=found.__getitem__)
+        if best < np.logaddexp(none, rival) + np.log(LEAST_ODDS):
+            return False
+        days, columns = self.candidates[kind]
+        self.columns = np.hstack([self.columns, columns[:, [at]]])
+        self.changes.append((kind, days[at]))
+        return True
+
+    def posterior(self, pairs: int) -> FleetWear:
+        fit, edges, known = max(self._fits()[1], key=lambda fit: fit.log_evidence), self.edges, self.rates.shape[0]
+        mean, covariance = fit.moments(self.columns.shape[1])
+        starts = edges[:-1]
+        shifts = [SHIFT_SD * self.scale * (starts >= day) * (kind == "rate") for kind, day in self.changes]
+        rates = np.column_stack([self.rates, np.zeros(known), *shifts])
+        worn = np.vstack([np.zeros(rates.shape[1]), np.cumsum(rates * np.diff(edges)[:, None], axis=0)])
+        now = rates[(starts > self.last) & (starts <= self.last + 365)].mean(axis=0)
+        usual, changes = self.rates @ mean[:known], []
+        for (kind, day), size in zip(self.changes, mean[known + 1 :], strict=True):
+            since = usual[(edges[1:] > day) & (starts <= self.last)].mean()
+            changes.append(
+                Change(kind, int(day), size * (SHIFT_SD * self.scale if kind == "rate" else STEP_SD_MM), since)
+            )
+        return FleetWear(
+            edges,
+            worn @ mean,
+            worn @ covariance @ worn.T,
+            float(now @ mean),
+            float(np.sqrt(now @ covariance @ now)),
+            self.run_in_sd * mean[known],
+            fit.period_error,
+            sorted(changes, key=lambda change: change.day),
+            pairs,
+        )
+
+    def _fits(self) -> tuple[np.ndarray, list["_Fit"]]:
+        design = np.hstack([self.columns, self.errors])
+        gram, toward = design.T @ design, design.T @ self.values
+        return design, [_Fit(gram, toward, self.errors.shape[1], error) for error in PERIOD_ERRORS_MM]
+
+
+class _Fit:
+    """The posterior for one size of the periods' errors, which are the last unknowns."""
+
+    def __init__(self, gram: np.ndarray, toward: np.ndarray, periods: int, period_error: float) -> None:
+        self.period_error = period_error
+        self._scale = np.append(np.ones(toward.size - periods), np.full(periods, period_error))
+        self._root = np.linalg.cholesky(gram * np.outer(self._scale, self._scale) + np.eye(toward.size))
+        self._explained = self._whitened(toward)
+        self.log_evidence = 0.5 * self._explained @ self._explained - np.log(np.diag(self._root)).sum()
+
+    def log_evidence_with(self, crossed: np.ndarray, own: np.ndarray, toward: np.ndarray) -> np.ndarray:
+        """With each of some further columns, given their products with the design, themselves and the values."""
+        known = self._whitened(crossed)
+        precision = 1 + (own - (known**2).sum(axis=0)).clip(0)
+        return self.log_evidence + 0.5 * ((toward - known.T @ self._explained) ** 2 / precision - np.log(precision))
+
+    def moments(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        inverse = linalg.solve_triangular(self._root, np.eye(len(self._root), count), lower=True)
+        return inverse.T @ self._explained, inverse.T @ inverse
+
+    def _whitened(self, products: np.ndarray) -> np.ndarray:
+        return linalg.solve_triangular(self._root, (products.T * self._scale).T, lower=True)

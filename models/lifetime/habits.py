@@ -1,0 +1,108 @@
+"""What the forecasts learn from a fleet's past, besides the frailty model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.lifetime.frailty.likelihood import Draws
+from models.lifetime.lifetimes import Lifetimes
+
+RESIDUAL_DRAWS = 20
+WEIBULL_TRUST = 15  # the Weibull law counts for as many intervals as this
+FEWEST_ENDED = 15  # lives, before a fleet's own custom of scrapping is believed
+
+
+@dataclass(frozen=True)
+class Habit:
+    """A quantity as the fleet's mean, plus a bogie's habit, plus the scatter from visit to visit.
+
+    A bogie's own mean is shrunk towards the fleet's by how little history it has (the one-way
+    random-effects model, by the method of moments).
+    """
+
+    expected: np.ndarray  # per bogie
+    doubt: np.ndarray  # the SD of `expected`
+    scatter: np.ndarray  # past residuals, to draw from
+
+    @classmethod
+    def of(cls, values: np.ndarray, group: np.ndarray, groups: int) -> "Habit":
+        if values.size < 2:
+            return cls(np.full(groups, values.sum()), np.zeros(groups), np.zeros(1))
+        count = np.bincount(group, minlength=groups)
+        own = np.bincount(group, values, groups) / np.maximum(count, 1)
+        mean, seen = values.mean(), int((count > 0).sum())
+        within, between = values.var(ddof=1), 0.0
+        if 1 < seen < values.size:
+            within = ((values - own[group]) ** 2).sum() / (values.size - seen)
+            typical_count = (values.size - count @ count / values.size) / (seen - 1)
+            between = max((count @ (own - mean) ** 2 / (seen - 1) - within) / typical_count, 0)
+        trust = count * between / (count * between + within + 1e-30)
+        expected = mean + trust * (own - mean)
+        scatter = values - expected[group]
+        scatter = (scatter - scatter.mean()) * np.sqrt(within / (scatter.var() + 1e-30))
+        fleet_doubt = (1 - trust) ** 2 * (between / seen + within / values.size)
+        return cls(expected, np.sqrt((1 - trust) * between + fleet_doubt), scatter)
+
+    def draw_level(self, group: np.ndarray, futures: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(self.expected[group], self.doubt[group], (futures, group.size))
+
+
+@dataclass(frozen=True)
+class IntervalLaw:
+    """The intervals' own distribution, where it is not the Weibull's: as when most end at a planned distance.
+
+    If the model were right, the hazard that it gives each interval would be exponential (Cox and Snell). This maps
+    that hazard to the one really seen (Nelson and Aalen), and back.
+    """
+
+    modelled: np.ndarray
+    seen: np.ndarray
+
+    @classmethod
+    def of(cls, data: Lifetimes, ended: np.ndarray, draws: Draws, frailty: np.ndarray) -> "IntervalLaw":
+        """`ended` also marks the renewals: the wheel was called to the lathe, and found too small to turn."""
+        assert draws.shape is not None
+        some = slice(None, None, max(1, len(draws) // RESIDUAL_DRAWS))
+        rate = np.exp(draws.log_rate[some, None]) * frailty[some][:, data.group]
+        hazard = (rate * (data.time / draws.time_unit) ** draws.shape[some, None]).ravel()
+        order = np.argsort(hazard)
+        hazard, events = hazard[order], np.tile(ended, len(rate))[order]
+        at_risk, prior = np.arange(hazard.size, 0, -1), WEIBULL_TRUST * len(rate) * np.exp(-hazard)
+        seen = np.cumsum((events + prior * np.diff(hazard, prepend=0)) / (at_risk + prior))
+        # Past the last few intervals the data say nothing, and the model's own hazard goes on.
+        knots = np.linspace(0, max(hazard.size - 2 * len(rate), 1) - 1, 200).astype(int)
+        modelled, seen = hazard[knots], seen[knots]
+        return cls(np.array([0, *modelled, modelled[-1] + 1e9]), np.array([0, *seen, seen[-1] + 1e9]))
+
+    def draw(self, survived: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The modelled hazard at which each interval ends, given that it has `survived` so much."""
+        return np.interp(
+            np.interp(survived, self.modelled, self.seen) + rng.exponential(size=survived.size),
+            self.seen,
+            self.modelled,
+        )
+
+    def survival(self, hazard: np.ndarray) -> np.ndarray:
+        return np.exp(-np.interp(hazard, self.modelled, self.seen))
+
+    def draw_before(self, hazard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The same as `draw`, given that it has ended before `hazard`."""
+        return np.interp(-np.log1p(-rng.random(hazard.size) * (1 - self.survival(hazard))), self.seen, self.modelled)
+
+
+@dataclass(frozen=True)
+class Scrapping:
+    """A depot's custom: it may keep a reserve above the scrap diameter, and lose some wheels early to damage."""
+
+    reserve_mm: float = 0
+    early_chance: float = 0  # at any one visit
+    unrecorded_new_mm: float | None = None  # the metal of a new wheel, if renewals are not written down
+
+    @classmethod
+    def of(cls, left_mm: np.ndarray, losses_mm: np.ndarray) -> "Scrapping":
+        """From the metal that each ended life had left after its last turning, and the metal lost in each interval."""
+        if left_mm.size < FEWEST_ENDED or not losses_mm.size:
+            return cls()
+        # With no reserve, what is left lies evenly from nothing up to about one interval's loss.
+        reserve = float(np.quantile(left_mm, 0.1) - 0.1 * losses_mm.mean())
+        return cls(reserve, float((left_mm - reserve > np.quantile(losses_mm, 0.995)).sum() / losses_mm.size))

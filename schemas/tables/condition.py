@@ -1,0 +1,138 @@
+"""Gauge readings, and what they say of each wheel."""
+
+from typing import Annotated, Literal, get_args
+
+import polars as pl
+
+from schemas.dimensions import BOUNDS, DIMENSIONS
+from schemas.record import Measured
+from schemas.table import Table, optional, required
+from schemas.tables.labels import ByMonth, InFleet, InTrain, Labelled, OfLife
+from schemas.tables.models import PERCENTILES
+
+SURELY = 1.3  # standard deviations: an estimate so far beyond a limit counts, whatever the last reading was
+ChangeKind = Literal["rate", "gauge"]
+Status = Literal["within limits", "past warning level", "measure again", "out of limits", "no limit", "not measured"]
+
+
+class GaugeRecords(Measured, key="wheel step"):
+    """A record, with only what the condition model needs."""
+
+    wheel: str = required("What the wheel is followed by")
+    step: pl.Int32 = required("Its place in its wheel's history")
+    life: pl.Int32 = required("The wheel's life")
+    date: pl.Date = required("Its day")
+    after_gap: bool = required("A turning is missing before it")
+    bogie_key: str = required("What the bogie is followed by")
+    vehicle: str = optional("Vehicle number")
+    train: str = optional("The vehicle's train")
+
+
+class Readings(Table):
+    """One value of one dimension, in order of wheel and time."""
+
+    wheel: str = required("What the wheel is followed by")
+    number: pl.UInt32 = required("The same, as a number")
+    wheelset_number: pl.UInt32 = required("Equal for the two wheels of an axle")
+    owner: str = required("The vehicle, or else the bogie")
+    unit: str = required("The train, or else the owner")
+    stretch: pl.Int32 = required("Equal for a wheel's readings between two turnings")
+    is_current: bool = required("The wheel has not been turned or renewed since")
+    day: pl.Int32 = required("Days since 1970")
+    run: float = required("The clock, in days of typical running. Only its differences mean anything")
+    age: float = required("The run since the stretch began; infinite if that was not recorded")
+    pace: float = required("The wheel's run in a day", gt=0)
+    mm: float = required("The value")
+    is_inspection: bool = required("It was read in service")
+    is_fresh: bool = required("It was read on leaving the lathe, or on being fitted")
+
+
+class _OfDimension(Table):
+    dimension: str = required("What is measured: the stem of its columns in a record", isin=list(DIMENSIONS))
+
+
+class _Rate(Table):
+    rate_mm_per_1000km: float = optional("How the size changes with distance: below zero where it shrinks")
+    rate_mm_per_100_days: float = optional("The same, at the usual pace", unit="mm/100 days")
+
+
+class WheelDimension(_OfDimension, InTrain, OfLife):
+    pass
+
+
+class Condition(
+    _Rate,
+    ByMonth,
+    WheelDimension,
+    name="condition",
+    key="wheel dimension",
+    order="fleet vehicle bogie_key wheel dimension",
+):
+    """A wheel in service, in one dimension: what all its readings say together."""
+
+    last_date: pl.Date = required("The day of its last reading")
+    last_reading_mm: float = required("That reading")
+    readings: pl.Int32 = required("How many readings it has had", ge=1)
+    estimate_mm: float = optional("Its true size on that day")
+    estimate_sd_mm: float = optional("The standard deviation of that", ge=0)
+    bound: str = optional("Which limit it is beyond, or heads for", isin=BOUNDS)
+    limit_mm: float = optional("That limit")
+    __annotations__ |= {
+        f"limit_date_{name}": Annotated[pl.Date, optional(f"The date on which it reaches the limit, unturned: {share}")]
+        for name, share in PERCENTILES.items()
+    }
+    status: str = required("How it stands", isin=get_args(Status))
+    note: str = optional("Why it has no date")
+    is_fresh: bool = required("It has not run since it left the lathe, or was fitted", internal=True)
+    may_be_out: bool = required("It is not yet clear that it is within its limits", internal=True)
+
+
+class Outlook(WheelDimension, key="wheel dimension", order="vehicle bogie_key wheel dimension"):
+    """A wheel in service and a dimension, on one day, if the wheel is not turned first."""
+
+    last_date: pl.Date = required("The day of its last reading")
+    expected_mm: float = required("What a gauge will likeliest read")
+    low_mm: float = required("One reading in twenty will be lower")
+    high_mm: float = required("One reading in twenty will be higher")
+    chance_out_of_limit: float = optional("That its true size is then beyond a limit", ge=0, le=1)
+
+
+class WearRates(_Rate, _OfDimension, Labelled, name="wear_rates", key="fleet by subject dimension"):
+    """The mean rate of wear in service of a bogie's, a vehicle's or a fleet's wheels, from all their readings."""
+
+    by: str = required("What the subject is", isin=["fleet", "vehicle", "bogie"])
+    subject: str = required("Its name")
+    wheels: pl.Int32 = required("Its wheels in service that have a rate", ge=1)
+
+
+class WearChanges(_OfDimension, Labelled, name="wear_changes", order="fleet dimension date kind"):
+    """A lasting change that shows in a whole fleet's readings."""
+
+    kind: str = required("In the rate of wear, or a step in what the gauge reads", isin=get_args(ChangeKind))
+    date: pl.Date = required("About when")
+    step_mm: float = optional("How much more the gauge has read since")
+    shift_mm_per_100_days: float = optional("What was added to the rate", unit="mm/100 days")
+    usual_mm_per_100_days: float = required("What the rate since would have been with no shift", unit="mm/100 days")
+
+
+class Gauges(_OfDimension, InFleet, name="gauges", key="fleet dimension"):
+    """What was learnt of a fleet's readings of one dimension."""
+
+    readings: pl.Int32 = required("How many there are", ge=1)
+    noise_mm: float = required("The standard deviation of an ordinary reading", gt=0)
+    shared_error: float = required("The share of its variance that the wheels of one pass have in common", ge=0, le=1)
+    unrecorded_jumps: pl.Int32 = required("Turnings and swaps of single wheels that show only in the readings", ge=0)
+    defaults_fit: bool = required("The fleet is built to the limits that apply when none are set")
+    learnt: str = required("All that was learnt, as JSON", internal=True)
+    fingerprint: str = required("Of the sample that it was learnt from", internal=True)
+
+
+class ReadingScores(_OfDimension, key="dimension"):
+    """How past forecasts of one dimension's readings came out. Errors are mean absolute ones."""
+
+    forecasts: int = required("How many were scored", ge=1)
+    days_ahead: float = required("The median time from the last reading", unit="days")
+    coverage: float = required("The share inside their 90% interval", ge=0, le=1)
+    error_mm: float = required("Ours", ge=0)
+    last_reading_error_mm: float = required("That of repeating the last reading", ge=0)
+    fleet_slope_error_mm: float = required("That of carrying the wheel's level along the fleet's slope", ge=0)

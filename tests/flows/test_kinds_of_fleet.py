@@ -1,0 +1,151 @@
+"""Metros, trams, regional trains and freight wagons: honest records pass, and healthy fleets are quiet."""
+
+import tomllib
+from datetime import date, timedelta
+
+import polars as pl
+import pytest
+
+import wheelwatch
+from tests.support.alerting import alert_and_send
+from tests.support.fitting import fit
+from tests.support.readings import open_alerts
+from tests.support.records import add_settings, found, history, load_rows, turning, visit
+from wheelwatch import Scenario, simulate
+
+
+def run_fleet(new_workspace, scenario, with_lifetimes=False):
+    sizes = f"new_diameter_mm = {scenario.new_diameter_mm}\nscrap_diameter_mm = {scenario.scrap_diameter_mm}\n"
+    workspace, fleet = new_workspace(f"[fleets.default]\n{sizes}"), simulate(scenario)
+    load_rows(workspace, fleet.records)
+    if with_lifetimes:
+        fit(workspace, scenario.end)
+    alert_and_send(workspace, scenario.end)
+    return workspace, fleet
+
+
+def notices(workspace):
+    topics = {"plan": "turned to a plan", "sizes": "more than one wheel size"}
+    messages = [alert["message"] for alert in open_alerts(workspace, "fleet_notice")]
+    return {topic: message for topic, words in topics.items() for message in messages if words in message}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["heavy-haul", "metro", "tram", "regional", "freight"])
+def test_a_healthy_fleet_is_accepted_and_quiet(new_workspace, kind):
+    workspace, fleet = run_fleet(new_workspace, Scenario(kind=kind, vehicles=24, years=5, seed=5))
+    assert workspace.table("quarantine").height <= 0.002 * fleet.records.height
+    assert workspace.table("findings").height <= 0.02 * fleet.records.height
+    alerts = workspace.table("alerts").filter(~pl.col("rule").is_in(["scrap_due", "limit_due"]), state="open")
+    assert alerts.height <= 5 and "critical" not in alerts["severity"]
+    assert ("plan" in notices(workspace)) == (kind == "metro")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_trains_turned_to_a_plan_are_no_rise_in_faults_though_no_reason_is_given(new_workspace, seed):
+    scenario, workspace = Scenario(kind="metro", vehicles=40, seed=seed), new_workspace("")
+    load_rows(workspace, simulate(scenario).records.filter(event="reprofiling").drop("reason"))
+    alert_and_send(workspace, scenario.end)
+    assert "hazard_change" not in workspace.table("alerts")["rule"] and "plan" in notices(workspace)
+
+
+@pytest.mark.slow
+def test_two_wheel_sizes_are_noticed_and_the_printed_settings_part_them(new_workspace):
+    scenario = Scenario(kind="regional", vehicles=24, years=7)
+    workspace, fleet = run_fleet(new_workspace, scenario)
+    last_days = fleet.records.group_by("vehicle").agg(pl.max("date"))
+    retired = last_days.filter(pl.col("date") < scenario.end - timedelta(500))["vehicle"]
+    assert set() < set(workspace.table("not_seen")["vehicle"]) <= set(retired)
+    assert workspace.table("findings").filter(rule="unrecorded_renewal").height == 1
+
+    printed = notices(workspace)["sizes"].partition("\n")[2]
+    (name,) = tomllib.loads(printed)["fleets"]
+    add_settings(workspace, printed)
+    workspace.load()
+    alert_and_send(workspace, scenario.end)
+    smaller = workspace.table("records").filter(fleet=name)["vehicle"]
+    assert set(smaller) == {vehicle for vehicle in last_days["vehicle"] if vehicle.startswith("SIM-5")}
+    assert "sizes" not in notices(workspace)
+
+
+@pytest.mark.slow
+def test_pooled_wheelsets_without_odometers_are_forecast_in_days_of_service(new_workspace):
+    scenario = Scenario(kind="freight", vehicles=30, years=5)
+    workspace, fleet = run_fleet(new_workspace, scenario, with_lifetimes=True)
+    assert set(workspace.table("records")["life"]) == {1}
+    assert workspace.table("models").filter(model="turning_interval").select("state", "unit").row(0) == (
+        "current",
+        "days",
+    )
+    last_fitted = fleet.happened.filter(event="installation").unique(["vehicle", "bogie_position", "axle"], keep="last")
+    stock = workspace.table("wheelsets")
+    assert set(stock.filter(state="fitted")["wheelset"]) == set(last_fitted["wheelset"]) and "spare" in stock["state"]
+    forecasts = workspace.table("forecasts")
+    assert set(forecasts["wheelset"]) == set(last_fitted["wheelset"]) and not forecasts["scrap_date_p50"].has_nulls()
+    assert wheelwatch.work_list(workspace, as_of=scenario.end).height and workspace.table("hazard_monitor").height
+
+
+@pytest.mark.parametrize("read", ["diameter_before_mm", "diameter_after_mm"])
+def test_a_gauge_check_on_the_day_of_a_turning_falls_on_the_side_that_its_size_allows(workspace, read):
+    check = turning(2, event="inspection", diameter_before_mm=turning(2)[read], diameter_after_mm=None)
+    load_rows(workspace, [check, *history(4)])
+    events = workspace.snapshot().table("records").filter(date=check["date"]).sort("step")["event"].to_list()
+    assert events.index("inspection") == (read == "diameter_after_mm") and found(workspace) == []
+    assert workspace.table("wear")["natural_wear_mm"].drop_nulls().to_list() == [5, 5, 5]
+
+
+def test_the_time_of_day_decides_where_there_is_one(workspace):
+    check = turning(
+        1, event="inspection", diameter_before_mm=None, diameter_after_mm=None, qr_before_mm=9, time="06:00"
+    )
+    load_rows(workspace, [turning(0, time="10:00"), turning(1, time="10:00"), check, check | {"time": "18:00"}])
+    events = workspace.snapshot().table("records").sort("step")["event"].to_list()
+    assert events == ["reprofiling", "inspection", "reprofiling", "inspection"]
+
+
+def test_a_replaced_odometer_is_one_finding_and_costs_no_diameter(workspace):
+    load_rows(workspace, [row | {"odometer_km": 50_000 * (n % 3) + 900} for n in range(6) for row in visit(n)])
+    assert [rule for _, rule in found(workspace)] == ["odometer_step"]
+    wear = workspace.table("wear")
+    assert wear.height == 36 and set(wear["distance_km"]) == {None, 50_000}
+
+
+def test_without_a_bogie_column_nothing_is_claimed_of_a_bogie(workspace):
+    rows = [
+        turning(axle=axle, side=side, diameter_before_mm=1270 - 22 * axle, diameter_after_mm=1262 - 22 * axle)
+        for axle in (1, 2, 3, 4)
+        for side in ("left", "right")
+    ]
+    load_rows(workspace, pl.DataFrame(rows).drop("bogie", "bogie_position"))
+    assert alert_and_send(workspace, date(2020, 1, 16))[0] == []
+
+
+def test_an_old_cut_is_history_and_a_recent_one_an_alert(new_workspace):
+    rows = [row for number in range(5) for row in visit(number)]
+    rows += visit(5, diameter_before_mm=1170, diameter_after_mm=1130)
+    for days, state in ((180, "open"), (181, "resolved")):
+        load_rows(workspace := new_workspace(""), rows)
+        alert_and_send(workspace, rows[-1]["date"] + timedelta(days))
+        assert workspace.table("alerts").filter(rule="abnormal_cut")["state"].to_list() == [state]
+
+
+def test_a_retired_vehicle_is_left_out_until_it_is_brought_back(workspace):
+    rows = [*history(), *history(vehicle="102", bogie="B2", flange_thickness_after_mm=20)]
+    load_rows(workspace, rows)
+
+    def vehicles():
+        alert_and_send(workspace, rows[-1]["date"])
+        return set(workspace.table("condition")["vehicle"]), len(open_alerts(workspace, "limit_breach"))
+
+    assert vehicles() == ({"101", "102"}, 1)
+    workspace.retire("102", "sold")
+    assert vehicles() == ({"101"}, 0) and workspace.table("not_seen").select("vehicle", "state").rows() == [
+        ("102", "retired")
+    ]
+    workspace.rebuild()
+    assert vehicles() == ({"101"}, 0)
+    workspace.reinstate("102")
+    assert vehicles() == ({"101", "102"}, 1)
+    with pytest.raises(wheelwatch.WheelwatchError, match="103"):
+        workspace.retire("103")
