@@ -7,7 +7,19 @@ import sys
 import tempfile
 from pathlib import Path
 
-NAMES = ("alerts", "forecasts", "sampler", "life_cycle", "page", "load", "database", "daily")
+NAMES = (
+    "kinds",
+    "condition",
+    "readings",
+    "alerts",
+    "forecasts",
+    "sampler",
+    "life_cycle",
+    "page",
+    "load",
+    "database",
+    "daily",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {min(unknown)}. They are: {', '.join(NAMES)}.")

@@ -1,0 +1,44 @@
+"""Modelling a million wayside readings, beside loading them."""
+
+import sys
+import time
+from datetime import date
+from pathlib import Path
+
+from benchmarks.measure import WHEELWATCH, process, show
+
+READINGS_PER_VEHICLE, YEARS = 200, 3
+
+
+def run(folder: Path) -> None:
+    spent = {}
+    for readings in (100_000, 1_000_000):
+        file, root = folder / f"{readings}.csv", folder / str(readings)
+        vehicles = readings // READINGS_PER_VEHICLE
+        process(WHEELWATCH, "simulate", "--kind", "wayside", "--vehicles", vehicles, "--years", YEARS, "-o", file)
+        load, model = process(WHEELWATCH, "load", file, "-w", root), process(sys.executable, "-m", __name__, root)
+        spent[readings] = float(model.output.split()[-1])
+    show(
+        "a million readings",
+        f"modelled in {spent[readings]:.1f} s, loaded in {load.seconds:.1f} s",
+        "no longer",
+        spent[readings] <= load.seconds,
+    )
+    show("peak memory", f"{model.megabytes:,.0f} MB", "2 GB", model.megabytes <= 2048)
+    growth = spent[1_000_000] / spent[100_000]
+    show("ten times the readings", f"{growth:.1f} times as long", "at most 12", growth <= 12)
+
+
+def _seconds_to_model(root: str) -> float:
+    """Reading the warehouse and storing the tables included."""
+    from flows import fitting
+    from warehouse.folder import Folder
+
+    workspace, started = Folder.at(root), time.perf_counter()
+    stamp, jobs = fitting.fit_jobs(workspace, date.max)
+    fitting.store_fits(workspace, [job.run() for job in jobs if isinstance(job, fitting.ConditionJob)], [], stamp)
+    return time.perf_counter() - started
+
+
+if __name__ == "__main__":
+    print(_seconds_to_model(sys.argv[1]))
