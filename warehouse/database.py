@@ -32,6 +32,8 @@ StateKey = Literal[
     "revision",  # counts the batches of wheels that were judged
     "judged_with",  # a stamp of the checks and settings that gave the records
     "fleet_unchecked_after",  # the revision after which the fleet-wide checks have not seen the wheels, if any
+    "surveyed",  # the settings and rows that the fleets were last looked over with
+    "gauge_tolerances",  # what that found, by fleet, as JSON
     "fleets_summed_at",  # the revision that the fleets' figures stand for
     "odometers_from",  # a stamp of the files and settings that gave the running totals, if there are any
     "fitted_with",  # a stamp of what the models were last given

@@ -129,7 +129,7 @@ def test_a_digest_goes_once_a_day_at_its_hour(loaded, webhook):
     alert_and_send(loaded, now=tomorrow - timedelta(hours=23))
     assert webhook.received == []
     alert_and_send(loaded, now=tomorrow + timedelta(hours=7, minutes=5))
-    load_rows(loaded, [turning(0, qr_after_mm=99)])
+    load_rows(loaded, [turning(0, diameter_after_mm=99)])
     alert_and_send(loaded, now=tomorrow + timedelta(hours=9))
     assert len(webhook.received) == 1
     alert_and_send(loaded, now=tomorrow + timedelta(hours=31))
