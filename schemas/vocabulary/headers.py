@@ -9,6 +9,7 @@ from schemas.vocabulary.units import is_distance, scaled, without_scale
 from schemas.vocabulary.words import segment, words_of
 
 IGNORE = "ignore"
+SUPERSEDED = "wheelwatch superseded"  # in a polled batch, it marks the earlier state of a row that has changed
 LONGEST_HEADER = 120
 
 MEASURED = (*DIMENSIONS, "radius")  # a radius is read like a dimension, and stored as a diameter

@@ -166,6 +166,18 @@ SHAPES = {
             vehicle=pl.when(DAY.min().over("vehicle") == DAY).then("00" + pl.col("vehicle")).otherwise("vehicle")
         )
     ),
+    "status and remarks": lambda t: csv(
+        pl.concat(
+            [
+                t.with_columns(Status=pl.lit("Closed")),
+                t.head(1).with_columns(pl.col(AFTER) - 5, Status=pl.lit("Storniert")),
+            ]
+        ).with_columns(
+            Remark=pl.when(pl.int_range(pl.len()) % 5 > 0)
+            .then(pl.lit("wheel flat"))
+            .otherwise(pl.lit("dragging brake"))
+        )
+    ),
     "other parts": _with_discs,
     "side in the dimension": _by_named_side,
     "miles by format": _miles_by_format,

@@ -223,3 +223,20 @@ def test_the_kind_for_other_databases_gives_the_same_text_as_the_servers_own(pos
             texts.append(pl.read_parquet(answer.batch).drop("odometer_km").row(0))
     assert texts[0] == texts[1]
     assert texts[0][1:3] + texts[0][8:11] == ("2024-01-01 12:00:00", "2020-01-15", "1245.1250", "1235.1250", OPERATOR)
+
+
+def test_measuring_points_that_come_and_change_poll_by_poll_make_one_turning(sqlite, new_workspace):
+    source = sqlite.settings(
+        query="select * from imrg", more='key = "id"\npoint_patterns = ["{vehicle}-{position}-{dimension}"]'
+    )
+    workspace = new_workspace(WHEELS_1250 + source)
+    sqlite.run("create table imrg (id, changed, point, idate, itime, recdv, cancl)")
+    for statement in (
+        "insert into imrg values (1, 1, '101-1L-DIA', 20240205, '081000', 1240, '')",
+        "insert into imrg values (3, 2, '101-1L-DIA', 20240205, '104500', 1203, '')",
+        "update imrg set recdv = 1230.5, changed = 3 where id = 3",
+    ):
+        sqlite.run(statement)
+        workspace.load()
+    assert workspace.table("wear").select("diameter_before_mm", "cut_mm").rows() == [(1240, 9.5)]
+    assert workspace.table("quarantine").is_empty()

@@ -104,7 +104,7 @@ def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
             if _mostly(column, labels.event):
                 return "event"
             staged = all(meaning.stage for _, meaning in layout.used if meaning.is_measured)
-            return "status" if staged or in_rows or any(map(labels.is_cancellation, sample)) else name
+            return "row_status" if staged or in_rows or any(map(labels.is_cancellation, sample)) else name
         case "position" if not sample:
             return None
         case "position" if not _mostly(column, lambda cell: labels.place(cell).side):
@@ -121,7 +121,7 @@ def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
             return None if layout.has("axle") else "axle"
         case "value" | "dimension" | "point" if not (layout.has("value") and in_rows):
             return None
-        case "part" if not _holds_parts(column) and not any(map(labels.is_other_part, sample)):
+        case "part" if not any(labels.is_wheel(cell) or labels.is_other_part(cell) for cell in sample):
             return None
         case "car":  # "Car position", which names the car only within its train
             return "vehicle" if (layout.has("train") or layout.has("unit")) and not layout.has("vehicle") else None
@@ -152,10 +152,10 @@ def _holds_positions(column: Column, layout: Layout) -> bool:
 
 
 def _holds_parts(column: Column) -> bool:
-    """Whether it says of each row which part it is about: "Wheel", "Brake disc"."""
-    wheels = sum(map(labels.is_wheel, column.sample))
+    """Whether it says no more of each row than which part it is about: "Wheel", but not "Wheel flat"."""
+    wheels = sum(labels.is_wheel(cell) and not concepts(cell)[""] for cell in column.sample)
     others = sum(map(labels.is_other_part, column.sample))
-    return wheels > 0 and (wheels + others > len(column.sample) / 2 or column.meaning is not None)
+    return wheels > 0 and others > 0 and wheels + others > 0.9 * len(column.sample)
 
 
 def _with_unused_left_out(layout: Layout) -> Layout:
@@ -166,7 +166,7 @@ def _with_unused_left_out(layout: Layout) -> Layout:
         ends = [] if layout.has("date") or layout.has("month") else layout.of("period_end")
         return layout.with_fields({column.at: "date" if column in ends else None for column in layout.of("period_end")})
     unused = [column for name in _OF_MILEAGE for column in layout.of(name)]
-    unused += [column for name in ("time", "status", "part", "cancelled") for column in layout.of(name)[1:]]
+    unused += [column for name in ("time", "row_status", "part", "cancelled") for column in layout.of(name)[1:]]
     return layout.with_fields({column.at: None for column in unused})
 
 

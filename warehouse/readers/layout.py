@@ -29,7 +29,7 @@ _OF_MEASUREMENT = (
     "superseded",
 )
 # Above a table, these describe the report and not its rows.
-_NOT_GIVEN = ("year", "time", "period_start", "period_end", "distance_km", "part", "point", "cancelled", "status")
+_NOT_GIVEN = ("year", "time", "period_start", "period_end", "distance_km", "part", "point", "cancelled", "row_status")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from warehouse.readers.cells import RAGGED, where
 from warehouse.readers.layout import Layout
 from warehouse.readers.remarks import Remarks, listed
 
-_MARKS = ("cancelled", "status", "superseded")
+_MARKS = ("cancelled", "row_status", "superseded")
 
 
 def without_other_parts(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> pl.DataFrame:
@@ -33,7 +33,7 @@ def with_cancellations(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> 
     """
     if remarks.lenient or not (layout.sheet.struck or set(_MARKS) & set(rows.columns)):
         return rows.drop(_MARKS, strict=False)
-    marked = where(rows, "cancelled", labels.is_set) | where(rows, "status", labels.is_cancellation)
+    marked = where(rows, "cancelled", labels.is_set) | where(rows, "row_status", labels.is_cancellation)
     marked |= rows["source_row"].is_in(list(layout.sheet.struck))
     superseded = where(rows, "superseded", labels.is_set)
     if (told := marked & ~superseded).any():

@@ -14,7 +14,7 @@ from schemas.settings import Settings
 from schemas.settings.toml import toml_value
 from schemas.tables.mileage import ReadMileage
 from schemas.tables.records import ReadRows
-from schemas.vocabulary.headers import DISTANCES, IGNORE, date_order_in
+from schemas.vocabulary.headers import DISTANCES, IGNORE, SUPERSEDED, date_order_in
 from warehouse.readers.calendar import Calendar
 from warehouse.readers.dates import ORDERS
 from warehouse.readers.formats import open_file
@@ -156,7 +156,7 @@ class Reading:
         settled: dict[str, object] = {**self._found, **({"date_order": order} if order else {})}
         if len(marks := set(self._typer.marks.values())) == 1:
             settled["decimal"] = marks.pop()
-        suspects = {one.column.header for one in self._suspects}
+        suspects = {one.column.header for one in self._suspects} | {SUPERSEDED}
         columns = {
             column.header: str(column.meaning or IGNORE)
             for layout in self.layouts

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import polars as pl
 
+from schemas.vocabulary.headers import SUPERSEDED
 from warehouse.sources.feed import SourceFailed
 
-SUPERSEDED = "wheelwatch superseded"  # marks the earlier state of a row that has changed, which the readers take back
 _ID, _CONTENT = "wheelwatch id", "wheelwatch content"
 
 

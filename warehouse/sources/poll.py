@@ -11,9 +11,10 @@ import polars as pl
 from pydantic import BaseModel
 
 from schemas.settings.sources import SourceSettings
+from schemas.vocabulary.headers import SUPERSEDED
 from warehouse.readers import limits
 from warehouse.readers.layout import meaning_in
-from warehouse.sources.batches import SUPERSEDED, News, news_in
+from warehouse.sources.batches import News, news_in
 from warehouse.sources.feed import Feed, Mark, SourceFailed
 
 OVERLAP_ROWS = 1000  # the newest rows are asked for again, as a slow transaction may have slipped in among them

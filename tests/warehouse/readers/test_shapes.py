@@ -1,6 +1,7 @@
 """Any fleet, written in any shape, reads back the same; and what cannot be told is refused with its cause."""
 
 import io
+import tomllib
 from datetime import date, datetime
 
 import polars as pl
@@ -51,6 +52,13 @@ def test_any_fleet_in_any_shape_reads_back_the_same(shape, examples, read):
             assert_same_fleet(read(content, date_order="mdy" if shape == "month first" else "ymd"), truth)
 
     reads_back()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_settings_that_check_gives_read_each_shape_the_same(shape, read):
+    content, source = written if isinstance(written := SHAPES[shape](FLEET), tuple) else (written, {})
+    (reading := read(content, **source)).rows()
+    assert_same_fleet(read(content, **tomllib.loads(reading.mapping())["sources"]["depot"]), FLEET)
 
 
 def on_days(*days):
