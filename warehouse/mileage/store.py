@@ -33,7 +33,9 @@ def update_odometers(db: Database, settings: Settings) -> None:
     totals = running_totals(mileage.filter(~pl.col("is_repeat")), settings)
     compared = ["owner", "date", "total_km", "status"]
     changed = pl.concat([totals.select(compared), tables.read(db, Odometers).select(compared)]).unique(keep="none")
-    lacking = db.query("select distinct wheel, bogie, vehicle, train from store.rows where odometer_km is null")
+    lacking = db.query(
+        "select distinct wheel, bogie, vehicle, train from records where odometer_km is null or odometer_derived"
+    )
     stale = lacking.filter(pl.any_horizontal(one.is_in(changed["owner"].unique().implode()) for one in OWNERS))
     with db.transaction():
         tables.replace(db, Odometers, totals)
