@@ -1,6 +1,6 @@
 """The settings of alerts and routes, and with them all of wheelwatch.toml."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -33,6 +33,8 @@ class RouteSettings(Section):
     """The least severity that is sent: info, warning or critical."""
     digest_hour: int | None = Field(default=None, ge=0, le=23, examples=[7])
     """Send one digest a day, at the first run from this local hour on. Unset: send at once."""
+    summary: Literal["weekly", "monthly"] | None = Field(default=None, examples=["weekly"])
+    """Also send a weekly or monthly summary: the targets, what changed, and what is due."""
 
     @field_validator("rules")
     @classmethod
@@ -48,7 +50,9 @@ class WorkspaceSettings(Settings):
 
     @model_validator(mode="after")
     def _fleets_exist(self) -> Self:
-        for name, route in self.routes.items():
-            if unknown := set(route.fleets) - set(self.fleets):
-                raise ValueError(f'routes.{name}.fleets names "{min(unknown)}", which is not a fleet')
+        chosen = {f"routes.{name}": route.fleets for name, route in self.routes.items()}
+        chosen |= {f"targets.{name}": target.fleets for name, target in self.targets.items()}
+        for table, fleets in chosen.items():
+            if unknown := set(fleets) - set(self.fleets):
+                raise ValueError(f'{table}.fleets names "{min(unknown)}", which is not a fleet')
         return self

@@ -11,6 +11,7 @@ import polars as pl
 from flows.poll import note_answers, polling
 from flows.workspace import create, read_settings
 from kpi.ledger import update_fleet_figures, update_ledger
+from kpi.targets import update_targets
 from schemas.errors import FileRefused
 from schemas.progress import report
 from schemas.settings import Settings
@@ -74,9 +75,9 @@ def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = Non
             arrivals, batches = arrivals[: len(files)], arrivals[len(files) :]
             _tidy_inbox(db, arrivals)
             arrivals += note_answers(db, answers, batches)
-        refresh(db, settings)
         if any(arrival.is_new for arrival in arrivals):
             db.set_state("as_of", str(as_of or ""))
+        refresh(db, settings)
         publish(db, workspace)
         return _result(db, arrivals, [path.name for path in still_copying])
 
@@ -103,6 +104,8 @@ def refresh(db: Database, settings: Settings) -> None:
     review(db, settings, lambda wheels: update_ledger(db, wheels))
     if update_fleet_figures(db) and has_serials(db):
         update_stock(db, settings)
+    with db.transaction():
+        update_targets(db, settings, date.fromisoformat(db.state("as_of") or str(date.today())))
 
 
 def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:

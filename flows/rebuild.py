@@ -8,7 +8,7 @@ import polars as pl
 from flows.load import refresh
 from flows.workspace import create, read_settings
 from schemas.errors import WheelwatchError
-from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs
+from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs, Summaries
 from schemas.tables.models import Fits
 from schemas.tables.sources import Sources
 from schemas.tables.stock import Retirements
@@ -21,7 +21,7 @@ from warehouse.snapshot import Snapshot
 from warehouse.stores import tables
 
 # What people did and what was sent, which no source file holds.
-CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Runs, Fits, Sources, Retirements)
+CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Summaries, Runs, Fits, Sources, Retirements)
 
 
 def rebuild(workspace: Folder) -> list[str]:

@@ -9,6 +9,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from alerts.delivery.send import Delivery
+from alerts.delivery.summary import queue_summaries
 from alerts.delivery.undelivered import undelivered
 from alerts.detect import detect
 from alerts.lifecycle import reconcile
@@ -71,6 +72,7 @@ def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tupl
     with open_warehouse(workspace) as db, db.transaction():
         view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS)
         raised = reconcile(db, detect(view, settings.alerts), settings, as_of)
+        queue_summaries(db, settings, as_of, datetime.now().replace(microsecond=0))
         return raised, {step: cause for step, cause in view.failed_steps.items() if step not in failed}
 
 

@@ -1,1 +1,1 @@
-"""The wear ledger and its roll-ups, as SQL files with a small wrapper."""
+"""The wear ledger, its roll-ups, trends and targets: SQL files, and small wrappers."""

@@ -36,6 +36,7 @@ StateKey = Literal[
     "gauge_tolerances",  # what that found, by fleet, as JSON
     "fleets_summed_at",  # the revision that the fleets' figures stand for
     "odometers_from",  # a stamp of the files and settings that gave the running totals, if there are any
+    "trends_from",  # a stamp of the records, limits and formulas that gave the trends
     "fitted_with",  # a stamp of what the models were last given
     "alerts_to_carry_over",  # set by a migration that changes what alerts are about
     "as_of",  # the day that the last run took for today, if it was told one

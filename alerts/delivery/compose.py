@@ -26,7 +26,25 @@ class Message:
 
 
 def compose(notices: DataFrame[Notices], page: str, room: int) -> list[Message]:
-    """One message for all `notices`, or a few where the channel takes only `room` characters."""
+    """One message for all the alerts, or a few where the channel takes only `room` characters; then any summary."""
+    is_summary = pl.col("kind") == "summary"
+    summaries = [_periodic(row, page, room) for row in notices.filter(is_summary).to_dicts()]
+    return _of_alerts(notices.filter(~is_summary), page, room) + summaries
+
+
+def _periodic(summary: Row, page: str, room: int) -> Message:
+    """As many whole lines as fit."""
+    lines, end = [inert(line) for line in summary["message"].split("\n")], f"{page} {summary['id']}"
+    title = f"wheelwatch: {summary['subject']}{' (simulated data)' * summary['simulated']}"
+    if room < SHORT_ROOM:  # a title would be put before the text, and take its room
+        title, lines = "", [line for line in lines if not line.startswith("- ")]
+    kept = len(lines)
+    while len(body := "\n".join([*lines[:kept], *["..."] * (kept < len(lines)), end])) > room and kept:
+        kept -= 1
+    return Message(title, body, "info", [summary["notice"]])
+
+
+def _of_alerts(notices: pl.DataFrame, page: str, room: int) -> list[Message]:
     rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)})
     topic = pl.col("rule").replace_strict({name: int(rule.topic) for name, rule in RULES.items()})
     rows = notices.sort(
@@ -82,7 +100,8 @@ def _entry(row: Row, page: str, room: int) -> str:
 
 
 def _link(row: Row, page: str) -> str:
-    return f"{page}/bogie?{urlencode({'id': row['bogie_key']})}" if row["bogie_key"] else f"{page}/alerts"
+    view, subject = ("bogie", row["bogie_key"]) if row["bogie_key"] else ("alerts", row["id"])
+    return f"{page}/{view}?{urlencode({'id': subject})}"
 
 
 def _short(rows: list[Row], page: str, room: int) -> Message:

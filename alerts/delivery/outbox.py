@@ -39,6 +39,11 @@ def enqueue(
     tables.append(db, Deliveries, Deliveries.of(rows))
 
 
+def enqueue_summary(db: Database, summary: str, route: str, now: datetime) -> None:
+    row = {"id": summary, "kind": "summary", "route": route, "queued_at": now, "notice": uuid.uuid4().hex}
+    tables.append(db, Deliveries, Deliveries.of([row | _UNTRIED]))
+
+
 def hand_out(db: Database, name: str, route: RouteSettings, destinations: Sequence[Destination], now: datetime) -> None:
     """Give each notice whose time has come a dispatch to each destination that the route now has."""
     # While a variable is unset, as in a shell beside the service, the true destinations are unknown, not gone.

@@ -20,6 +20,8 @@ class Thresholds(Section):
 
 
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
+    if fleet.history.settings.feed_ended:
+        return []
     return stale_feed(fleet.history.fleet, fleet.columns(Records, "source_file", "date"), fleet.history.as_of, settings)
 
 
@@ -49,7 +51,7 @@ RULE = Rule(
     severity="warning",
     raised_when="The newest record is older than twice the feed's longer gaps; 45 days until three files show its "
     "rhythm",
-    ending="Records are coming again.",
+    ending="Records are coming again, or no more are expected.",
     ending_is_news=True,
     thresholds=Thresholds,
     of_fleet=_detect,

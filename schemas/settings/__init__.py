@@ -10,6 +10,7 @@ from schemas.settings.models import ModelSettings
 from schemas.settings.section import Section
 from schemas.settings.serve import ServeSettings
 from schemas.settings.sources import SourceSettings
+from schemas.settings.targets import TargetSettings
 
 DEFAULT_FLEET = "default"
 
@@ -23,6 +24,7 @@ class Settings(Section):
         default={}, examples=[{"missing_wheels": "off", "unknown_reason": "error"}]
     )
     """The severity of any check, by its name: error (quarantined), warning (kept) or off."""
+    targets: dict[str, TargetSettings] = Field(default={})
     models: ModelSettings = ModelSettings()
     serve: ServeSettings = ServeSettings()
     export: ExportSettings = ExportSettings()

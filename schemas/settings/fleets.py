@@ -62,6 +62,8 @@ class FleetSettings(Section):
     """How many days may lie between the before and the after half of one turning."""
     reasons: list[str] = Field(default=[], examples=[["flat", "shelling"]])
     """The depot's own reasons for turning, known besides the 15 standard codes."""
+    feed_ended: bool = False
+    """No more records are expected, as of a withdrawn fleet. Its silence raises no alert, and nothing is due."""
     limits: LimitSettings = LimitSettings()
     planning: PlanningSettings = PlanningSettings()
 

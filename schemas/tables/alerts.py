@@ -12,7 +12,7 @@ SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 AlertState = Literal["open", "acknowledged", "silenced", "resolved"]
 ALERT_STATES: tuple[AlertState, ...] = get_args(AlertState)
 WatchLevel = Literal["fleet", "reason", "bogie"]
-NoticeKind = Literal["raised", "reopened", "resolved"]
+NoticeKind = Literal["raised", "reopened", "resolved", "summary"]
 SOLE_DESTINATION = "its URL"
 
 
@@ -52,7 +52,7 @@ class Alerts(AlertHistory, name="alerts", key="id", order="event_date id"):
 
 class _Queued(_OfAlert):
     notice: str = required("The row's own id", internal=True)
-    kind: str = required("What it tells of the alert", isin=get_args(NoticeKind))
+    kind: str = required("What it tells of the alert, or that it is a summary", isin=get_args(NoticeKind))
     queued_at: pl.Datetime = required("When it entered the outbox")
     next_attempt_at: pl.Datetime = optional("When it will be tried again")
 
@@ -83,8 +83,20 @@ class Dispatches(
         return pl.col("state").is_in(["waiting", "held"]) & pl.col("last_error").is_not_null()
 
 
+class Summaries(Table, name="summaries", key="id", order="route as_of"):
+    """A route's weekly or monthly summary. `deliveries` says whether it was sent."""
+
+    id: str = required("Its id")
+    route: str = required("The route, as the settings name it")
+    as_of: pl.Date = required("The day that its run took for today")
+    written_at: pl.Datetime = required("When it was written")
+    subject: str = required("Its title")
+    message: str = required("Its text")
+    simulated: bool = required("Whether any of it comes from simulated records")
+
+
 class Notices(_Queued, Alerts, key="notice"):
-    """A notice that waits to be sent, with its alert."""
+    """A notice that waits to be sent, with its alert or summary."""
 
 
 class HazardMonitor(InFleet, name="hazard_monitor", key="fleet level subject period"):

@@ -11,6 +11,7 @@ from alerts.rules import RULES
 from alerts.settings import WorkspaceSettings
 from schemas.checks import CHECKS
 from schemas.dimensions import DIMENSIONS, MEASUREMENTS
+from schemas.kpis import KPIS
 from schemas.reasons import REASONS
 from schemas.record import RecordColumns
 from schemas.regimes import REGIMES
@@ -120,6 +121,13 @@ def parts():
         "alerts": table(
             ["Rule", "Severity", "Raised when"],
             [(f"`{name}`", rule.severity, rule.raised_when) for name, rule in RULES.items()],
+        ),
+        "kpis": table(
+            ["KPI", "Unit", "Better", "Is", "Needs"],
+            [
+                (f"`{name}`", kpi.unit, kpi.better, f"{kpi.label}. {kpi.formula}", kpi.needs)
+                for name, kpi in KPIS.items()
+            ],
         ),
         "settings": settings_reference(WorkspaceSettings).strip(),
         "tables": "\n\n".join(map(dictionary_entry, TABLES.values())),

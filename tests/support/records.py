@@ -59,8 +59,8 @@ def write_rows(path, rows):
     return path
 
 
-def load_rows(workspace, rows, name="depot.csv"):
-    return workspace.load(write_rows(workspace.folder.root.parent / name, rows))
+def load_rows(workspace, rows, name="depot.csv", as_of=None):
+    return workspace.load(write_rows(workspace.folder.root.parent / name, rows), as_of=as_of)
 
 
 def add_settings(workspace, text):

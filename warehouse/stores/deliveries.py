@@ -10,7 +10,9 @@ from warehouse.database import Database
 
 
 def waiting_notices(db: Database, route: str) -> DataFrame[Notices]:
-    query = "from deliveries join alerts using (id) where route = $route and sent_at is null"
+    query = """from deliveries join (
+            from alerts union all by name select id, subject, message, simulated, 'info' as severity from summaries
+        ) using (id) where route = $route and sent_at is null"""
     return Notices.of(db.query(query, {"route": route}))
 
 
@@ -76,6 +78,12 @@ def forget_other_destinations(db: Database, route: str, keys: Collection[str]) -
 
 def drop_notices(db: Database, notices: Collection[str]) -> None:
     db.execute("delete from deliveries where notice in $notices::varchar[]", {"notices": list(notices)})
+
+
+def drop_unsent_summaries(db: Database, route: str) -> None:
+    query = "select id from deliveries where route = $route and kind = 'summary' and sent_at is null"
+    for summary in db.query(query, {"route": route})["id"]:
+        cancel_notices(db, summary)
 
 
 def cancel_notices(db: Database, alert: str) -> None:

@@ -10,7 +10,8 @@ def recompute(
     db: Database, table: type[Table] | str, query: str, touched: pl.DataFrame | None = None, **frames: pl.DataFrame
 ) -> None:
     """Put the rows of `query` in place of those whose key is in `touched`, or of all. A model chooses its columns."""
-    name, columns = (table, "*") if isinstance(table, str) else (table.table_name(), ", ".join(table.polars_schema()))
+    name = table if isinstance(table, str) else table.table_name()
+    columns = "*" if isinstance(table, str) else ", ".join(f'"{column}"' for column in table.polars_schema())
     if touched is None:
         db.execute(f"delete from {name}")
     else:

@@ -40,4 +40,4 @@ def replace(db: Database, model: type[Model], rows: DataFrame[Model], /, **equal
 
 
 def _all_equal(values: Mapping[str, object]) -> str:
-    return " and ".join(f"{name} = ${name}" for name in values) or "true"
+    return " and ".join(f'"{name}" = ${name}' for name in values) or "true"

@@ -13,7 +13,7 @@ found as (
         file_id,
         count(distinct row_id) filter (rule = 'half_record') as waiting,
         count(distinct row_id) filter (severity = 'warning') as warned,
-        count(distinct row_id) filter (rule not in ('half_record', 'corrected')) as faulty
+        count(distinct row_id) filter ({{ is_fault }}) as faulty
     from findings
     where row_id & 4294967295 != 0  -- a doubt about the whole file is no row's
     group by file_id

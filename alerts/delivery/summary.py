@@ -1,0 +1,133 @@
+"""A route's weekly or monthly summary: the targets, what changed, and what is due."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+
+import polars as pl
+from pandera.typing.polars import DataFrame
+
+from alerts.delivery import outbox
+from alerts.due import WEEKS, due_soon
+from alerts.rules import RULES
+from alerts.settings import RouteSettings, WorkspaceSettings
+from kpi.recent import recent
+from kpi.targets import STATES, standing_words, target_counts
+from schemas.table import Row
+from schemas.tables.alerts import Alerts, Summaries
+from schemas.tables.condition import Condition
+from schemas.tables.ledger import Fleets
+from schemas.tables.models import Forecasts
+from schemas.tables.trends import Targets, Trends
+from schemas.wording import counted
+from warehouse.database import Database
+from warehouse.stores import tables
+from warehouse.stores.deliveries import drop_unsent_summaries
+
+MOST_LINES = 5  # of each kind
+NOTABLE_SHARE, FEWEST_RECORDS = 0.1, 30  # a KPI that moved less, or on fewer, is no news
+
+
+def queue_summaries(db: Database, settings: WorkspaceSettings, as_of: date, now: datetime) -> None:
+    """At the first run of each week or month. Run in a transaction, after the alerts are brought up to date."""
+    for name, route in settings.routes.items():
+        if not route.summary:
+            continue
+        start = as_of - timedelta(as_of.weekday()) if route.summary == "weekly" else as_of.replace(day=1)
+        earlier = tables.read(db, Summaries, route=name).sort("as_of").tail(1).to_dicts()
+        fleets = [row for row in tables.read(db, Fleets).sort("fleet").to_dicts() if _is_for(route, row, settings)]
+        if not fleets or (earlier and earlier[0]["as_of"] >= start):
+            continue
+        last = earlier[0] if earlier else None
+        row: Row = {
+            "id": "S" + hashlib.sha256(f"{name}|{as_of}".encode()).hexdigest()[:10].upper(),
+            "route": name,
+            "as_of": as_of,
+            "written_at": now,
+            "subject": f"{route.summary} summary of {as_of}",
+            "message": "\n\n".join(_of_fleet(db, fleet, settings, as_of, last) for fleet in fleets),
+            "simulated": any(fleet["simulated"] for fleet in fleets),
+        }
+        drop_unsent_summaries(db, name)  # after an outage, only the newest is of use
+        tables.append(db, Summaries, Summaries.of([row]))
+        outbox.enqueue_summary(db, row["id"], name, now)
+
+
+def _is_for(route: RouteSettings, fleet: Row, settings: WorkspaceSettings) -> bool:
+    own = settings.fleets.get(fleet["fleet"])
+    return own is not None and (fleet["fleet"] in route.fleets if route.fleets else not own.feed_ended)
+
+
+def _of_fleet(db: Database, fleet: Row, settings: WorkspaceSettings, as_of: date, last: Row | None) -> str:
+    name = fleet["fleet"]
+    due = due_soon(
+        tables.read(db, Forecasts, fleet=name),
+        tables.read(db, Condition, fleet=name),
+        fleet,
+        settings.fleets[name],
+        as_of,
+    )
+    lines = [
+        f"Fleet {name}{' (simulated data)' * fleet['simulated']}, records up to {fleet['last_date']}",
+        *_targets(tables.read(db, Targets, fleet=name)),
+        _alerts(tables.read(db, Alerts), name, last),
+        *_changes(tables.read(db, Trends, fleet=name, by="fleet"), as_of),
+    ]
+    if due is None:
+        lines.append("What is due is not known: no wheel in service has been modelled.")
+    else:
+        wheelsets = sum(one.wheelsets for one in due)
+        lines.append(f"Due within {WEEKS} weeks: {counted(wheelsets, 'wheelset') if due else 'nothing'}.")
+        lines += _bullets([one.words for one in due])
+    return "\n".join(" ".join(line.splitlines()) for line in lines)
+
+
+def _targets(targets: pl.DataFrame) -> list[str]:
+    if targets.is_empty():
+        return ["Targets: none is set."]
+    rows = targets.sort("met", "target", "subject", nulls_last=True).to_dicts()
+    return [
+        f"Targets: {target_counts(targets)}.",
+        *_bullets(
+            [
+                f"{row['target']}, {STATES[row['met']]}: {standing_words(row)}. {row['note'] or ''}".removesuffix(". ")
+                for row in rows
+            ]
+        ),
+    ]
+
+
+def _alerts(alerts: pl.DataFrame, fleet: str, last: Row | None) -> str:
+    own = alerts.filter(pl.col("fleet").fill_null(fleet) == fleet, pl.col("severity") != "info")
+    words = f"Alerts: {_by_rule(own.filter(state='open'))} open."
+    if not last:
+        return words
+    # What was stored as history was never open.
+    own = own.filter((pl.col("state") != "resolved") | (pl.col("changed_at") > pl.col("raised_at")))
+    new = own.filter(pl.col("raised_at") > last["written_at"])
+    ended = own.filter(pl.col("changed_at") > last["written_at"], state="resolved")
+    return f"{words} Since {last['as_of']}: {_by_rule(new)} raised, {_by_rule(ended)} resolved."
+
+
+def _by_rule(alerts: pl.DataFrame) -> str:
+    counts = Counter(alerts["rule"])
+    kinds = ", ".join(f"{rule.label.lower()} {counts[name]:,}" for name, rule in RULES.items() if counts[name])
+    return f"{alerts.height:,} ({kinds})" if kinds else "none"
+
+
+def _changes(trends: DataFrame[Trends], as_of: date) -> list[str]:
+    moved = [
+        f"{one.kpi.label}: {one.kpi.text(one.value)} in the {one.period}, from {one.kpi.text(one.earlier_value)}"
+        for one in recent(trends, as_of)
+        if one.earlier_value is not None
+        and min(one.count, one.earlier_count) >= FEWEST_RECORDS
+        and abs(one.value - one.earlier_value) >= NOTABLE_SHARE * abs(one.earlier_value)
+        and one.kpi.text(one.value) != one.kpi.text(one.earlier_value)
+    ]
+    return [f"KPIs that moved by {NOTABLE_SHARE:.0%} or more: {len(moved) or 'none'}.", *_bullets(moved)]
+
+
+def _bullets(items: Sequence[str]) -> list[str]:
+    more = [f"and {len(items) - MOST_LINES:,} more"] if len(items) > MOST_LINES else []
+    return [f"- {item}" for item in [*items[:MOST_LINES], *more]]

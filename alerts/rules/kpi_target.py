@@ -1,0 +1,64 @@
+"""kpi_target: a KPI misses a target that the user set."""
+
+import json
+
+from alerts.rule import Rule, Topic, WorkspaceView
+from alerts.signal import About, Signal
+from kpi.targets import CLEAR_SHARE, SETTLED_DAYS, standing_words, update_targets
+from schemas.kpis import KPIS
+from schemas.settings.section import Section
+from schemas.settings.targets import TargetSettings
+from schemas.table import Row
+from schemas.tables.alerts import Alerts
+from schemas.wording import counted
+
+
+def _detect(view: WorkspaceView) -> list[Signal]:
+    targets = update_targets(view.db, view.settings, view.as_of)
+    signals = [
+        _signal(row, view.settings.targets[row["target"]]) for row in targets.filter(is_settled=False).to_dicts()
+    ]
+    # When a feed stops, its windows empty. That is no target met.
+    silent = set(targets.select("fleet", "target").rows()) - {
+        (row["fleet"], row["target"]) for row in targets.to_dicts() if row["count"]
+    }
+    standing = view.table(Alerts).filter("active", rule=RULE.name)["subject"]
+    return signals + [
+        Signal(subject, "", weak=True) for subject in standing if tuple(json.loads(subject)[:2]) in silent
+    ]
+
+
+def _signal(row: Row, target: TargetSettings) -> Signal:
+    return Signal(
+        json.dumps([row[name] for name in ("fleet", "target", "kpi", "by", "subject")]),
+        f"Target {row['target']} is missed. {standing_words(row)}, over "
+        f"{counted(row['count'], KPIS[row['kpi']].counted)} in the {counted(target.window_days, 'day')} to "
+        f"{row['last_date']}. {row['note'] or ''}".strip(),
+        About(
+            row["fleet"],
+            vehicle=row["subject"] if row["by"] == "vehicle" else None,
+            simulated=row["simulated"],
+        ),
+        row["last_date"],
+        {
+            name: row[name]
+            for name in ("target", "kpi", "by", "subject", "value", "min", "max", "count")
+            if row[name] is not None
+        },
+        target.severity,
+        weak=row["met"] is not False,
+    )
+
+
+RULE: Rule[Section] = Rule(
+    "kpi_target",
+    label="Target missed",
+    topic=Topic.WHEELS,
+    severity="warning, or as the target says",
+    raised_when=f"A KPI misses a [target](targets.md). It ends once the target is met by {CLEAR_SHARE:.0%}, or has "
+    f"been met for {SETTLED_DAYS} days",
+    ending="The target is met again, or no longer applies.",
+    ending_is_news=True,
+    of_workspace=_detect,
+    dated_by_run=True,
+)

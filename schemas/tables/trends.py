@@ -1,0 +1,55 @@
+"""The KPIs by month, and how they stand to their targets."""
+
+import polars as pl
+
+from schemas.kpis import BY, KPIS
+from schemas.table import Table, optional, required
+from schemas.tables.labels import Labelled
+
+
+class _OfKpi(Labelled):
+    kpi: str = required("The KPI", isin=list(KPIS))
+
+
+class _Sums(Table):
+    count: int = required("The records behind it, each wheel counted", ge=0)
+    amount: float = required("The sum above the KPI's fraction line", internal=True)
+    weight: float = required("The sum below it", internal=True)
+
+
+class KpiDays(_Sums, _OfKpi):
+    """What one day's records of one bogie add to a KPI."""
+
+    vehicle: str = optional("Vehicle number")
+    bogie: str = optional("What the bogie is followed by")
+    lathe: str = optional("The lathe used")
+    operator: str = optional("Who ran the lathe")
+    date: pl.Date = required("The day")
+
+
+class _OfSubject(_OfKpi):
+    by: str = required("What the subject is", isin=BY)
+    subject: str = required("Its name. A bogie with no serial is its vehicle and position, as 101/2")
+
+
+class Trends(_Sums, _OfSubject, name="trends", key="fleet kpi by subject month"):
+    """A KPI of one subject in one month. A month with no record of it has no row."""
+
+    month: pl.Date = required("The month's first day")
+    value: float = required("The KPI, in its own unit")
+
+
+class Targets(_OfSubject, name="targets", key="fleet target subject"):
+    """A target of the settings, and how one subject stands to it."""
+
+    target: str = required("The target, as the settings name it")
+    subject: str = optional("Its name; empty if the window has no subject of that kind")
+    first_date: pl.Date = required("The window's first day")
+    last_date: pl.Date = required("Its last day: that of the run")
+    value: float = optional("The KPI over the window, in its own unit")
+    count: int = required("The records behind it, each wheel counted", ge=0)
+    min: float = optional("The least that it may be")
+    max: float = optional("The most that it may be")
+    met: bool = optional("Whether it is met; empty with too few records")
+    note: str = optional("What adds most to a miss, or why it is not judged")
+    is_settled: bool = required("It is met clearly, or has been for some weeks", internal=True)
