@@ -60,7 +60,7 @@ def _limits(folder: Path, fleets: list[Scenario]) -> None:
         notices = []
         for day in days:
             run_steps(workspace, day, lifetimes=False)
-            alerts = _of_flanges(workspace).filter(pl.col("severity") != "info", "active")
+            alerts = _of_flanges(workspace).filter(pl.col("severity") != "info", state="open")
             wheels = (
                 pl.col("evidence").str.json_decode(pl.Struct({"wheels": pl.List(pl.String)})).struct.field("wheels")
             )

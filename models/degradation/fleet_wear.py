@@ -13,6 +13,7 @@ from pandera.typing.polars import DataFrame
 from scipy import linalg
 from scipy.special import logsumexp
 
+from models.threads import on_one_thread
 from schemas.tables.condition import ChangeKind, Readings
 
 RUN_IN_DAYS = 45
@@ -78,6 +79,7 @@ class FleetWear:
         return np.interp(inside, self.edges, self.worn) + (day - inside) * self.rate
 
 
+@on_one_thread()
 def fit_fleet_wear(readings: DataFrame[Readings]) -> FleetWear:
     first, last = (int(day) for day in np.quantile(readings["day"].to_numpy(), [0, 1]))
     first = max(first, last - LONGEST_DAYS)

@@ -13,6 +13,7 @@ from models.degradation.fleet_wear import SLOWEST_RATE, fit_fleet_wear
 from models.degradation.pooling import Spreads, pool
 from models.degradation.tracking import Scatter, Tracks, track
 from models.degradation.wheels import Gauge, prepare
+from models.threads import on_one_thread
 from schemas.tables.condition import Readings
 
 SAMPLE_READINGS, READINGS_PER_WHEEL, SAMPLE_DAYS = 15_000, 30, 300
@@ -50,6 +51,7 @@ def fingerprint(sample: DataFrame[Readings]) -> str:
     return f"{zlib.crc32(sample.select('day', 'mm', run).write_csv().encode()):08x}"
 
 
+@on_one_thread()
 def learn(sample: DataFrame[Readings], dimension: str) -> Gauge:
     wear = fit_fleet_wear(sample)
     data, rate = prepare(sample, dimension, wear), max(abs(wear.rate), SLOWEST_RATE)

@@ -64,5 +64,5 @@ def test_users_can_check_their_own_records():
 
 def test_turning_pandera_off_for_another_program_turns_off_no_check(workspace):
     with pandera.config.config_context(validation_enabled=False):
-        load_rows(workspace, [turning(0, diameter_after_mm=99)])
+        load_rows(workspace, [turning(0, qr_after_mm=99)])
     assert found(workspace) == [(2, "implausible_value")]

@@ -84,7 +84,7 @@ def test_the_quarantine_sheet_can_be_mended_and_loaded_again(workspace, tmp_path
             turning(0),
             turning(1, date="2020-13-45", axle="?", **{BEFORE: "12x0"}),
             turning(2),
-            turning(3, qr_after_mm=99),
+            turning(3, **{AFTER: 99}),
         ],
     )
     sheet = tmp_path / "quarantine.xlsx"

@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 from models.lifetime.frailty.likelihood import Draws, log_likelihood
 from models.lifetime.lifetimes import Lifetimes
+from models.threads import on_one_thread
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Maximum:
     log_likelihood: float
 
 
+@on_one_thread()
 def maximum_likelihood(data: Lifetimes, shape: float | None = None) -> Maximum:
     """With `shape` given it is held there: 1 is the exponential baseline."""
     data.require_information()
