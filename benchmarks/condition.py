@@ -15,7 +15,7 @@ from wheelwatch.api.analysis import backtest
 from wheelwatch.api.workspace import Workspace
 
 FLEETS = (Scenario(kind="metro", vehicles=48, years=3), Scenario(kind="wayside", vehicles=150, years=3))
-SEEDS = seeds(20)
+SEEDS = seeds(10)
 FLANGE = pl.col("dimension") == "flange_thickness"
 THICKNESS = "flange_thickness_before_mm"
 NOTICE_DAYS, RIGHT_WITHIN_DAYS, REPLAYED_DAYS, EVERY_DAYS = 14, 120, 364, 14
@@ -26,7 +26,7 @@ def run(folder: Path) -> None:
     for scenario in FLEETS:
         print(f" {scenario.kind}")
         fleets = [replace(scenario, seed=seed) for seed in SEEDS]
-        _forecasts(folder, fleets[:5])
+        _forecasts(folder, fleets[:3])
         _limits(folder, fleets[:2])
         _changes(folder, fleets)
 

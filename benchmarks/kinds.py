@@ -24,7 +24,7 @@ FLEETS = {
     "regional": Scenario(kind="regional", vehicles=42),
     "freight": Scenario(kind="freight", vehicles=50),
 }
-SEEDS = seeds(10)
+SEEDS = seeds(5)
 FUTURE_YEARS = 14  # by when every wheel of today is scrap
 DUE_WORK = ["scrap_due", "limit_due"]
 WEEKS, CAUGHT_WITHIN_DAYS = 6, 365

@@ -17,12 +17,13 @@ from schemas.tables.models import Forecasts
 from schemas.wording import listed, measured_ago
 
 KEPT_DAYS = 120  # beyond the notice; so the next reading's noise does not end an alert
+EARLY_SHARE = 0.3  # of the way from the likeliest date back to the earliest, the chance is about one in three
 LONG_PAST_DAYS = 180  # a date that passed so long ago, with no reading since, comes from a feed that has stopped
 
 
 class Thresholds(Section):
     limit_notice_days: int = Field(default=60, ge=0)
-    """`limit_due` is raised this many days before the likeliest date on which a wheel reaches a limit."""
+    """`limit_due` is raised when a wheel has one chance in three of reaching a limit within this many days."""
 
 
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
@@ -32,7 +33,8 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     has_scrap_date = pl.col("wheel").is_in(fleet.table(Forecasts).drop_nulls("scrap_date_p50")["wheel"].implode())
     near = (days <= notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & has_scrap_date)
     wheels = fleet.table(Condition).filter(pl.col("status") != "out of limits", near | past_warning)
-    wheels = wheels.with_columns(is_due=past_warning | (near & days.is_between(-LONG_PAST_DAYS, notice)))
+    one_in_three = days - EARLY_SHARE * days_between("limit_date_p05", "limit_date_p50")
+    wheels = wheels.with_columns(is_due=past_warning | (near & (one_in_three <= notice) & (days >= -LONG_PAST_DAYS)))
     soonest = wheels.sort(~pl.col("is_due"), "limit_date_p50", "wheel", nulls_last=True)
     return [_signal(group, as_of) for group in grouped(soonest, "dimension")]
 
@@ -71,8 +73,8 @@ RULE = Rule(
     label="Limit due",
     topic=Topic.FORECAST,
     severity="warning",
-    raised_when="A wheel will probably reach a limit within 60 days, or has passed a warning level. One alert for "
-    "each vehicle, or bogie with a serial, and dimension",
+    raised_when="A wheel has one chance in three of reaching a limit within 60 days, or has passed a warning level. "
+    "One alert for each vehicle, or bogie with a serial, and dimension",
     ending="The wheels were turned or replaced, have reached the limit, or are no longer near it.",
     ending_is_news=False,
     thresholds=Thresholds,

@@ -80,6 +80,7 @@ class WheelModel:
         self._doubt = np.where(doubted, DOUBTED_IS_TRUE * (tracks.surprise * tracks.spread)[ends] ** 2, 0)
         of_own = habits.variance * (1 + tracks.drift_per_habit) ** 2 + tracks.drift_variance
         self.last = data.last.with_columns(
+            earlier_mm=pl.when(~pl.lit(tracks.jumped[ends])).then("earlier_mm"),
             estimate_mm=self._size,
             estimate_sd=np.sqrt(tracks.size_variance + habits.variance * tracks.size_per_habit**2),
             rate=wear.rate + habits.mean + self._drift,
