@@ -43,6 +43,13 @@ def test_each_command_in_the_docs_parses(words):
     assert COMMANDS[path].make_context(path[-1], words[len(path) :]).args == []
 
 
+@pytest.mark.parametrize("path", COMMANDS, ids=" ".join)
+def test_each_commands_help_ends_with_an_example_that_parses(path):
+    words = shlex.split(COMMANDS[path].epilog.splitlines()[-1])[1:]
+    assert tuple(words[: len(path)]) == path
+    assert COMMANDS[path].make_context(path[-1], words[len(path) :]).args == []
+
+
 def test_every_command_alert_rule_table_and_public_name_is_documented(workspace):
     workspace.load(MALMBANAN)
     assert [path for path in COMMANDS if not re.search(rf"(wheelwatch |`){' '.join(path)}\b", EVERYTHING)] == []

@@ -12,6 +12,7 @@ import typer
 from flows.runtime.caches import keep_caches_writable
 from schemas.errors import WheelwatchError
 from wheelwatch.cli import alerts, data, fit, job, plan, recovery
+from wheelwatch.cli.examples import add_examples
 from wheelwatch.cli.options import WORKSPACE_VARIABLE, WorkspaceOption
 from wheelwatch.cli.terminal import complain
 
@@ -27,6 +28,7 @@ for group in (job, data, recovery):
     app.add_typer(group.app)
 for name, group in {"alerts": alerts, "fit": fit, "plan": plan}.items():
     app.add_typer(group.app, name=name)
+add_examples(app)
 
 
 def _show_version(wanted: bool) -> None:
