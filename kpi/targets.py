@@ -151,10 +151,16 @@ def standing_words(row: Row) -> str:
     whose = f"{kpi.label} of {row['by']} {row['subject']}" if row["subject"] else f"{kpi.label} by {row['by']}"
     if row["met"] is None:
         return f"{whose}, with a target of {target_words(row)}"
-    nearest = min(
-        (row[bound] for bound in ("min", "max") if row[bound] is not None), key=lambda b: abs(b - row["value"])
-    )
-    return f"{whose} is {kpi.text(row['value'], nearest)}, against a target of {target_words(row)}"
+    return f"{whose} is {value_words(row)}, against a target of {target_words(row)}"
+
+
+def value_words(row: Row) -> str:
+    bounds = [row[bound] for bound in ("min", "max") if row[bound] is not None]
+    return KPIS[row["kpi"]].text(row["value"], apart_from=min(bounds, key=lambda bound: abs(bound - row["value"])))
+
+
+def window_words(row: Row) -> str:
+    return counted((row["last_date"] - row["first_date"]).days + 1, "day")
 
 
 def target_counts(targets: pl.DataFrame) -> str:

@@ -27,7 +27,7 @@ class Kpi:
     name: str
     label: str
     unit: str
-    decimals: int
+    decimals: int  # below zero: rounded to tens, hundreds or thousands
     better: Literal["lower", "higher", "nearer zero"]
     formula: str  # in words
     needs: str  # what the records must hold
@@ -50,7 +50,7 @@ class Kpi:
             if (round(value, decimals) - (apart_from or 0)) * (value - (apart_from or 0)) > 0:
                 break
             decimals += 1
-        return f"{round(value, decimals) + 0.0:,.{decimals}f}"
+        return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
     def text(self, value: float, apart_from: float | None = None) -> str:
         return self.with_unit(self.figure(value, apart_from))
@@ -115,7 +115,7 @@ _DECLARED = (
         "km_between_turnings",
         "Distance between turnings",
         "km",
-        decimals=0,
+        decimals=-2,
         better="higher",
         formula="The distance since the previous turning or installation, averaged over the turned wheels",
         needs=_TWO_ODOMETERS,
@@ -138,7 +138,7 @@ _DECLARED = (
         "wheel_life_km",
         "Wheel life at this wear",
         "km",
-        decimals=0,
+        decimals=-3,
         better="higher",
         formula="How far a wheel would run from the new to the scrap diameter, at the total wear rate",
         needs=f"new_diameter_mm and scrap_diameter_mm in the settings, and {_TWO_ODOMETERS}",

@@ -1,14 +1,25 @@
-"""The demonstration: real Malmbanan records, and a simulated fleet with faults planted in it."""
+"""The demonstration: real Malmbanan records, and two simulated fleets with faults planted in them."""
 
 from datetime import date
 from pathlib import Path
 
-from models.simulation import HazardShift, Scenario, simulate
+from models.simulation import HazardShift, Scenario, WearShift, simulate
 from schemas.errors import UsageError
 from schemas.progress import report
 from warehouse.folder import Folder
 
 SCENARIO = Scenario(seed=1, faults=12, deep_cut_share=0.006, shift=HazardShift(date(2025, 7, 1)))
+# Its flanges wear faster from March 2025 on, so some are near their limit when the records end.
+METRO = Scenario(
+    seed=5,
+    kind="metro",
+    vehicles=24,
+    years=3,
+    start=date(2023, 1, 1),
+    prefix="METRO",
+    flange_margin_mm=0.2,
+    wear_shift=WearShift(date(2025, 3, 1), 2.2),
+)
 REAL_RECORDS = Path(__file__).parents[1] / "data" / "malmbanan_records.csv"
 
 _HEADING = "# The workspace of `wheelwatch demo`."
@@ -20,6 +31,7 @@ history_after_days = 9999  # so that the cuts of years ago show as open alerts
 # Real lathe records of Iron Ore Line locomotives, published by Lin & Asplund (2014) and Lin (2014).
 [fleets.malmbanan]
 vehicles = ["1??"]
+feed_ended = true
 new_diameter_mm = 1250
 scrap_diameter_mm = 1150
 
@@ -27,6 +39,23 @@ scrap_diameter_mm = 1150
 vehicles = ["SIM-*"]
 new_diameter_mm = 1250
 scrap_diameter_mm = 1150
+
+# Simulated too. The page opens on it.
+[fleets.metro]
+vehicles = ["METRO-*"]
+new_diameter_mm = 840
+scrap_diameter_mm = 770
+
+[targets.shallow_cuts]
+kpi = "cut_mm"
+fleets = ["metro"]
+window_days = 180
+max = 7
+
+[targets.clean_records]
+kpi = "quality_score"
+fleets = ["metro", "simulated"]
+min = 95
 """
 
 
@@ -41,10 +70,13 @@ def prepare_demo(workspace: Folder) -> list[Path]:
     workspace.root.mkdir(parents=True, exist_ok=True)
     if not settings.exists():
         settings.write_text(_SETTINGS, encoding="utf-8")
-    records = workspace.root / "simulated_fleet.csv"
-    if not records.exists():
-        write_simulation(SCENARIO, records, workspace.root)
-    return [REAL_RECORDS, records]
+    files = {workspace.root / "simulated_fleet.csv": SCENARIO}
+    if "[fleets.metro]" in settings.read_text(encoding="utf-8"):  # an earlier release's demo has no fleet for it
+        files[workspace.root / "simulated_metro.csv"] = METRO
+    for path, scenario in files.items():
+        if not path.exists():
+            write_simulation(scenario, path, workspace.root)
+    return [REAL_RECORDS, *files]
 
 
 def write_simulation(scenario: Scenario, path: Path, truth_folder: Path) -> tuple[int, Path]:

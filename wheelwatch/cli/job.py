@@ -24,14 +24,14 @@ def demo(
         "wheelwatch-demo"
     ),
 ) -> None:
-    """Run the whole job on real Malmbanan records and on a simulated fleet."""
+    """Run the whole job on real Malmbanan records and on two simulated fleets."""
     from wheelwatch.api.demo import SCENARIO, prepare_demo
     from wheelwatch.cli.summary import say_run
 
     place = open_workspace(workspace)
     with progress():
         result = place.run(*prepare_demo(place.folder), as_of=SCENARIO.end)
-    say(f"Real Iron Ore Line records (Lin & Asplund 2014; Lin 2014) and a simulated fleet, as of {SCENARIO.end}.\n")
+    say(f"Real Iron Ore Line records (Lin & Asplund 2014; Lin 2014) and two simulated fleets, as of {SCENARIO.end}.\n")
     say_run(place, result, most_findings=2)
     raise typer.Exit(not result.ok)
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from flows.load import FileResult, LoadResult
+from kpi.targets import target_counts
 from schemas.settings import Settings
 from schemas.wording import counted
 from warehouse.folder import Folder
@@ -105,6 +106,10 @@ def _say_fleet(view: Overview, snapshot: Snapshot, settings: Settings, raised: l
         _say_models(snapshot.table("models").filter(fleet=name).sort("model"))
         if not settings.fleets[name].scrap_diameter_mm:
             say(f"  Forecasts of scrapping need scrap_diameter_mm under [fleets.{name}] in wheelwatch.toml.")
+    if view.targets.height:
+        say(f"  Targets: {target_counts(view.targets)}.")
+        for target, note in view.targets.filter(pl.col("met").is_null()).select("target", "note").rows()[:1]:
+            say(f"    {target}: {note}")
     new = view.alerts.filter(pl.col("id").is_in(raised))
     say(f"  Alerts: {view.alerts.height:,} open, {new.height:,} of them new.")
     for rule, message in new.select("rule", "message").head(MOST_ALERTS).rows():

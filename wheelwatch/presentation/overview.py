@@ -13,6 +13,7 @@ from schemas.identity import bogie_name
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES
 from schemas.tables.condition import WearRates
+from schemas.tables.trends import Targets
 from warehouse.snapshot import Snapshot
 
 TOTAL_RATE = "total_rate_mm_per_1000km"
@@ -35,6 +36,8 @@ class Overview:
     as_of: date
     bogies: pl.DataFrame  # worst first, with `name` and `times_fleet`
     alerts: pl.DataFrame  # the open ones above info, gravest first
+    targets: pl.DataFrame  # the missed first
+    has_ended: bool  # no more records are expected
     is_stale: bool
     quarantined: int
     wear: list[str]  # for each dimension that was read in service: its rate, in words
@@ -62,6 +65,14 @@ def fleet_names(snapshot: Snapshot) -> list[str]:
     return snapshot.table("fleets").sort("simulated", "fleet")["fleet"].to_list()
 
 
+def living_first(fleets: list[str], settings: WorkspaceSettings) -> list[str]:
+    return sorted(fleets, key=lambda fleet: _has_ended(fleet, settings))
+
+
+def _has_ended(fleet: str, settings: WorkspaceSettings) -> bool:
+    return fleet in settings.fleets and settings.fleets[fleet].feed_ended
+
+
 def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Overview:
     figures = snapshot.table("fleets").filter(fleet=fleet).row(0, named=True)
     bogies = _ranked(snapshot.scan("bogies").filter(fleet=fleet).with_columns(name=short_name()).collect(), figures)
@@ -77,7 +88,9 @@ def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Ove
         as_of,
         bogies,
         gravest_first(alerts.filter((pl.col("state") == "open") & (pl.col("severity") != "info"))),
-        is_stale=bool(stale_feed(fleet, days, as_of, settings.alerts)),
+        snapshot.read(Targets, fleet=fleet).sort("met", "target", -pl.col("count"), "subject", nulls_last=True),
+        has_ended=_has_ended(fleet, settings),
+        is_stale=not _has_ended(fleet, settings) and bool(stale_feed(fleet, days, as_of, settings.alerts)),
         quarantined=quarantined.collect().item(),
         wear=[_rate_in_words(row) for row in snapshot.read(WearRates, fleet=fleet, by="fleet").to_dicts()],
     )

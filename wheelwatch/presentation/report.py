@@ -5,9 +5,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader
 
 from alerts.rules import RULES
+from kpi.targets import standing_words
 from schemas.errors import UsageError
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.presentation.labels import COLUMNS, SIGNS, heading, model_title
+from wheelwatch.presentation.markup import as_html
 from wheelwatch.presentation.overview import KPI_COLUMNS, fleet_names, overview
 
 MOST_ALERTS, MOST_BOGIES = 25, 20
@@ -30,6 +32,7 @@ def html_report(workspace: Workspace, fleet: str | None = None) -> str:
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"heading": heading, "figure": _figure, "model_title": model_title}
+    templates.filters |= {"as_html": as_html, "standing": standing_words}
     return templates.get_template("report.html.jinja").render(
         sections=sections,
         manifest=snapshot.manifest,
