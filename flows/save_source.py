@@ -22,25 +22,33 @@ def save_sources(workspace: Folder, paths: Sequence[Path]) -> list[str]:
     read_settings(workspace)
     files = named_files(paths)
     create(workspace)
-    target, changed = workspace.settings_file.resolve(), []
-    before = text = target.read_bytes().decode("utf-8-sig")
+    text, changed = settings_text(workspace), []
     for path in files:
-        if (mended := _with_source_of(path, text)) != text:
+        if (mended := with_source_of(path, text)) != text:
             text = mended
-            changed.append(SourceTable.of_file(path.name, _settings(text)).name)
-    if text != before:
-        write_atomically(target, text.encode(), stat.S_IMODE(target.stat().st_mode))
+            changed.append(SourceTable.of_file(path.name, parsed_settings(text)).name)
+    write_settings(workspace, text)
     return list(dict.fromkeys(changed))
 
 
-def _with_source_of(path: Path, text: str) -> str:
+def settings_text(workspace: Folder) -> str:
+    return workspace.settings_file.read_bytes().decode("utf-8-sig")
+
+
+def write_settings(workspace: Folder, text: str) -> None:
+    if text != settings_text(workspace):
+        target = workspace.settings_file.resolve()
+        write_atomically(target, text.encode(), stat.S_IMODE(target.stat().st_mode))
+
+
+def with_source_of(path: Path, text: str) -> str:
     def written(draft: str, values: Mapping[str, object]) -> str:
-        return SourceTable.of_file(path.name, _settings(draft)).written_into(draft, values)
+        return SourceTable.of_file(path.name, parsed_settings(draft)).written_into(draft, values)
 
     draft = text
     for _ in range(_MOST_ROUNDS):
         try:
-            reading = Reading(path, _settings(draft))
+            reading = Reading(path, parsed_settings(draft))
             if not (columns := reading.suggested):
                 deque(reading.batches(), maxlen=0)
                 return written(draft, reading.settled())
@@ -51,5 +59,5 @@ def _with_source_of(path: Path, text: str) -> str:
     return text
 
 
-def _settings(text: str) -> WorkspaceSettings:
+def parsed_settings(text: str) -> WorkspaceSettings:
     return WorkspaceSettings.model_validate(tomllib.loads(text))

@@ -25,7 +25,7 @@ class ServeSettings(Section):
     page_url: str | None = Field(default=None, pattern=r"^https?://\S+$", examples=["https://wheels.example.org"])
     """Where people reach the page, for links in notifications. Unset: its host and port."""
     editors: list[str] = Field(default=[], examples=[["engineer@example.org"]])
-    """The e-mail addresses that may act on alerts after signing in to the page."""
+    """The e-mail addresses that may act on alerts, and load or mend records, after signing in to the page."""
     heartbeat_url: str | None = Field(default=None, repr=False, examples=["${WHEELWATCH_HEARTBEAT_URL}"])
     """Fetched after each run that succeeds and delivers all, so that an outside monitor notices when none does."""
 

@@ -20,13 +20,15 @@ from schemas.settings.serve import ServeSettings
 from tests.support import browser as browsers
 from tests.support.alerting import alert_and_send, deep_cut, route
 from tests.support.command import wheelwatch
-from tests.support.records import MALMBANAN, add_settings, history, load_rows, turning
+from tests.support.cuts import cuts, target
+from tests.support.readings import readings, run_on
+from tests.support.records import MALMBANAN, TUTORIAL_FILE, add_settings, history, load_rows, turning, write_rows
 from wheelwatch import Scenario, UsageError, Workspace, simulate
 from wheelwatch.page.server import access_for, status_page
 from wheelwatch.page.session import editor
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
-VIEWS = ["Fleet", "Bogie", "Alerts", "Reliability", "Planning", "Data quality"]
+VIEWS = ["Fleet", "Vehicle and bogie", "Alerts", "Reliability", "Planning", "Data quality"]
 NASTY = "**b** ![i](/x.png) <img src=/y.png> :red[r] $m$"
 expect.set_options(timeout=60_000)
 
@@ -71,7 +73,7 @@ def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
     workspace.load(MALMBANAN)
     alert_and_send(workspace)
     with opened(workspace) as page:
-        for first_screen in ("newest record 2013-05-01", "40.1 mm cut", "Worst bogies"):
+        for first_screen in ("newest record is from 2013-05-01", "None set", "40.1 mm cut", "Due within 6 weeks"):
             expect(page.get_by_text(first_screen)).to_be_in_viewport(ratio=1)
         page.locator("a[href*='195902']").first.click()
         expect(page).to_have_url(re.compile(r"/bogie\?id=195902$"))
@@ -105,7 +107,7 @@ def test_depot_text_shows_literally_and_a_notifications_link_opens_its_bogie(ope
         expect(page.get_by_text(f"Bogie {NASTY}, last recorded on vehicle {NASTY}")).to_be_visible()
         for view, words in (
             ("Fleet", "Metal lost"),
-            ("Alerts", f"Bogie {NASTY}, 2020-11-10"),
+            ("Alerts", f"on vehicle {NASTY}, 2020-11-10"),
             ("Data quality", "Recent runs"),
         ):
             go_to(page, view, words)
@@ -122,11 +124,11 @@ def test_an_empty_workspace_says_what_to_do_and_fills_by_itself(opened, new_work
         load_rows(workspace, history(3, odometer_km=None))
         expect(page.get_by_text("No model has been fitted yet")).to_be_visible()
         next_steps = [
-            "Add an odometer column",
+            "Ranked by their cuts",
             "Set scrap_diameter_mm",
             "wheelwatch run",
             "wheelwatch run",
-            "needs scrap_diameter_mm",
+            "A work list needs forecasts",
             "Nothing is in quarantine",
         ]
         for view, words in zip(VIEWS, next_steps, strict=True):
@@ -162,7 +164,77 @@ def test_a_page_that_others_can_reach_warns_and_is_read_only_and_shows_a_failing
         expect(page.get_by_role("button", name="Act")).to_have_count(0)
         expect(page.get_by_text("Route hook has not delivered 1 alert. The connection was refused")).to_be_visible()
         expect(page.get_by_text("delivery failing: hook")).to_be_visible()
+        go_to(page, "Data quality", "Recent runs")
+        expect(page.locator("input[type=file]")).to_have_count(0)
         assert "open to all" in page.warnings[0]
+
+
+def test_a_missed_targets_link_lands_on_its_evidence_in_its_fleet(opened, workspace):
+    add_settings(workspace, '[fleets.north]\nvehicles = ["N*"]')
+    target(workspace)
+    rows = cuts([0, 30, 60], 15) + cuts([0, 30, 60], 9, "South")
+    load_rows(workspace, [*rows, rows[0] | {"vehicle": "N9", "diameter_after_mm": 1240}])
+    alert_and_send(workspace, date(2024, 3, 2))
+    alert = workspace.table("alerts").filter(rule="kpi_target")["id"].item()
+    with opened(workspace, f"/alerts?id={alert}") as page:
+        expect(page.get_by_text("Mean cut ΔRd of lathe North is 15.0 mm")).to_be_visible()
+        expect(page.get_by_text("Dashed: the target")).to_be_visible()
+        expect(page).to_have_url(re.compile("fleet=north"))
+        go_to(page, "Fleet", "missed by 1 of 1 lathe")
+        expect(page.get_by_text("▲ 1 missed")).to_be_in_viewport()
+        go_to(page, "Alerts", "As a table")
+        expect(page.locator("code", has_text="wheelwatch export quarantine")).to_be_visible()
+
+
+def test_a_search_opens_a_vehicle_whose_worst_wheel_is_marked_and_leads_to_its_forecast(opened, workspace):
+    run_on(workspace, readings(lambda vehicle, wheel, days: (25.7 if (vehicle, wheel) == (3, 5) else 31) - days / 100))
+    workspace.load(write_rows(workspace.folder.root / "x.csv", [turning()]), as_of=date(2024, 11, 26))
+    with opened(workspace) as page:
+        page.get_by_placeholder("Find a vehicle").fill("v3")
+        page.get_by_placeholder("Find a vehicle").press("Enter")
+        expect(page).to_have_url(re.compile("vehicle=V3"))
+        expect(page.get_by_role("button", name="▲ R")).to_have_count(1)
+        expect(page.get_by_role("button", name="✓")).to_have_count(7)
+        expect(page.get_by_text(re.compile(r"About 22\.\d mm by all its readings.*nine times in ten"))).to_be_visible()
+        page.get_by_role("button", name="✓ L").first.click()
+        expect(page.get_by_text(re.compile(r"About 27\.\d mm by all its readings"))).to_be_visible()
+        expect(page).to_have_url(re.compile("wheel=V3%2F1%2F1%2Fl"))
+
+
+def test_from_an_empty_workspace_to_a_first_alert_and_a_mended_row(opened, new_workspace, prefect_server):
+    workspace = new_workspace("[models]\nmin_events = 999\n")  # so that no sampler is compiled
+    with opened(workspace) as page:
+        page.locator("input[type=file]").set_input_files(TUTORIAL_FILE)
+        expect(page.get_by_text("How it is read")).to_be_visible()
+        page.get_by_role("combobox", name="Column 9").click()
+        page.get_by_role("combobox", name="Column 9").fill("operator")
+        page.get_by_role("option", name="operator").click()
+        for label, size in (("Diameter of a new wheel", "1250"), ("Scrap diameter", "1150")):
+            page.get_by_role("spinbutton", name=label).fill(size)
+            page.get_by_role("spinbutton", name=label).press("Enter")
+            expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+        page.get_by_role("button", name="Load", exact=True).click()
+        expect(page.get_by_text("72 rows in, 71 accepted, 1 quarantined")).to_be_visible()
+        expect(page.get_by_text("lathe_2025.csv: 1 of 72 rows")).to_be_visible(timeout=300_000)
+        page.get_by_role("link", name="Mend the rows").click()
+        page.get_by_role("textbox", name="Diameter before").fill("1220.3")
+        page.get_by_role("textbox", name="Diameter after").fill("1211.0")
+        page.get_by_role("button", name="Load the mended row").click()
+        expect(page.get_by_text("Nothing is in quarantine")).to_be_visible()
+    assert workspace.settings.fleets["default"].scrap_diameter_mm == 1150
+    assert workspace.settings.sources["lathe"].columns["Lathe"] == "operator"
+    assert workspace.table("records")["operator"].value_counts()["count"].to_list() == [36, 36]
+
+
+def test_a_quarantined_row_is_accepted_with_a_reason(opened, workspace, prefect_server):
+    load_rows(workspace, [turning(0), turning(1, diameter_after_mm=1231)])
+    with opened(workspace, "/quality") as page:
+        page.get_by_role("button", name="Accept it as it is").click()
+        expect(page.get_by_text("Say why the row is right")).to_be_visible()
+        page.get_by_role("textbox", name="Or say why").fill("welded up")
+        page.get_by_role("button", name="Accept it as it is").click()
+        expect(page.get_by_text("depot.csv row 3 is accepted")).to_be_visible()
+    assert workspace.table("audit").select("done_by", "note").rows() == [("status page", "welded up")]
 
 
 def test_who_may_act():

@@ -3,24 +3,30 @@
 import os
 from collections.abc import Callable
 
-import polars as pl
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
 from alerts.delivery.undelivered import undelivered
 from schemas.errors import WheelwatchError
 from schemas.tables.alerts import Dispatches
-from warehouse.snapshot import NoSnapshot, read_manifest
+from warehouse.snapshot import NoSnapshot, Snapshot, read_manifest
 from wheelwatch.api.workspace import Workspace
+from wheelwatch.page import background, search, widgets
+from wheelwatch.page.address import follow_address, remember_address
 from wheelwatch.page.server import WORKSPACE_VARIABLE
 from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
+from wheelwatch.page.upload import bring_in_a_file
 from wheelwatch.page.views import alerts, bogie, condition, fleet, planning, quality, reliability
-from wheelwatch.presentation.overview import fleet_names
+from wheelwatch.presentation.overview import fleet_names, living_first
 
 POLL_SECONDS = 5
+_STYLE = """<style>
+.stMainBlockContainer {padding: 4.5rem min(2.5rem, 4vw) 3rem}
+[data-testid="stMetricValue"] {font-size: 1.5rem}
+</style>"""
 VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
     "fleet": ("Fleet", fleet.show),
-    "bogie": ("Bogie", bogie.show),
+    "bogie": ("Vehicle and bogie", bogie.show),
     "condition": ("Condition", condition.show),
     "alerts": ("Alerts", alerts.show),
     "reliability": ("Reliability", reliability.show),
@@ -31,7 +37,7 @@ VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
 
 def show() -> None:
     st.set_page_config(page_title="wheelwatch", layout="wide")
-    st.html("<style>.stMainBlockContainer {padding: 4rem 2.5rem 3rem}</style>")
+    st.html(_STYLE)
     pages = {
         path: st.Page(lambda: None, title=title, url_path=path, default=path == "fleet")
         for path, (title, _) in VIEWS.items()
@@ -41,47 +47,65 @@ def show() -> None:
         st.button("Sign in", on_click=st.login, type="primary")
         return
     version = _version()
-    _reload_when_newer(version)
+    _reload_when_newer(version, background.is_running())
     try:
         _show_view(path, pages, version)
     except WheelwatchError as error:
-        st.error("The page cannot be shown.")
-        st.text(str(error))
+        widgets.problem("The page cannot be shown.", str(error))
 
 
 def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) -> None:
     workspace = Workspace(os.environ[WORKSPACE_VARIABLE])
     snapshot = snapshot_at(str(workspace.folder.root), version) if version else None
-    fleets = fleet_names(snapshot) if snapshot else []
+    fleets = living_first(fleet_names(snapshot), workspace.settings) if snapshot else []
     if snapshot and (failing := undelivered(snapshot.read(Dispatches))):
-        st.error("Alerts are not being delivered.")
-        st.text("\n".join(failing.values()))
+        widgets.problem("Alerts are not being delivered.", " ".join(failing.values()))
+    if outcome := st.session_state.get("outcome"):
+        widgets.message(outcome)
+    if background.is_running():
+        st.info("Updating the models and looking for alerts. The first time takes a minute or two.")
     if not snapshot or not (fleets or path in ("alerts", "quality")):
-        st.subheader("No records yet")
-        st.write("Put a lathe export in this folder, and run `wheelwatch run`. This page then fills by itself.")
-        st.text(str(workspace.folder.inbox))
-        st.write(
-            "If a file was loaded and nothing shows, its rows are under Data quality. To look around first, "
-            "try `wheelwatch demo`."
-        )
+        _no_records(workspace)
         return
-    if path == "bogie" and (linked := st.query_params.get("id")) != st.session_state.get("linked"):
-        st.session_state["linked"] = linked  # a link decides the fleet, once
-        owner = snapshot.scan("records").filter(pl.col("bogie_key") == (linked or "")).select("fleet").tail(1).collect()
-        st.session_state.update({"fleet": owner.item()} if owner.height else {})
+    follow_address(snapshot, path, fleets)
     with st.container(horizontal=True, vertical_alignment="center"):
         if len(fleets) > 1:
-            st.selectbox("Fleet", fleets, key="fleet", label_visibility="collapsed", width=220)
+            st.selectbox(
+                "Fleet", fleets, key="fleet", on_change=st.query_params.clear, label_visibility="collapsed", width=220
+            )
         chosen = st.session_state["fleet"] if len(fleets) > 1 else next(iter(fleets), "default")
-        if snapshot.table("fleets").filter(fleet=chosen)["simulated"].any():
-            st.badge("Simulated data", color="orange")
-        elif snapshot.manifest.simulated:
-            st.badge("This workspace also holds simulated data", color="gray")
-        if snapshot.manifest.as_of:
-            st.badge(f"As of {snapshot.manifest.as_of}", color="gray")
-        if st.user.get("is_logged_in"):
-            st.button("Sign out", on_click=st.logout, type="tertiary")
-    VIEWS[path][1](Session(workspace, snapshot, chosen, pages))
+        wanted = search.search_box()
+        _badges(snapshot, chosen)
+    address = {"fleet": chosen} if len(fleets) > 1 else {}
+    if not address.items() <= st.query_params.to_dict().items():
+        st.query_params.update(address)
+    remember_address(path)
+    session = Session(workspace, snapshot, chosen, pages, address)
+    if wanted:
+        search.show_found(session, wanted)
+    VIEWS[path][1](session)
+
+
+def _no_records(workspace: Workspace) -> None:
+    st.subheader("No records yet")
+    bring_in_a_file(workspace)
+    st.write("You can also put exports in this folder, and run `wheelwatch run`. This page then fills by itself.")
+    st.text(str(workspace.folder.inbox))
+    st.write(
+        "If a file was loaded and nothing shows, its rows are under Data quality. To look around first, "
+        "try `wheelwatch demo`."
+    )
+
+
+def _badges(snapshot: Snapshot, fleet: str) -> None:
+    if snapshot.table("fleets").filter(fleet=fleet)["simulated"].any():
+        st.badge("Simulated data", color="orange")
+    elif snapshot.manifest.simulated:
+        st.badge("This workspace also holds simulated data", color="gray")
+    if snapshot.manifest.as_of:
+        st.badge(f"As of {snapshot.manifest.as_of}", color="gray")
+    if st.user.get("is_logged_in"):
+        st.button("Sign out", on_click=st.logout, type="tertiary")
 
 
 def _version() -> str | None:
@@ -94,6 +118,6 @@ def _version() -> str | None:
 
 
 @st.fragment(run_every=POLL_SECONDS)
-def _reload_when_newer(shown: str | None) -> None:
-    if _version() != shown:
+def _reload_when_newer(shown: str | None, was_running: bool) -> None:
+    if (_version(), background.is_running()) != (shown, was_running):
         st.rerun()

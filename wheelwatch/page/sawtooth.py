@@ -4,6 +4,7 @@ import altair as alt
 import polars as pl
 
 from schemas.table import Row
+from schemas.tables.models import PERCENTILES
 from wheelwatch.page.widgets import Drawing
 from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED
 
@@ -63,7 +64,7 @@ def sawtooth(
 
 def axis_along(along: str) -> alt.X:
     if along == "date":
-        return alt.X("date:T", title="Date").scale(padding=15, type="utc").axis(format="%Y-%m")
+        return alt.X("date:T", title="Date").scale(padding=15, type="utc").axis(format="%Y-%m", tickCount=6)
     return alt.X("odometer_km:Q", title="Odometer (km)").scale(zero=False, padding=15)
 
 
@@ -105,15 +106,33 @@ def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list
     ]
 
 
-def forecast_band(forecast: Row, scrap_mm: float, along: str) -> list[alt.Chart]:
-    """A wedge from the last record to the range in which the wheel will be scrap, nine times in ten."""
+def scrap_band(forecast: Row, scrap_mm: float, along: str) -> list[alt.Chart]:
     start = forecast["last_date" if along == "date" else "last_odometer_km"]
-    early, likely, late = (forecast[f"scrap_{along}_{share}"] for share in ("p05", "p50", "p95"))
-    if None in (start, early, likely, late, forecast["diameter_mm"]):
+    ends = [forecast[f"scrap_{along}_{share}"] for share in PERCENTILES]
+    return _wedge(along, start, forecast["diameter_mm"], ends, scrap_mm)
+
+
+def limit_band(condition: Row, along: str) -> list[alt.Chart]:
+    """The wheel's estimate, and the way from there to its limit. Both are known by date only."""
+    if along != "date" or condition["estimate_mm"] is None:
         return []
+    estimate = alt.Chart(pl.DataFrame({"date": [condition["last_date"]], "mm": [condition["estimate_mm"]]}))
+    point = estimate.mark_point(color=ORANGE, shape="diamond", filled=True, size=110, opacity=1).encode(
+        axis_along(along), y="mm:Q", tooltip=[alt.Tooltip("mm:Q", title="By all its readings (mm)")]
+    )
+    ends = [condition[f"limit_date_{share}"] for share in PERCENTILES]
+    return [*_wedge(along, condition["last_date"], condition["estimate_mm"], ends, condition["limit_mm"]), point]
+
+
+def _wedge(along: str, start: object, start_mm: float | None, ends: list[object], limit_mm: float) -> list[alt.Chart]:
+    """From the last record to the range in which the wheel reaches the limit, nine times in ten."""
+    early, likely, late = ends
+    if None in (start, early, likely, start_mm):
+        return []
+    late = late or likely  # too far off to say: the wedge then shows only how early it may be
     corners = pl.DataFrame(
         {
-            "mm": [forecast["diameter_mm"], scrap_mm],
+            "mm": [start_mm, limit_mm],
             "early": [start, early],
             along: [start, likely],
             "late": [start, late],

@@ -20,6 +20,7 @@ from warehouse.folder import Folder
 
 WORKSPACE_VARIABLE, ACCESS_VARIABLE = "WHEELWATCH_WORKSPACE", "WHEELWATCH_PAGE_ACCESS"
 Access = Literal["anyone", "editors", "nobody"]
+UPLOAD_MB = 200  # an upload is held in memory; a larger file goes in the inbox
 _LOOPBACK_NAMES = ["localhost", "127.0.0.1", "::1"]
 _OPTIONS = {
     "server.headless": "true",
@@ -73,6 +74,7 @@ def status_page(
     arguments = [
         *("run", str(Path(__file__).with_name("app.py")), f"--server.address={host}", f"--server.port={port}"),
         *(f"--{name}={value}" for name, value in _OPTIONS.items()),
+        f"--server.maxUploadSize={1 if access == 'nobody' else UPLOAD_MB}",
         *(f"--server.allowedHosts={name}" for name in names),
         *([f"--server.corsAllowedOrigins={settings.page_url}"] if settings.page_url else []),
     ]

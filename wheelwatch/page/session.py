@@ -9,7 +9,10 @@ import polars as pl
 import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
+from alerts.due import Due, due_soon
 from schemas.settings.fleets import FleetSettings
+from schemas.tables.condition import Condition
+from schemas.tables.models import Forecasts
 from warehouse.snapshot import Snapshot
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import ACCESS_VARIABLE
@@ -22,10 +25,19 @@ class Session:
     snapshot: Snapshot
     fleet: str
     pages: dict[str, StreamlitPage]
+    address: dict[str, str]  # what every link carries: the fleet, where there are several
 
     @cached_property
     def overview(self) -> Overview:
         return overview(self.snapshot, self.fleet, self.workspace.settings)
+
+    @cached_property
+    def due(self) -> list[Due] | None:
+        forecasts, condition = (
+            self.snapshot.read(Forecasts, fleet=self.fleet),
+            self.snapshot.read(Condition, fleet=self.fleet),
+        )
+        return due_soon(forecasts, condition, self.overview.fleet, self.fleet_settings, self.snapshot.today)
 
     @property
     def fleet_settings(self) -> FleetSettings:
@@ -43,7 +55,7 @@ def snapshot_at(root: str, version: str) -> Snapshot:
 
 
 def actor(workspace: Workspace) -> str | None:
-    """The name under which this visitor may act on alerts, or None if they may not."""
+    """The name under which this visitor may act on alerts and load or mend records, or None if they may not."""
     access = os.environ.get(ACCESS_VARIABLE)
     if access == "editors":
         return editor(st.user.to_dict(), workspace.settings.serve.editors)

@@ -1,4 +1,4 @@
-"""Parts that several views use. Depot text goes through `st.text` or a data frame, never Markdown."""
+"""Parts that several views use. Depot text goes through `st.text`, `message` or a data frame, never Markdown."""
 
 from typing import Any, Literal
 
@@ -12,6 +12,7 @@ from warehouse.exports import with_dates_as_known
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import COLUMNS, SIGNS, heading
+from wheelwatch.presentation.markup import as_html
 
 MOST_SHOWN = 20_000  # rows; a download has them all
 Drawing = alt.Chart | alt.LayerChart | alt.FacetChart
@@ -26,6 +27,14 @@ def table(
     height: int | Literal["auto"] = "auto",
 ) -> int | None:
     """A sortable table with a download. Returns the place of the row that was picked, if any."""
+    picked = grid(rows, name, selectable, height)
+    if rows.height > MOST_SHOWN:
+        st.caption(f"The first {MOST_SHOWN:,} of {rows.height:,} rows. The download has them all.")
+    csv_button(rows if download is None else download, name)
+    return picked
+
+
+def grid(rows: pl.DataFrame, name: str, selectable: bool = False, height: int | Literal["auto"] = "auto") -> int | None:
     shown = with_dates_as_known(rows.head(MOST_SHOWN))
     shown = shown.select(column for column in shown if not shown.height or column.null_count() < shown.height)
     columns = {
@@ -42,20 +51,44 @@ def table(
         {"on_select": "rerun", "selection_mode": "single-row", "key": f"table {name}"} if selectable else {}
     )
     picked = st.dataframe(shown, hide_index=True, column_config=columns, placeholder="–", height=height, **options)
-    if rows.height > MOST_SHOWN:
-        st.caption(f"The first {MOST_SHOWN:,} of {rows.height:,} rows. The download has them all.")
-    whole = rows if download is None else download
+    chosen = picked.selection.rows if selectable else []
+    return chosen[0] if chosen and chosen[0] < rows.height else None
+
+
+def csv_button(rows: pl.DataFrame, name: str) -> None:
     st.download_button(
         "Download as CSV",
-        lambda: to_bytes(whole, "csv"),
+        lambda: to_bytes(rows, "csv"),
         f"{name}.csv",
         "text/csv",
         key=f"download {name}",
         on_click="ignore",
         type="tertiary",
     )
-    chosen = picked.selection.rows if selectable else []
-    return chosen[0] if chosen and chosen[0] < rows.height else None
+
+
+def message(text: str) -> None:
+    st.html(f'<div style="overflow-wrap: anywhere">{as_html(text)}</div>')
+
+
+def problem(what: str, why: str) -> None:
+    """`what` is our own words; `why` may hold the depot's."""
+    st.error(what)
+    message(why)
+
+
+def in_address(label: str, key: str, options: dict[str, str], default: str) -> str:
+    """A list whose choice the address holds. `options` gives each value its name."""
+    state, given = f"list {key}", st.query_params.get(key)
+    st.session_state[state] = next((one for one in (given, default) if one in options), next(iter(options)))
+    return st.selectbox(
+        label,
+        list(options),
+        format_func=options.__getitem__,
+        key=state,
+        on_change=lambda: st.query_params.update({key: st.session_state[state]}),
+        width=260,
+    )
 
 
 def chart(drawn: Drawing, height: int = 280) -> None:
@@ -72,5 +105,12 @@ def alert_badge(alert: Row) -> None:
     st.badge(f"{SIGNS[alert['severity']]} {RULES[alert['rule']].label}", color=_COLOURS[alert["severity"]], width=135)
 
 
-def bogie_link(session: Session, bogie_key: str, label: str = "Open bogie") -> None:
-    st.page_link(session.pages["bogie"], label=f":blue[{label}]", query_params={"id": bogie_key})
+def link(session: Session, view: str, label: str, **subject: str) -> None:
+    st.page_link(session.pages[view], label=f":blue[{label}]", query_params=session.address | subject)
+
+
+def evidence_link(session: Session, alert: Row) -> None:
+    if alert["bogie_key"]:
+        link(session, "bogie", "Open the wheels", id=alert["bogie_key"])
+    else:
+        link(session, "alerts", "Open", id=alert["id"])

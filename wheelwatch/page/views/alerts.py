@@ -7,10 +7,11 @@ import polars as pl
 import streamlit as st
 
 from alerts.rules import RULES
+from schemas.kpis import KPIS
 from schemas.table import Row
 from schemas.tables.alerts import ALERT_STATES, SEVERITIES, SOLE_DESTINATION
 from schemas.wording import counted
-from wheelwatch.page import widgets
+from wheelwatch.page import trends, widgets
 from wheelwatch.page.session import Session, actor
 from wheelwatch.presentation.labels import heading
 from wheelwatch.presentation.overview import gravest_first, of_fleet
@@ -25,6 +26,9 @@ _EVIDENCE = {
 
 
 def show(session: Session) -> None:
+    if linked := st.query_params.get("id"):
+        _one(session, linked)
+        return
     with st.container(horizontal=True, vertical_alignment="bottom"):
         states = st.pills("State", ALERT_STATES, selection_mode="multi", default=["open"])
         severities = st.pills("Severity", SEVERITIES[::-1], selection_mode="multi", default=["critical", "warning"])
@@ -70,17 +74,32 @@ def show(session: Session) -> None:
         widgets.table(alerts.select(columns), "alerts")
 
 
+def _one(session: Session, linked: str) -> None:
+    """The alert that the address names, whatever its state, with its evidence laid out."""
+    found = session.snapshot.scan("alerts").filter(id=linked).collect().to_dicts()
+    if not found:
+        st.warning("There is no alert with the id in this link. If it was only just sent, it will show in a moment.")
+    for alert in found:
+        alert_card(session, alert)
+        evidence = json.loads(alert["evidence"])
+        if alert["rule"] == "kpi_target" and evidence["kpi"] in KPIS:
+            trends.compare(session, KPIS[evidence["kpi"]], evidence["by"], evidence["subject"])
+        st.text("\n".join(_evidence(alert, _deliveries(session, alert))))
+    widgets.link(session, "alerts", "All alerts")
+
+
 def alert_card(session: Session, alert: Row, link: bool = True) -> None:
     with st.container(border=True, gap="xsmall"):
         kind, words = st.columns([1, 8], gap="xsmall")
         with kind:
             widgets.alert_badge(alert)
-        words.text(alert["message"])
+        with words:
+            widgets.message(alert["message"])
         deliveries = _deliveries(session, alert)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(f"{alert['id']} · {alert['severity']} · {_state(alert)} · {_delivery(deliveries)}", width="stretch")
-            if link and alert["bogie_key"]:
-                widgets.bogie_link(session, alert["bogie_key"])
+            if link and (alert["bogie_key"] or (alert["rule"] == "kpi_target" and "id" not in st.query_params)):
+                widgets.evidence_link(session, alert)
             with st.popover("Evidence"):
                 st.text("\n".join(_evidence(alert, deliveries)))
             if (by := actor(session.workspace)) and alert["state"] != "resolved":

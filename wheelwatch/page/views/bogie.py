@@ -1,139 +1,189 @@
-"""Bogie: one bogie's wheels, past and forecast. Notifications link here as /bogie?id=…."""
-
-from itertools import cycle
+"""Vehicle and bogie: the wheels from above, and one wheel's past and forecast. Alerts link here as /bogie?id=…."""
 
 import altair as alt
 import polars as pl
 import streamlit as st
 
-from schemas.dimensions import DIMENSIONS, STAGES, measurement
+from schemas.dimensions import DIMENSIONS, MEASUREMENTS, STAGES, measurement
 from schemas.identity import wheel_name
 from schemas.reasons import reason_words
 from schemas.table import Row
-from wheelwatch.page import widgets
-from wheelwatch.page.sawtooth import event_marks, forecast_band, sawtooth
+from wheelwatch.page import from_above, widgets
+from wheelwatch.page.address import SUBJECTS
+from wheelwatch.page.sawtooth import event_marks, limit_band, sawtooth, scrap_band
 from wheelwatch.page.session import Session
 from wheelwatch.page.views.alerts import alert_card
 from wheelwatch.presentation.labels import BLUE, ORANGE
 from wheelwatch.presentation.overview import gravest_first, short_name
+from wheelwatch.presentation.wheel_marks import marked_wheels
 
 MOST_ALERTS = 5
 
 
 def show(session: Session) -> None:
-    known = session.snapshot.scan("records").filter(fleet=session.fleet).unique("bogie_key", keep="last")
-    names = dict(known.select("bogie_key", name=short_name()).sort("name").collect().rows())
-    linked = st.query_params.get("id")
-    if linked and linked not in names and linked != st.session_state.get("bogie shown"):
-        st.warning("The bogie in this link has no accepted record. Its rows may be in quarantine, under Data quality.")
-    keys = list(names)
-    start = linked if linked in names else next(iter(session.overview.bogies["bogie_key"]), keys[0])
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        key = st.selectbox("Bogie", keys, keys.index(start), format_func=names.__getitem__, width=260)
-        st.query_params["id"] = st.session_state["linked"] = st.session_state["bogie shown"] = key
-        records = session.snapshot.scan("records").filter(bogie_key=key).sort("wheel", "step").collect()
-        wheels = dict(
-            records.sort("axle", "side", "date")
-            .select("wheel", name=wheel_name() + pl.format(" ({})", "wheelset").fill_null(""))
-            .rows()
-        )
-        wheel = st.selectbox("Wheel", list(wheels), format_func=wheels.__getitem__, width=220)
-        has_odometer = records["odometer_km"].is_not_null().any()
-        by_distance = (
-            st.radio("Along", ["Distance", "Date"], int(not has_odometer), horizontal=True, disabled=not has_odometer)
-            == "Distance"
-        )
-    newest = records.sort("date").row(-1, named=True)
-    st.text(
-        f"Bogie {names[key]}"
-        + (f", last recorded on vehicle {newest['vehicle']}" if newest["vehicle"] and newest["bogie"] else "")
-        if newest["bogie"]
-        else names[key].capitalize()
-    )
-    alerts = session.snapshot.scan("alerts").filter(bogie_key=key).collect()
-    forecasts = session.rows("forecasts", bogie_key=key)
-    own, along = records.filter(wheel=wheel), "odometer_km" if by_distance else "date"
-    if _is_measured(own, "diameter"):
-        _diameter(session, own, alerts, forecasts.filter(wheel=wheel), along)
-    _profile(session, own, session.rows("condition", wheel=wheel), along)
-    _cuts(session, wheel)
+    subject = _subject(session)
+    newest = _newest(session, subject)
+    wheels = _wheels_around(session, newest)
+    candidates = wheels.filter(subject).sort("urgency")["wheel"].to_list() or [newest["wheel"]]
+    wheel = st.query_params.get("wheel") or candidates[0]
+    if (own := _records(session, wheel=wheel)).is_empty():
+        own = _records(session, wheel=(wheel := candidates[0]))
+    # A wheel that has moved on is still shown under the bogie that the link names.
+    is_elsewhere = "id" in st.query_params and wheel not in wheels["wheel"]
+    place = newest if is_elsewhere else own.row(-1, named=True)
+    records = _records(session, bogie_key=place["bogie_key"])
+    st.text(_title(place))
+    if wheels.height:
+        from_above.draw(wheels, wheel)
+    along = _choose_wheel(pl.concat([records, own]), wheel)
+    related = pl.col("bogie_key") == place["bogie_key"]
+    if place["vehicle"]:
+        related |= pl.col("vehicle") == place["vehicle"]
+    alerts = session.snapshot.scan("alerts").filter(related).collect()
+    _dimensions(session, own, alerts.filter(bogie_key=place["bogie_key"]), along)
     current = gravest_first(alerts.filter(pl.col("state") != "resolved"))
     if current.height:
         st.markdown("##### Alerts")
         for alert in current.head(MOST_ALERTS).to_dicts():
             alert_card(session, alert, link=False)
-    if _is_measured(records, "diameter"):
-        _plan(session, records, forecasts)
-    st.markdown("##### Records")
-    shown = [
-        "date",
-        "month_only",
-        "vehicle",
-        "axle",
-        "side",
-        "event",
-        "odometer_km",
-        "reason",
-        "diameter_before_mm",
-        "diameter_after_mm",
-    ]
-    shown += ["flange_thickness_before_mm", "flange_thickness_after_mm", "source_file", "source_sheet", "source_row"]
-    listed = records.sort("date", "axle", "side", descending=[True, False, False])
-    widgets.table(
-        listed.with_columns(reason=pl.when(pl.col("reason").is_not_null()).then(reason_words())).select(shown),
-        "records",
+    _cuts(session, wheel)
+    _listed(records)
+
+
+def _subject(session: Session) -> pl.Expr:
+    """What the address names; else the bogie that most needs a look."""
+    for key, column in SUBJECTS.items():
+        if name := st.query_params.get(key):
+            if session.snapshot.scan("records").filter(fleet=session.fleet, **{column: name}).head(1).collect().height:
+                return pl.col(column) == name
+            st.warning("What this link names has no accepted record here. It may be in quarantine, under Data quality.")
+    view = session.overview
+    first = session.snapshot.scan("records").filter(fleet=session.fleet).select("bogie_key").head(1).collect()
+    return (
+        pl.col("bogie_key")
+        == pl.concat([rows["bogie_key"] for rows in (view.alerts, view.bogies, first)]).drop_nulls()[0]
     )
 
 
-def _diameter(
-    session: Session, records: pl.DataFrame, alerts: pl.DataFrame, forecast: pl.DataFrame, along: str
-) -> None:
-    scrap = session.fleet_settings.scrap_diameter_mm
-    band = forecast_band(forecast.row(0, named=True), scrap, along) if forecast.height and scrap else []
-    layers = [*band, *event_marks(records, alerts, along)]
-    widgets.chart(sawtooth(records, "diameter", "Diameter", along, ("Scrap", scrap) if scrap else None, layers), 340)
-    if band:
-        row = forecast.row(0, named=True)
-        st.caption(
-            f"Each drop is a turning. The shaded wedge is a forecast: scrap around {row['scrap_date_p50']}, "
-            "and nine times in ten "
-            f"between {row['scrap_date_p05']} and {row['scrap_date_p95']}."
+def _newest(session: Session, subject: pl.Expr) -> Row:
+    rows = session.snapshot.scan("records").filter(subject, fleet=session.fleet).with_columns(name=short_name())
+    return rows.collect().sort("date", "step", "wheel").row(-1, named=True)
+
+
+def _records(session: Session, **equal: str) -> pl.DataFrame:
+    rows = session.snapshot.scan("records").filter(pl.lit(True), **equal).with_columns(name=short_name())
+    return rows.sort("wheel", "step").collect()
+
+
+def _wheels_around(session: Session, newest: Row) -> pl.DataFrame:
+    """Those of the whole train if the address names one, else of the vehicle, else of the bogie."""
+    of_train = newest["train"] and newest["train"] == st.query_params.get("train")
+    column = "vehicle" if newest["vehicle"] else "bogie_key"
+    names = pl.Series([newest[column]])
+    if of_train:
+        names = session.snapshot.scan("records").filter(train=newest["train"]).select(column).unique().collect()[column]
+    elif newest["train"]:
+        widgets.link(session, "bogie", "The whole train", train=newest["train"])
+    wheels = marked_wheels(session.snapshot, pl.col(column).is_in(names.implode()), session.workspace.settings.alerts)
+    if not of_train:
+        return wheels
+    in_train = (pl.col("train").sort_by("date").drop_nulls().last() == newest["train"]).over(column)
+    return wheels.filter(in_train.fill_null(True))
+
+
+def _title(place: Row) -> str:
+    train = f", train {place['train']}" if place["train"] else ""
+    if not place["bogie"]:
+        return place["name"][:1].upper() + place["name"][1:] + train
+    return f"Bogie {place['bogie']}" + f", last recorded on vehicle {place['vehicle']}" * bool(place["vehicle"]) + train
+
+
+def _choose_wheel(records: pl.DataFrame, wheel: str) -> str:
+    """Any wheel that the bogie has had. Returns the column that the charts run along."""
+    named = records.select("wheel", name=wheel_name() + pl.format(" ({})", "wheelset").fill_null(""))
+    has_odometer = records["odometer_km"].is_not_null().any()
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        widgets.in_address("Wheel", "wheel", dict(named.unique("wheel", keep="last").sort("name").rows()), wheel)
+        along = st.radio("Along", ["Date", "Distance"], horizontal=True, disabled=not has_odometer)
+    return "odometer_km" if along == "Distance" and has_odometer else "date"
+
+
+def _dimensions(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> None:
+    """Each that is measured, against the limit that the wheel heads for. The nearest to its limit comes first."""
+    wheel = records["wheel"][0]
+    condition = session.rows("condition", wheel=wheel)
+    nearest = condition.sort(pl.col("status") != "out of limits", "limit_date_p50", "dimension", nulls_last=True)
+    standing = {row["dimension"]: row for row in nearest.to_dicts()}
+    measured = [name for name in {**standing, **DIMENSIONS} if _is_measured(records, name)]
+    for at, name in enumerate(measured):
+        if at % 2 == 0:
+            places = st.columns(min(len(measured), 2))
+        words, row = DIMENSIONS[name].words, standing.get(name)
+        with places[at % 2]:
+            st.markdown(f"##### {words[:1].upper() + words[1:] if name != 'qr' else words}")
+            if name == "diameter":
+                _diameter(session, records, alerts, row, along)
+            else:
+                limit = ("Limit", row["limit_mm"]) if row and row["limit_mm"] is not None else None
+                layers = limit_band(row, along) if row else []
+                widgets.chart(sawtooth(records, name, words.capitalize(), along, limit, layers), 300)
+                st.caption(
+                    _in_words(row) if row else "It has no estimate: it is out of service, or no run has seen it."
+                )
+    if "flange_thickness" not in measured:
+        st.info("The records have no flange thickness. Add it to the exports to see it here.")
+
+
+def _diameter(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, standing: Row | None, along: str) -> None:
+    # A wheel of another size than its fleet's has no scrap diameter.
+    scrap = standing["limit_mm"] if standing else session.fleet_settings.scrap_diameter_mm
+    forecast = next(iter(session.rows("forecasts", wheel=records["wheel"][0]).to_dicts()), None)
+    band = scrap_band(forecast, scrap, along) if forecast and scrap else []
+    unturned = limit_band(standing, along) if standing and not band else []
+    layers = [*band, *unturned, *event_marks(records, alerts, along)]
+    widgets.chart(sawtooth(records, "diameter", "Diameter", along, ("Scrap", scrap) if scrap else None, layers), 300)
+    if band and forecast:
+        outlook = (
+            f"The shaded wedge is a forecast: scrap around {forecast['scrap_date_p50']}, and nine times in ten "
+            f"between {forecast['scrap_date_p05']} and {forecast['scrap_date_p95']}."
         )
-    elif not scrap:
-        st.caption(
-            "Each drop is a turning. Set scrap_diameter_mm in wheelwatch.toml to see the scrap line and a forecast."
-        )
+    elif not session.fleet_settings.scrap_diameter_mm:
+        outlook = "Set scrap_diameter_mm in wheelwatch.toml to see the scrap line and a forecast."
     else:
-        st.caption(
-            "Each drop is a turning. There is no forecast: the wheel is no longer in the records, "
-            "or Reliability says why."
+        outlook = (
+            "Its scrapping has no forecast: the wheel is out of service or of another size, or Reliability says why."
         )
+    size = "" if not standing else _size(standing) if band else f"{_in_words(standing)} "
+    st.caption(f"{size}Each drop is a turning. {outlook}")
 
 
 def _is_measured(records: pl.DataFrame, dimension: str) -> bool:
     return any(records[measurement(dimension, stage)].is_not_null().any() for stage in STAGES)
 
 
-def _profile(session: Session, records: pl.DataFrame, condition: pl.DataFrame, along: str) -> None:
-    """Each dimension but the diameter, against the limit that the wheel heads for."""
-    measured = [name for name in DIMENSIONS if name != "diameter" and _is_measured(records, name)]
-    if "flange_thickness" not in measured:
-        st.info("The records have no flange thickness. Add it to the exports to see it here.")
-    for name, place in zip(measured, cycle(st.columns(min(len(measured), 2) or 1))):
-        words, standing = DIMENSIONS[name].words.capitalize(), condition.filter(dimension=name).to_dicts()
-        limit = next((("Limit", row["limit_mm"]) for row in standing if row["limit_mm"] is not None), None)
-        with place:
-            st.markdown(f"##### {words}")
-            widgets.chart(sawtooth(records, name, words, along, limit, []), 300)
-            for row in standing:
-                st.caption(_in_words(row))
+def _size(condition: Row) -> str:
+    size = "" if condition["estimate_mm"] is None else f"About {condition['estimate_mm']:.1f} mm by all its readings. "
+    return f"{size}{condition['status'].capitalize()}. "
 
 
 def _in_words(condition: Row) -> str:
-    size = "" if condition["estimate_mm"] is None else f"About {condition['estimate_mm']:.1f} mm by all its readings. "
-    due = condition["limit_date_p50"]
-    return f"{size}{condition['status'].capitalize()}. " + (
-        f"At its limit around {due}." if due else condition["note"] or ""
+    early, likely, late = (condition[f"limit_date_{share}"] for share in ("p05", "p50", "p95"))
+    if not likely:
+        return _size(condition) + (condition["note"] or "")
+    return (
+        f"{_size(condition)}Unturned, it is at its limit around {likely}, and nine times in ten between {early} and "
+        f"{late or 'much later'}."
+    )
+
+
+def _listed(records: pl.DataFrame) -> None:
+    st.markdown("##### Records")
+    shown = ["date", "month_only", "vehicle", "wheelset", "axle", "side", "event", "odometer_km", "reason"]
+    shown += [*MEASUREMENTS, "source_file", "source_sheet", "source_row"]
+    listed = records.sort("date", "axle", "side", descending=[True, False, False])
+    widgets.table(
+        listed.with_columns(reason=pl.when(pl.col("reason").is_not_null()).then(reason_words())).select(shown),
+        "records",
     )
 
 
@@ -156,29 +206,3 @@ def _cuts(session: Session, wheel: str) -> None:
         )
     )
     widgets.chart(bars, 260)
-
-
-def _plan(session: Session, records: pl.DataFrame, forecasts: pl.DataFrame) -> None:
-    """The bogie from above: a column per axle, with its left wheel over its right."""
-    st.markdown("##### Wheels")
-    latest = (
-        records.sort("date", "step")
-        .unique(["axle", "side"], keep="last")
-        .join(forecasts.select("wheel", "scrap_date_p50"), on="wheel", how="left")
-    )
-    scrap, soon = (session.fleet_settings.scrap_diameter_mm, session.workspace.settings.alerts.scrap_notice_days)
-    axles = latest["axle"].unique().sort().to_list()[:8]
-    for place, axle in zip(st.columns(max(len(axles), 3)), axles, strict=False):
-        for wheel in latest.filter(axle=axle).sort("side").to_dicts():
-            diameter, due = wheel["diameter_after_mm"] or wheel["diameter_before_mm"], wheel["scrap_date_p50"]
-            with place.container(border=True, gap="xsmall"):
-                lines = [f"Axle {axle}, {wheel['side']}: " + (f"{diameter:.1f} mm" if diameter else "not measured")]
-                lines += [f"{diameter - scrap:.1f} mm above scrap"] if diameter and scrap and diameter >= scrap else []
-                st.text(", ".join(lines))
-                if diameter and scrap and diameter < scrap:
-                    st.badge("■ Below the scrap diameter", color="red")
-                elif due:
-                    is_soon = (due - session.overview.as_of).days <= soon
-                    st.badge(
-                        f"{'▲' if is_soon else '✓'} Scrap around {due:%Y-%m}", color="orange" if is_soon else "gray"
-                    )

@@ -71,4 +71,6 @@ def _nearest(session: Session, wheels: pl.DataFrame) -> None:
     shown += ["last_reading_mm", "last_date", "limit_mm", "limit_date_p05", "limit_date_p50", *RATES, "note"]
     picked = widgets.table(nearest.select(shown), "condition", selectable=True)
     if picked is not None:
-        st.switch_page(session.pages["bogie"], query_params={"id": nearest["bogie_key"][picked]})
+        st.switch_page(
+            session.pages["bogie"], query_params={"id": nearest["bogie_key"][picked], "wheel": nearest["wheel"][picked]}
+        )

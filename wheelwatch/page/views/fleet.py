@@ -1,4 +1,4 @@
-"""Fleet: is the data fresh, what needs attention, and which bogies are worst."""
+"""Fleet: is the feed sound, which targets are missed, what needs action, and what is due."""
 
 import textwrap
 
@@ -6,87 +6,97 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
+from alerts.due import WEEKS
+from kpi.targets import standing_words, target_counts, window_words
 from schemas.reasons import reason_words
 from schemas.wording import counted
-from wheelwatch.page import widgets
+from wheelwatch.page import trends, widgets
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.labels import BLUE, GREY, ORANGE
 from wheelwatch.presentation.overview import KPI_COLUMNS, Overview
 
-MOST_ALERTS, MOST_BOGIES = 4, 8
+MOST_TARGETS, MOST_ALERTS, MOST_DUE, MOST_BOGIES = 3, 3, 3, 8
 
 
 def show(session: Session) -> None:
     view = session.overview
-    _headlines(view)
+    answers = (_feed, _targets, _attention, _due)
+    for place, answer in zip(st.columns([3, 4, 7, 4], border=True, gap="xsmall"), answers, strict=True):
+        with place.container(gap="xsmall"):
+            answer(session)
+    trends.tiles(session)
     if view.wear:
-        st.text(f"Wear in service: {', '.join(view.wear)}.")
-    if not view.has_turnings:
-        _attention(session)
-        st.page_link(session.pages["condition"], label=":blue[The wheels' condition]")
-        return
-    attention, worst = st.columns([3, 2], gap="large")
-    with attention:
-        _attention(session)
-    with worst:
-        _worst(view)
-    _tables(session)
-    _metal(session)
+        st.text(f"Wear in service, by all readings: {', '.join(view.wear)}.")
+    if view.has_turnings:
+        worst, tables = st.columns([2, 3], gap="large")
+        with worst:
+            _worst(view)
+        with tables:
+            _tables(session)
+        _metal(session)
 
 
-def _headlines(view: Overview) -> None:
-    fresh, attention, *others = st.columns(4 if view.has_turnings else 2, border=True)
-    fresh.metric(
-        "Data",
-        "▲ Stale" if view.is_stale else "✓ Fresh",
-        f"newest record {view.fleet['last_date']}",
-        delta_color="off",
-        delta_arrow="off",
-    )
-    critical = view.alerts.filter(severity="critical").height
-    attention.metric(
-        "Needs attention",
-        counted(view.alerts.height, "alert") if view.alerts.height else "Nothing",
-        f"{critical} critical, {counted(view.quarantined, 'row')} in quarantine",
-        delta_color="off",
-        delta_arrow="off",
-    )
-    if not view.has_turnings:
+def _feed(session: Session) -> None:
+    view = session.overview
+    st.metric("Data", "Historical" if view.has_ended else "▲ Stale" if view.is_stale else "✓ Fresh")
+    st.text(f"The newest record is from {view.fleet['last_date']}.")
+    st.text(f"{counted(view.quarantined, 'row')} in quarantine." if view.quarantined else "Nothing in quarantine.")
+    if refused := session.snapshot.table("refusals").height:
+        st.text(f"▲ {counted(refused, 'file')} in the inbox cannot be read.")
+    widgets.link(session, "quality", "Mend the rows" if view.quarantined else "Bring in a file")
+
+
+def _targets(session: Session) -> None:
+    targets = session.overview.targets
+    missed, unjudged = targets.filter(~pl.col("met")), targets.filter(pl.col("met").is_null())
+    if targets.is_empty():
+        st.metric("Targets", "None set")
+        st.caption("Add one to wheelwatch.toml. The next run judges it.")
+        st.code('[targets.shallow_cuts]\nkpi = "cut_mm"\nmax = 12', "toml")
         return
-    (rate, distance), (column, measure, unit) = others, view.measure
-    value, between = view.fleet[column], view.fleet["mean_km_between_turnings"]
-    rate.metric(
-        f"{measure}, {unit}",
-        "–" if value is None else f"{value:.2f}",
-        counted(view.fleet["bogies"] or 0, "bogie"),
-        delta_color="off",
-        delta_arrow="off",
-    )
-    distance.metric(
-        "Mean distance between turnings",
-        f"{between:,.0f} km" if between else "–",
-        counted(view.fleet["turnings"] or 0, "wheel turning"),
-        delta_color="off",
-        delta_arrow="off",
-    )
+    met = targets.height - missed.height - unjudged.height
+    st.metric("Targets", f"▲ {missed.height:,} missed" if missed.height else f"✓ {met:,} met" if met else "Not judged")
+    for row in missed.head(MOST_TARGETS).to_dicts():
+        st.text(f"{row['target']}: {standing_words(row)}, over the last {window_words(row)}.")
+    if not missed.height and not met:
+        widgets.message(unjudged["note"][0])
+    with st.popover(f"All: {target_counts(targets)}", type="tertiary"):
+        shown = targets.select("target", "kpi", "by", "subject", "value", "min", "max", "count", "met", "note")
+        widgets.table(shown, "targets")
 
 
 def _attention(session: Session) -> None:
-    alerts = session.overview.alerts
-    st.markdown("##### Needs attention")
+    alerts = session.overview.alerts.filter(pl.col("rule") != "kpi_target")
+    critical = alerts.filter(severity="critical").height
+    has_run = alerts.height or not session.snapshot.table("runs").is_empty()
+    count = counted(alerts.height, "alert") + f", {critical:,} critical" * bool(critical)
+    st.metric("Needs attention", count if alerts.height else "✓ Nothing" if has_run else "Not known yet")
     for alert in alerts.head(MOST_ALERTS).to_dicts():
-        kind, words = st.columns([1, 4.2], gap="xsmall")
-        words.text(textwrap.shorten(alert["message"], 230, placeholder="…"))
-        with kind.container(gap=None):
-            widgets.alert_badge(alert)
-            if alert["bogie_key"]:
-                widgets.bogie_link(session, alert["bogie_key"])
+        with st.container(gap=None):
+            with st.container(horizontal=True, vertical_alignment="center"):
+                widgets.alert_badge(alert)
+                widgets.evidence_link(session, alert)
+            widgets.message(textwrap.shorten(alert["message"], 170, placeholder="…"))
     if alerts.height:
-        st.page_link(session.pages["alerts"], label=":blue[All alerts]")
-    elif session.snapshot.table("runs").is_empty():
-        st.info("Alerts have not been looked for yet. Run `wheelwatch run`.")
-    else:
-        st.write("No open warnings.")
+        widgets.link(session, "alerts", "All alerts")
+    elif not has_run:
+        st.info("Alerts have not been looked for yet. `wheelwatch run` does so.")
+
+
+def _due(session: Session) -> None:
+    due, title = session.due, f"Due within {WEEKS} weeks"
+    if due is None:
+        st.metric(title, "Not known yet")
+        st.caption("It takes a `wheelwatch run`, and wheels that are still in service.")
+        return
+    st.metric(title, counted(sum(one.wheelsets for one in due), "wheelset") if due else "Nothing")
+    for one in due[:MOST_DUE]:
+        with st.container(gap=None):
+            st.text(one.words)
+            if one.vehicle:
+                widgets.link(session, "bogie", "Open vehicle", vehicle=one.vehicle)
+    if due:
+        widgets.link(session, "planning", "The work list")
 
 
 def _worst(view: Overview) -> None:
@@ -114,26 +124,19 @@ def _tables(session: Session) -> None:
     st.markdown("##### Against the fleet")
     by_bogie, by_vehicle = st.tabs(["By bogie", "By vehicle"])
     with by_bogie:
-        bogies = _searched(view.bogies, "Find a bogie or vehicle", "name", "vehicle")
+        bogies = view.bogies
         st.caption(
             "ΔRd is the diameter cut at a turning. ΔSd is flange thickness before less after, "
             "so a restored flange is negative. Tick a row to open the bogie."
         )
-        picked = widgets.table(bogies.select("name", "vehicle", *KPI_COLUMNS), "bogies", selectable=True)
+        picked = widgets.table(bogies.select("name", "vehicle", *KPI_COLUMNS), "bogies", selectable=True, height=250)
         if picked is not None:
             st.switch_page(session.pages["bogie"], query_params={"id": bogies["bogie_key"][picked]})
     with by_vehicle:
-        vehicles = _searched(view.ranked(session.rows("vehicles")), "Find a vehicle", "vehicle")
-        widgets.table(vehicles.select("vehicle", *KPI_COLUMNS), "vehicles")
-
-
-def _searched(rows: pl.DataFrame, prompt: str, *columns: str) -> pl.DataFrame:
-    text = st.text_input(prompt, placeholder=prompt, label_visibility="collapsed", width=320).strip().lower()
-    return (
-        rows.filter(pl.any_horizontal(pl.col(*columns).str.to_lowercase().str.contains(text, literal=True)))
-        if text
-        else rows
-    )
+        vehicles = view.ranked(session.rows("vehicles"))
+        picked = widgets.table(vehicles.select("vehicle", *KPI_COLUMNS), "vehicles", selectable=True, height=250)
+        if picked is not None:
+            st.switch_page(session.pages["bogie"], query_params={"vehicle": vehicles["vehicle"][picked]})
 
 
 def _metal(session: Session) -> None:

@@ -7,6 +7,7 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
+from alerts.due import WEEKS
 from schemas.errors import UnfitData
 from schemas.wording import roughly
 from wheelwatch.api.workspace import Workspace
@@ -34,7 +35,7 @@ def _section(title: str, draw: Callable[[Session], None], session: Session) -> N
         draw(session)
     except UnfitData as reason:
         with st.container(border=True):
-            st.text(str(reason))
+            widgets.message(str(reason))
 
 
 def _worked_out(name: str, session: Session, **options: object) -> Any:
@@ -51,7 +52,7 @@ def _cached(name: str, root: str, fleet: str, inputs: tuple[str, str], options: 
 
 
 def _work_list(session: Session) -> None:
-    weeks = st.number_input("Weeks ahead", 1, 52, 4, width=160)
+    weeks = st.number_input("Weeks ahead", 1, 52, WEEKS, width=160)
     due = _worked_out("work_list", session, weeks=weeks, as_of=session.overview.as_of)
     if due.is_empty():
         st.write("No wheelset is likely to be due in that time.")

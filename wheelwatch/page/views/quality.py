@@ -7,7 +7,9 @@ import streamlit as st
 from schemas.checks import CHECKS
 from schemas.tables.records import Findings, Quarantine
 from wheelwatch.page import widgets
-from wheelwatch.page.session import Session
+from wheelwatch.page.mending import mend_a_row
+from wheelwatch.page.session import Session, actor
+from wheelwatch.page.upload import bring_in_a_file
 from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import BLUE
 
@@ -17,8 +19,11 @@ def show(session: Session) -> None:
     files = snapshot.table("files").sort("file_id", descending=True)
     st.caption("For all fleets in the workspace. A file's score is the share of its new rows that broke no rule.")
     for name, message in snapshot.table("refusals").select("source_file", "message").head(10).rows():
-        st.error("A file in the inbox cannot be read.")
-        st.text(message if name in message else f"{name}: {message}")
+        widgets.problem("A file in the inbox cannot be read.", message if name in message else f"{name}: {message}")
+    by = actor(session.workspace)
+    if by:
+        with st.expander("Bring in a file", expanded=True):
+            bring_in_a_file(session.workspace)
     score, rules = st.columns([2, 3])
     with score:
         st.markdown("##### Score over time")
@@ -48,7 +53,7 @@ def show(session: Session) -> None:
     st.markdown("##### Quarantine")
     quarantine = Quarantine.as_exported(snapshot.table("quarantine"))
     if quarantine.height:
-        st.write("These rows are in no figure. Download the sheet, mend the cells, and put it in the inbox.")
+        st.write("These rows are in no figure. To mend many, download the sheet, mend the cells, and load it.")
         st.download_button(
             "Download the sheet to mend",
             lambda: to_bytes(quarantine, "xlsx"),
@@ -57,6 +62,8 @@ def show(session: Session) -> None:
             on_click="ignore",
         )
         widgets.table(quarantine.select("rule", "message"), "quarantine", download=quarantine)
+        if by:
+            mend_a_row(session, quarantine, by)
     else:
         st.write("Nothing is in quarantine.")
 

@@ -1,0 +1,98 @@
+"""Settings for a file, as a person corrects how it is read. Nothing is written until they are saved."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+import tomlkit
+from pydantic import ValidationError
+
+from flows.save_source import parsed_settings, settings_text, with_source_of
+from flows.workspace import read_settings
+from schemas.errors import FileRefused, SettingsError
+from schemas.settings import DEFAULT_FLEET
+from schemas.settings.toml import explain, toml_value
+from schemas.tables.records import ReadRows
+from warehouse.folder import Folder
+from warehouse.readers.formats import open_file
+from warehouse.readers.mapping import SourceTable
+from warehouse.readers.reading import Reading
+from warehouse.readers.remarks import Remarks
+
+SAMPLE_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str  # the whole of wheelwatch.toml
+    columns: list[tuple[str, str | None, str]]  # each header, what it is read as, and how
+    sample: pl.DataFrame = field(default_factory=pl.DataFrame)
+    notes: list[str] = field(default_factory=list)
+    refusal: str | None = None
+
+
+def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -> Draft:
+    """`choices` are settings of the file's source. They overrule what is saved, and what would be guessed."""
+    read_settings(workspace)
+    text = _overruled(settings_text(workspace), path.name, choices)
+    text = with_source_of(path, text)
+    settings = parsed_settings(text)
+    try:
+        reading, sample = Reading(path, settings), ReadRows.of([])
+        for batch in reading.batches():
+            sample = sample if sample.height else ReadRows.of(batch.head(SAMPLE_ROWS))
+    except FileRefused as refusal:
+        source = SourceTable.of_file(path.name, settings)
+        meanings = refusal.columns | source.settings.columns
+        return Draft(text, [(name, meanings.get(name), "") for name in _headers(path, source)], refusal=str(refusal))
+    headers = {column.header for layout in reading.layouts for column in layout.columns}
+    columns = list({column[0]: column for column in reading.columns() if column[0] in headers}.values())
+    return Draft(text, list(columns), sample, reading.notes)
+
+
+def with_diameters(text: str, **sizes: float | None) -> str:
+    """The default fleet's diameters, which `text` does not set yet, right under its heading."""
+    lines = "".join(f"{name} = {size:g}\n" for name, size in sizes.items() if size is not None)
+    if not lines:
+        return text
+    heading = f"[fleets.{DEFAULT_FLEET}]"
+    changed, found = re.subn(
+        rf"^{re.escape(heading)}.*\n", lambda line: line[0] + lines, f"{text.rstrip()}\n", flags=re.M
+    )
+    return _valid(changed if found else f"{changed}\n{heading}\n{lines}")
+
+
+def _overruled(text: str, file: str, choices: Mapping[str, object]) -> str:
+    if not choices:
+        return text
+    source = SourceTable.of_file(file, parsed_settings(text))
+    document = tomlkit.parse(source.written_into(text, choices))
+    table = document["sources"][source.name]
+    for key, value in choices.items():
+        if isinstance(value, dict):
+            table[key].update(value)
+        else:
+            table[key] = tomlkit.value(toml_value(value))
+    return _valid(tomlkit.dumps(document))
+
+
+def _valid(text: str) -> str:
+    try:
+        parsed_settings(text)
+    except ValidationError as error:
+        raise SettingsError(f"{explain(error)}.") from None
+    except ValueError:
+        raise SettingsError("This cannot be added to wheelwatch.toml as that is laid out. Set it there.") from None
+    return text
+
+
+def _headers(path: Path, source: SourceTable) -> list[str]:
+    """Of a file whose table was not understood: the first of its fullest rows."""
+    try:
+        sheets = open_file(path, source.settings, Remarks(False)).sheets
+    except FileRefused:
+        return []
+    rows = [[cell for cell in cells if cell] for sheet in sheets for _, cells in sheet.head]
+    return list(dict.fromkeys(max(rows, key=len))) if rows else []
