@@ -95,4 +95,5 @@ def _headers(path: Path, source: SourceTable) -> list[str]:
     except FileRefused:
         return []
     rows = [[cell for cell in cells if cell] for sheet in sheets for _, cells in sheet.head]
-    return list(dict.fromkeys(max(rows, key=len))) if rows else []
+    fullest = max(rows, key=len) if rows else []
+    return list(dict.fromkeys(fullest))

@@ -64,6 +64,8 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
         widgets.message(outcome)
     if background.is_running():
         st.info("Updating the models and looking for alerts. The first time takes a minute or two.")
+    else:
+        st.session_state.pop("outcome", None)
     if not snapshot or not (fleets or path in ("alerts", "quality")):
         _no_records(workspace)
         return
