@@ -138,7 +138,12 @@ class RunningFleet:
         deep &= smallest - self.scenario.deep_cut_factor * usual > self.scrap[chosen]
         scatter = rng.lognormal(0, self.scenario.cut_spread, first.size)[visit]
         factor = self.scenario.deep_cut_factor * (scatter if self.scenario.deep_cuts_scatter else 1)
-        self._turn_or_renew(chosen, smallest - usual * np.where(deep, factor, scatter), reason, deep, day)
+        target = smallest - usual * np.where(deep, factor, scatter)
+        if profile.plan_km:  # its axles are cut to match, which would waste a new wheelset beside an old one
+            mates = np.setdiff1d(chosen[target < self.scrap[chosen]] ^ 1, chosen)
+            chosen = np.append(chosen, mates)
+            target, reason, deep = (np.pad(values, (0, mates.size)) for values in (target, reason, deep))
+        self._turn_or_renew(chosen, target, reason, deep, day)
 
     def _turn_or_renew(
         self, due: np.ndarray, target: np.ndarray, reason: np.ndarray, deep: np.ndarray, day: int
