@@ -87,7 +87,7 @@ def test_what_each_destination_has_had_outlasts_a_rebuild_an_unset_variable_and_
 
 
 def test_what_piles_up_during_an_outage_is_sent_in_full(workspace, webhook):
-    route(workspace, "hook", webhook.url, 'rules = ["limit_breach"]')
+    route(workspace, "hook", webhook.url, 'rules = ["limit_breach"]', "[fleets.default.limits]", 'regime = "tsi"')
     webhook.status = 503
     for day in range(2):
         worn = [turning(0, bogie=f"B{day}-{at}", vehicle=f"V{day}-{at}", qr_after_mm=5) for at in range(10)]
