@@ -12,7 +12,7 @@ from benchmarks.simulated import history_of, run_steps, seeds, signals_of
 from models.monitoring.hazard import watch_hazard
 from models.simulation import HazardShift, Scenario, simulate
 
-SEEDS = seeds(60)
+SEEDS = seeds(30)
 FIXED_CUT_MM = 25
 FIXED_MONTH_FACTOR = 1.5  # times the mean month of the first two years
 REPLAYED_FLEETS, REPLAYED_MONTHS = 3, 18

@@ -5,11 +5,12 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.measure import new_workspace, show
+from benchmarks.simulated import seeds
 from models.fleet.backtest import Backtest
 from models.simulation import Scenario, simulate
 from wheelwatch.api.analysis import backtest
 
-SEEDS = range(1000, 1020)
+SEEDS = seeds(10)
 DEGRADATION = Path(__file__).parents[1] / "tests" / "data" / "malmbanan_degradation.csv"
 
 

@@ -38,7 +38,9 @@ def run(folder: Path) -> None:
         for seed in SEEDS:
             scenario = replace(FLEETS[kind], seed=seed)
             alerts.append(_healthy(folder, scenario, tally))
-            delays.append(_faulty(folder, scenario, tally))
+            _deep_cuts(folder, scenario, tally)
+            _record_faults(folder, scenario, tally)
+            delays.append(_days_to_catch_a_doubled_hazard(folder, scenario))
         print(f" {kind}")
         _report(tally, alerts, delays)
 
@@ -90,8 +92,7 @@ def _score_forecasts(workspace: Workspace, future: pl.DataFrame, today: date, ta
     tally.update(lines=len(listed), right=len(listed & came_due), came_due=len(came_due))
 
 
-def _faulty(folder: Path, scenario: Scenario, tally: Counter) -> float:
-    """Deep cuts and faults in the records; then a doubled hazard, of which the delay in days is returned."""
+def _deep_cuts(folder: Path, scenario: Scenario, tally: Counter) -> None:
     fleet = simulate(replace(scenario, deep_cut_share=0.02))
     workspace = loaded(folder, scenario, fleet.records)
     visits = workspace.snapshot().table("records").filter(event="reprofiling").select("source_row", "bogie_key", "date")
@@ -104,6 +105,8 @@ def _faulty(folder: Path, scenario: Scenario, tally: Counter) -> float:
     tally.update(deep=len(planted), deep_caught=len(planted & flagged), deep_false=len(flagged - planted))
     tally.update(visits=visits.n_unique(["bogie_key", "date"]) - len(planted))
 
+
+def _record_faults(folder: Path, scenario: Scenario, tally: Counter) -> None:
     fleet = simulate(replace(scenario, faults=20))
     found = loaded(folder, scenario, fleet.records).table("findings").select("source_row", "rule")
     tally.update(
@@ -111,6 +114,8 @@ def _faulty(folder: Path, scenario: Scenario, tally: Counter) -> float:
         faults_caught=fleet.planted["source_row"].is_in(found["source_row"].implode()).sum(),
     )
 
+
+def _days_to_catch_a_doubled_hazard(folder: Path, scenario: Scenario) -> float:
     start = scenario.end - timedelta(CAUGHT_WITHIN_DAYS + int(np.random.default_rng(scenario.seed).integers(365)))
     workspace = loaded(folder, scenario, simulate(replace(scenario, shift=HazardShift(start))).records)
     history = history_of(workspace, start + timedelta(CAUGHT_WITHIN_DAYS))
