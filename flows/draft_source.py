@@ -15,6 +15,7 @@ from schemas.errors import FileRefused, SettingsError
 from schemas.settings import DEFAULT_FLEET
 from schemas.settings.toml import explain, toml_value
 from schemas.tables.records import ReadRows
+from schemas.vocabulary.headers import parse_header
 from warehouse.folder import Folder
 from warehouse.readers.formats import open_file
 from warehouse.readers.mapping import SourceTable
@@ -22,6 +23,7 @@ from warehouse.readers.reading import Reading
 from warehouse.readers.remarks import Remarks
 
 SAMPLE_ROWS = 5
+GUESSED = "a guess: check it"
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -
     """`choices` are settings of the file's source. They overrule what is saved, and what would be guessed."""
     read_settings(workspace)
     text = _overruled(settings_text(workspace), path.name, choices)
+    stated = SourceTable.of_file(path.name, parsed_settings(text)).settings.columns
     text = with_source_of(path, text)
     settings = parsed_settings(text)
     try:
@@ -48,8 +51,12 @@ def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -
         meanings = refusal.columns | source.settings.columns
         return Draft(text, [(name, meanings.get(name), "") for name in _headers(path, source)], refusal=str(refusal))
     headers = {column.header for layout in reading.layouts for column in layout.columns}
-    columns = list({column[0]: column for column in reading.columns() if column[0] in headers}.values())
-    return Draft(text, list(columns), sample, reading.notes)
+    columns: dict[str, tuple[str, str | None, str]] = {}
+    for header, meaning, how in reading.columns():
+        is_guess = header not in stated and not parse_header(header) and parse_header(meaning)
+        if header in headers:
+            columns[header] = (header, meaning, "; ".join(filter(None, [GUESSED if is_guess else "", how])))
+    return Draft(text, list(columns.values()), sample, reading.notes)
 
 
 def with_diameters(text: str, **sizes: float | None) -> str:

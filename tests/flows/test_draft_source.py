@@ -2,9 +2,10 @@
 
 import pytest
 
-from flows.draft_source import draft_source, with_diameters
+from flows.draft_source import GUESSED, draft_source, with_diameters
 from flows.save_source import parsed_settings, settings_text, write_settings
 from flows.workspace import create
+from tests.support.records import TUTORIAL_FILE
 from warehouse.folder import Folder
 from wheelwatch import SettingsError
 from wheelwatch.page.upload import as_file
@@ -25,6 +26,11 @@ def test_a_refused_file_is_read_once_its_columns_and_dates_are_chosen_and_nothin
         changed = draft_source(workspace.folder, path, {"columns": {"Xw": "qr"}, "date_order": "dmy"})
     assert [str(day) for day in (draft.sample["date"][0], changed.sample["date"][0])] == ["2024-01-02", "2024-02-01"]
     assert changed.sample.select("flange_thickness_before_mm", "qr_before_mm").row(0) == (28.5, 7)
+
+
+def test_a_column_that_was_guessed_says_so(workspace):
+    columns = draft_source(workspace.folder, TUTORIAL_FILE, {"columns": {"D2": "diameter_after_mm"}}).columns
+    assert [header for header, _, how in columns if GUESSED in how] == ["D1"]
 
 
 def test_the_diameters_go_under_their_heading_and_must_be_in_order(tmp_path):

@@ -90,7 +90,7 @@ def _lines(session: Session, kpi: Kpi, rows: pl.DataFrame, targets: pl.DataFrame
         alt.X("month:T", title=None).scale(type="utc", padding=6).axis(format="%Y-%m", tickCount=3 if small else 8),
         alt.Y("value:Q", title=None if small else f"{kpi.label} ({kpi.unit})")
         .scale(zero=from_zero)
-        .axis(tickCount=2 if small else 5),
+        .axis(tickCount=2 if small else 5, format=",.4~f"),
         tooltip=[
             "subject:N",
             alt.Tooltip("utcyearmonth(month):T", title="month"),

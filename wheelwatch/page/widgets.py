@@ -110,7 +110,9 @@ def link(session: Session, view: str, label: str, **subject: str) -> None:
 
 
 def evidence_link(session: Session, alert: Row) -> None:
-    if alert["bogie_key"]:
+    if alert["rule"] == "data_quality":
+        link(session, "quality", "Open the rows")
+    elif alert["bogie_key"]:
         link(session, "bogie", "Open the wheels", id=alert["bogie_key"])
     else:
         link(session, "alerts", "Open", id=alert["id"])

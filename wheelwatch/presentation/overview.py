@@ -8,12 +8,14 @@ import polars as pl
 from alerts.rules import RULES
 from alerts.rules.stale_feed import stale_feed
 from alerts.settings import WorkspaceSettings
+from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
 from schemas.identity import bogie_name
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES
 from schemas.tables.condition import WearRates
 from schemas.tables.trends import Targets
+from schemas.wording import OLD_AFTER_DAYS
 from warehouse.snapshot import Snapshot
 
 TOTAL_RATE = "total_rate_mm_per_1000km"
@@ -114,12 +116,16 @@ def of_fleet(rows: pl.LazyFrame, fleet: str) -> pl.LazyFrame:
 
 
 def gravest_first(alerts: pl.DataFrame) -> pl.DataFrame:
-    """Then the newest of each rule before the second of any, so that no one rule fills a short list."""
+    """Then the newest of each rule before the second of any, so that no one rule fills a short list.
+
+    Among those, what is months older than the rest comes last.
+    """
     rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)}, return_dtype=pl.Int8)
     rule = pl.col("rule").replace_strict({name: at for at, name in enumerate(RULES)}, return_dtype=pl.Int8)
     surprise = pl.col("evidence").str.json_path_match("$.z").cast(pl.Float64)
     newest = alerts.sort("event_date", surprise, "id", descending=[True, True, False], nulls_last=True)
-    return newest.sort(rank, pl.int_range(pl.len()).over("rule", "severity"), rule, maintain_order=True)
+    is_old = (days_between("event_date", pl.max("event_date")) > OLD_AFTER_DAYS).fill_null(False)
+    return newest.sort(rank, pl.int_range(pl.len()).over("rule", "severity"), is_old, rule, maintain_order=True)
 
 
 def short_name() -> pl.Expr:

@@ -98,12 +98,17 @@ def alert_card(session: Session, alert: Row, link: bool = True) -> None:
         deliveries = _deliveries(session, alert)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.text(f"{alert['id']} · {alert['severity']} · {_state(alert)} · {_delivery(deliveries)}", width="stretch")
-            if link and (alert["bogie_key"] or (alert["rule"] == "kpi_target" and "id" not in st.query_params)):
+            if link and _leads_elsewhere(alert):
                 widgets.evidence_link(session, alert)
             with st.popover("Evidence"):
                 st.text("\n".join(_evidence(alert, deliveries)))
             if (by := actor(session.workspace)) and alert["state"] != "resolved":
                 _actions(session, alert, by)
+
+
+def _leads_elsewhere(alert: Row) -> bool:
+    has_chart = alert["rule"] == "kpi_target" and "id" not in st.query_params
+    return bool(alert["bogie_key"]) or alert["rule"] == "data_quality" or has_chart
 
 
 def _actions(session: Session, alert: Row, by: str) -> None:

@@ -5,7 +5,7 @@ import polars as pl
 import streamlit as st
 
 from schemas.dimensions import DIMENSIONS, MEASUREMENTS, STAGES, measurement
-from schemas.identity import wheel_name
+from schemas.identity import BY_SERIAL, wheel_name
 from schemas.reasons import reason_words
 from schemas.table import Row
 from wheelwatch.page import from_above, widgets
@@ -67,7 +67,9 @@ def _subject(session: Session) -> pl.Expr:
 
 def _newest(session: Session, subject: pl.Expr) -> Row:
     rows = session.snapshot.scan("records").filter(subject, fleet=session.fleet).with_columns(name=short_name())
-    return rows.collect().sort("date", "step", "wheel").row(-1, named=True)
+    newest = rows.collect().sort("date", "step", "wheel").row(-1, named=True)
+    in_workshop = newest["bogie_key"].startswith(BY_SERIAL)  # since then it may have been fitted to a vehicle
+    return _records(session, wheel=newest["wheel"]).row(-1, named=True) if in_workshop else newest
 
 
 def _records(session: Session, **equal: str) -> pl.DataFrame:

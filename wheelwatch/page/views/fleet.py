@@ -16,6 +16,8 @@ from wheelwatch.presentation.labels import BLUE, GREY, ORANGE
 from wheelwatch.presentation.overview import KPI_COLUMNS, Overview
 
 MOST_TARGETS, MOST_ALERTS, MOST_DUE, MOST_BOGIES = 3, 3, 3, 8
+_CUT_TARGET = '[targets.shallow_cuts]\nkpi = "cut_mm"\nmax = 12'
+_GAUGE_TARGET = '[targets.sound_wheels]\nkpi = "out_of_limits_percent"\nmax = 1'
 
 
 def show(session: Session) -> None:
@@ -52,7 +54,7 @@ def _targets(session: Session) -> None:
     if targets.is_empty():
         st.metric("Targets", "None set")
         st.caption("Add one to wheelwatch.toml. The next run judges it.")
-        st.code('[targets.shallow_cuts]\nkpi = "cut_mm"\nmax = 12', "toml")
+        st.code(_CUT_TARGET if session.overview.has_turnings else _GAUGE_TARGET, "toml", wrap_lines=True)
         return
     met = targets.height - missed.height - unjudged.height
     st.metric("Targets", f"▲ {missed.height:,} missed" if missed.height else f"✓ {met:,} met" if met else "Not judged")

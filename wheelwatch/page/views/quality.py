@@ -24,6 +24,7 @@ def show(session: Session) -> None:
     if by:
         with st.expander("Bring in a file", expanded=True):
             bring_in_a_file(session.workspace)
+    _quarantine(session, by)
     score, rules = st.columns([2, 3])
     with score:
         st.markdown("##### Score over time")
@@ -50,23 +51,6 @@ def show(session: Session) -> None:
         meanings = {name: check.meaning for name, check in CHECKS.items()}
         widgets.table(counts.with_columns(meaning=pl.col("rule").replace(meanings)), "findings_by_rule")
 
-    st.markdown("##### Quarantine")
-    quarantine = Quarantine.as_exported(snapshot.table("quarantine"))
-    if quarantine.height:
-        st.write("These rows are in no figure. To mend many, download the sheet, mend the cells, and load it.")
-        st.download_button(
-            "Download the sheet to mend",
-            lambda: to_bytes(quarantine, "xlsx"),
-            "quarantine.xlsx",
-            type="primary",
-            on_click="ignore",
-        )
-        widgets.table(quarantine.select("rule", "message"), "quarantine", download=quarantine)
-        if by:
-            mend_a_row(session, quarantine, by)
-    else:
-        st.write("Nothing is in quarantine.")
-
     st.markdown("##### Files")
     counts_of_file = ["rows", "accepted", "quarantined", "repeats", "replaced", "warned", "score"]
     widgets.table(files.select("source_file", "loaded_at", *counts_of_file, "simulated", "withdrawn_at"), "files")
@@ -82,3 +66,18 @@ def show(session: Session) -> None:
         )
     else:
         st.write("The whole job has not run yet. Run `wheelwatch run`, or `wheelwatch serve` to keep it running.")
+
+
+def _quarantine(session: Session, by: str | None) -> None:
+    st.markdown("##### Quarantine")
+    quarantine = Quarantine.as_exported(session.snapshot.table("quarantine"))
+    if quarantine.is_empty():
+        st.write("Nothing is in quarantine.")
+        return
+    if by:
+        mend_a_row(session, quarantine, by)
+    st.write("These rows are in no figure. To mend many, download the sheet, mend the cells, and load it.")
+    st.download_button(
+        "Download the sheet to mend", lambda: to_bytes(quarantine, "xlsx"), "quarantine.xlsx", on_click="ignore"
+    )
+    widgets.table(quarantine.select("rule", "message"), "quarantine", download=quarantine)
