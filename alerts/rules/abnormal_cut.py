@@ -25,7 +25,7 @@ LONE_EXCESS_MM = 5  # the wheels of a visit are cut to one diameter, and seldom 
 
 
 class Thresholds(Section):
-    cut_false_alerts_per_100_visits: float = Field(default=0.35, gt=0, le=10)
+    cut_false_alerts_per_100_visits: float = Field(default=0.4, gt=0, le=10)
     """The rate of false `abnormal_cut` alerts that its limit is set for."""
     cut_min_ratio: float = Field(default=2, ge=1)
     """A cut, or one interval's wear, is abnormal only when it is also this many times the expected one."""

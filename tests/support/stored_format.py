@@ -22,6 +22,7 @@ def use_every_feature(workspace):
     load_rows(workspace, [turning(0, **made_up, axle=2)], "wrong.csv")
     workspace.withdraw("wrong.csv", "another depot's", by="fixture")
     workspace.accept("first.csv", 3, "measured twice", by="fixture")
+    workspace.retire("SIM-1", "sold", by="fixture")
     stamp, jobs = fitting.fit_jobs(workspace.folder, AS_OF)
     fitting.store_fits(workspace.folder, [job.run() for job in jobs], [], stamp)
     alert_and_send(workspace)
