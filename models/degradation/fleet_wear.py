@@ -39,6 +39,7 @@ class Change:
     day: int
     size: float  # mm a day for the rate, mm for the gauge
     usual_rate: float  # what the rate since then would have been with no shift at all
+    spares_lathe: bool = False  # only the gauge that inspects in service has stepped
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,11 @@ class FleetWear:
     def running_in(self, age: np.ndarray, later_age: np.ndarray) -> np.ndarray:
         return self.run_in * (np.exp(-age / RUN_IN_DAYS) - np.exp(-later_age / RUN_IN_DAYS))
 
-    def gauge_offset(self, day: np.ndarray) -> np.ndarray:
+    def gauge_offset(self, day: np.ndarray, is_inspection: np.ndarray) -> np.ndarray:
         """What to add to a reading of that day to have it as the gauge reads now."""
-        return sum((step.size * (day < step.day) for step in self.changes if step.kind == "gauge"), np.zeros(day.shape))
+        steps = (step for step in self.changes if step.kind == "gauge")
+        offsets = (step.size * ((day < step.day) | (step.spares_lathe & ~is_inspection)) for step in steps)
+        return sum(offsets, np.zeros(day.shape))
 
     def _worn_by(self, day: np.ndarray) -> np.ndarray:
         inside = day.clip(self.edges[0], self.edges[-1])
@@ -102,6 +105,7 @@ def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame,
     pairs = readings.select(
         "unit",
         "is_inspection",
+        was_inspection=pl.col("is_inspection").shift(),
         since=pl.col("day").shift(),
         until="day",
         change=pl.col("mm").diff(),
@@ -121,9 +125,9 @@ def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame,
     rate = (
         pairs.filter(pl.col("run") >= pl.col("run").mean()).select((pl.col("change") / pl.col("run")).median()).item()
     )
-    off = pl.col("off")
+    off, alike = pl.col("off"), ["until_cell", "was_inspection", "is_inspection"]
     # A step in the gauge moves every reading of those days, and must not be trimmed away.
-    shared = pl.when(pl.col("unit").n_unique().over("until_cell") >= FEWEST_UNITS).then(off.median().over("until_cell"))
+    shared = pl.when(pl.col("unit").n_unique().over(alike) >= FEWEST_UNITS).then(off.median().over(alike))
     for _ in range(2):
         strayed = pl.min_horizontal(off.abs(), (off - shared).abs())
         kept = pairs.with_columns(off=(pl.col("change") - (rate or 0) * pl.col("run")) / pl.col("scale"))
@@ -134,7 +138,10 @@ def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame,
 
 def _by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
     """A row per pair of calendar cells, with its `weight`. A vehicle or train is one piece of evidence."""
-    cells, values = ["since_cell", "until_cell"], pl.col("since", "until", "change", "run", "run_in", "off", "scale")
+    cells, values = (
+        ["since_cell", "until_cell", "was_inspection", "is_inspection"],
+        pl.col("since", "until", "change", "run", "run_in", "off", "scale"),
+    )
     units = pairs.group_by(*cells, "unit").agg(values.mean()).sort(*cells, "unit")
     squares = ((pl.col("off") - pl.col("off").mean()) ** 2).sum()
     groups = units.group_by(cells, maintain_order=True).agg(values.mean(), units=pl.len(), squares=squares)
@@ -165,18 +172,30 @@ class _Regression:
         crossed = (since < periods) & (periods <= until)
         self.errors = root * -np.diff(crossed * 1.0, append=0)
         cells = np.arange(edges[0] + cell, last + 1, cell)
-        self.candidates: dict[ChangeKind, tuple[np.ndarray, np.ndarray]] = {
-            "rate": (periods[1:], root * SHIFT_SD * scale * after[:, 1 : periods.size]),
-            "gauge": (cells, root * STEP_SD_MM * ((since < cells) & (cells <= until))),
+        was, now = (groups[name].to_numpy()[:, None] for name in ("was_inspection", "is_inspection"))
+        everywhere = (since < cells) & (cells <= until)
+        in_service = 1.0 * ((cells <= until) & now) - ((cells <= since) & was)
+        # Each with its days, whether it spares the lathe's readings, and its columns.
+        self.candidates: dict[ChangeKind, tuple[np.ndarray, np.ndarray, np.ndarray]] = {
+            "rate": (
+                periods[1:],
+                np.zeros(periods[1:].size, bool),
+                root * SHIFT_SD * scale * after[:, 1 : periods.size],
+            ),
+            "gauge": (
+                np.tile(cells, 2),
+                np.repeat([False, True], cells.size),
+                root * STEP_SD_MM * np.hstack([everywhere, in_service]),
+            ),
         }
-        self.changes: list[tuple[ChangeKind, float]] = []
+        self.changes: list[tuple[ChangeKind, float, bool]] = []
 
     def add_a_change(self) -> bool:
         """The likeliest, if one kind of change is far likelier than the other kind and than none."""
         design, fits = self._fits()
         none = logsumexp([fit.log_evidence for fit in fits])
         found = {}
-        for kind, (days, columns) in self.candidates.items():
+        for kind, (days, _, columns) in self.candidates.items():
             if not days.size:
                 return False
             crossed, own, toward = design.T @ columns, (columns**2).sum(axis=0), columns.T @ self.values
@@ -186,24 +205,30 @@ class _Regression:
         (rival, _), (best, at), kind = *sorted(found.values()), max(found, key=found.__getitem__)
         if best < np.logaddexp(none, rival) + np.log(LEAST_ODDS):
             return False
-        days, columns = self.candidates[kind]
+        days, spares_lathe, columns = self.candidates[kind]
         self.columns = np.hstack([self.columns, columns[:, [at]]])
-        self.changes.append((kind, days[at]))
+        self.changes.append((kind, days[at], bool(spares_lathe[at])))
         return True
 
     def posterior(self, pairs: int) -> FleetWear:
         fit, edges, known = max(self._fits()[1], key=lambda fit: fit.log_evidence), self.edges, self.rates.shape[0]
         mean, covariance = fit.moments(self.columns.shape[1])
         starts = edges[:-1]
-        shifts = [SHIFT_SD * self.scale * (starts >= day) * (kind == "rate") for kind, day in self.changes]
+        shifts = [SHIFT_SD * self.scale * (starts >= day) * (kind == "rate") for kind, day, _ in self.changes]
         rates = np.column_stack([self.rates, np.zeros(known), *shifts])
         worn = np.vstack([np.zeros(rates.shape[1]), np.cumsum(rates * np.diff(edges)[:, None], axis=0)])
         now = rates[(starts > self.last) & (starts <= self.last + 365)].mean(axis=0)
         usual, changes = self.rates @ mean[:known], []
-        for (kind, day), size in zip(self.changes, mean[known + 1 :], strict=True):
+        for (kind, day, spares_lathe), size in zip(self.changes, mean[known + 1 :], strict=True):
             since = usual[(edges[1:] > day) & (starts <= self.last)].mean()
             changes.append(
-                Change(kind, int(day), size * (SHIFT_SD * self.scale if kind == "rate" else STEP_SD_MM), since)
+                Change(
+                    kind,
+                    int(day),
+                    size * (SHIFT_SD * self.scale if kind == "rate" else STEP_SD_MM),
+                    since,
+                    spares_lathe,
+                )
             )
         return FleetWear(
             edges,

@@ -43,7 +43,7 @@ def prepare(readings: DataFrame[Readings], dimension: str, wear: FleetWear) -> P
     run = np.where(starts, 0, np.diff(readings["run"].to_numpy(), prepend=0))
     gained = run * wear.per_day(np.roll(day, 1), day) + wear.running_in(np.roll(age, 1), age)
     trend = np.cumsum(np.where(starts, 0, gained))
-    mm = readings["mm"].to_numpy() + wear.gauge_offset(day)
+    mm = readings["mm"].to_numpy() + wear.gauge_offset(day, readings["is_inspection"].to_numpy())
     rows = readings.with_columns(trend=trend, moved=np.where(starts, 0, restoring * np.diff(mm - trend, prepend=0)))
     of_axle = ("wheelset_number", "day", "is_fresh")
     rows = rows.with_columns(
