@@ -26,6 +26,12 @@ class Thresholds(Section):
     """`limit_due` is raised when a wheel has one chance in three of reaching a limit within this many days."""
 
 
+def is_within_notice(today: date, days: int) -> pl.Expr:
+    """Of a row of `condition`: it has one chance in three of reaching its limit by then."""
+    early = EARLY_SHARE * days_between("limit_date_p05", "limit_date_p50")
+    return days_between(pl.lit(today), "limit_date_p50") - early <= days
+
+
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     as_of, notice = fleet.history.as_of, settings.limit_notice_days
     days, past_warning = days_between(pl.lit(as_of), "limit_date_p50"), pl.col("status") == "past warning level"
@@ -33,8 +39,9 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     has_scrap_date = pl.col("wheel").is_in(fleet.table(Forecasts).drop_nulls("scrap_date_p50")["wheel"].implode())
     near = (days <= notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & has_scrap_date)
     wheels = fleet.table(Condition).filter(pl.col("status") != "out of limits", near | past_warning)
-    one_in_three = days - EARLY_SHARE * days_between("limit_date_p05", "limit_date_p50")
-    wheels = wheels.with_columns(is_due=past_warning | (near & (one_in_three <= notice) & (days >= -LONG_PAST_DAYS)))
+    wheels = wheels.with_columns(
+        is_due=past_warning | (near & is_within_notice(as_of, notice) & (days >= -LONG_PAST_DAYS))
+    )
     soonest = wheels.sort(~pl.col("is_due"), "limit_date_p50", "wheel", nulls_last=True)
     return [_signal(group, as_of) for group in grouped(soonest, "dimension")]
 

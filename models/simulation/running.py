@@ -142,7 +142,8 @@ class RunningFleet:
         if profile.plan_km:  # its axles are cut to match, which would waste a new wheelset beside an old one
             mates = np.setdiff1d(chosen[target < self.scrap[chosen]] ^ 1, chosen)
             chosen = np.append(chosen, mates)
-            target, reason, deep = (np.pad(values, (0, mates.size)) for values in (target, reason, deep))
+            more = (0, mates.size)
+            target, reason, deep = np.pad(target, more), np.pad(reason, more), np.pad(deep, more)
         self._turn_or_renew(chosen, target, reason, deep, day)
 
     def _turn_or_renew(

@@ -1,6 +1,7 @@
 """From gauge readings alone, with no settings: sizes, rates, dates and the alerts on them."""
 
 import json
+from datetime import date
 
 import polars as pl
 import pytest
@@ -162,3 +163,11 @@ def test_the_backtest_beats_the_last_reading_on_an_untidy_wayside_fleet(workspac
     score = wheelwatch.backtest(run_on(workspace, fleet.records.to_dicts())).readings.row(0, named=True)
     assert score["error_mm"] < 0.9 * score["last_reading_error_mm"] and 0.85 < score["coverage"] < 0.95
     assert workspace.table("quarantine").is_empty()
+
+
+@pytest.mark.slow
+def test_a_step_in_the_depots_gauge_is_one_change_though_the_lathe_reads_as_before(workspace):
+    shift = wheelwatch.WearShift(date(2022, 3, 1), factor=1, gauge_mm=0.8)
+    fleet = wheelwatch.simulate(wheelwatch.Scenario(kind="metro", vehicles=32, years=2.5, seed=4, wear_shift=shift))
+    changes = run_on(workspace, fleet.records.to_dicts()).table("wear_changes").filter(dimension="flange_thickness")
+    assert changes.select("kind", "step_mm").rows() == [("gauge", pytest.approx(0.8, abs=0.2))]

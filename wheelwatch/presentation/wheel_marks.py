@@ -4,9 +4,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
-from alerts.rules.limit_due import EARLY_SHARE
+from alerts.rules.limit_due import is_within_notice
 from alerts.settings import AlertSettings
-from schemas.dates import days_between
 from warehouse.snapshot import Snapshot
 
 # Each mark's sign and words, the gravest first. The sign tells them apart without colour.
@@ -52,12 +51,10 @@ def marked_wheels(snapshot: Snapshot, chosen: pl.Expr, notice: AlertSettings) ->
 
 def _of_size(today: date, notice: AlertSettings) -> pl.Expr:
     status = pl.col("status")
-    early = EARLY_SHARE * days_between("limit_date_p05", "limit_date_p50")
-    is_soon = days_between(pl.lit(today), "limit_date_p50") - early <= notice.limit_notice_days
     cases = {
         "out": status == "out of limits",
         "again": status == "measure again",
-        "near": (status == "past warning level") | is_soon,
+        "near": (status == "past warning level") | is_within_notice(today, notice.limit_notice_days),
         "sound": status == "within limits",
         "unknown": pl.lit(True),
     }
