@@ -81,7 +81,7 @@ def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
         page.get_by_role("button", name="Act").first.click()
         page.get_by_role("textbox", name="Note").fill("seen at the lathe")
         page.get_by_role("textbox", name="Note").press("Enter")
-        page.get_by_role("button", name="Acknowledge").click()
+        page.get_by_role("button", name="Acknowledge", exact=True).click()
         expect(page.get_by_text("acknowledged by status page")).to_be_visible()
         with page.expect_download() as download:
             page.get_by_role("button", name="Download as CSV").last.click()
@@ -291,7 +291,7 @@ def test_after_signing_in_only_a_listed_and_verified_address_can_act(browser, wo
                     page.get_by_role("button", name="Sign out").click()
                     page.get_by_role("button", name="End session").click()
             page.get_by_role("button", name="Act").click()
-            page.get_by_role("button", name="Acknowledge").click()
+            page.get_by_role("button", name="Acknowledge", exact=True).click()
             expect(page.get_by_text("0 alerts")).to_be_visible()
     assert workspace.table("alerts").select("state", "changed_by").rows() == [("acknowledged", "engineer@example.org")]
 
