@@ -40,12 +40,14 @@ def _sizes(wheels: pl.DataFrame) -> None:
     sizes = wheels["estimate_mm"].drop_nulls()
     if sizes.is_empty():
         return
-    counts = sizes.round(1).value_counts(name="wheels")
+    counts, shown = sizes.value_counts(name="wheels"), [*sizes, *wheels["limit_mm"].drop_nulls().unique()]
     bars = (
         alt.Chart(counts)
         .mark_bar(color=BLUE)
         .encode(
-            alt.X("estimate_mm:Q", title="Size (mm); dashed: the limit").bin(maxbins=40),
+            alt.X("estimate_mm:Q", title="Size (mm); dashed: the limit").bin(
+                maxbins=30, extent=[min(shown) - 0.1, max(shown) + 0.1]
+            ),
             alt.Y("sum(wheels):Q", title="Wheels"),
         )
     )
