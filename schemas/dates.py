@@ -1,7 +1,10 @@
 """Dates that are known to the day, or only to the month."""
 
+import datetime
+
 import polars as pl
 
+EPOCH = datetime.date(1970, 1, 1)  # day 0, where a date is cast to a number
 # Turnings dated by the month are told apart by their odometer readings.
 MONTH_READING = pl.when("month_only").then("odometer_km").alias("reading")
 

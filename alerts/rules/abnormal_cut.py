@@ -8,9 +8,8 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
-from models.fleet.plan import TOGETHER_DAYS
+from models.fleet.plan import starts_a_call
 from models.monitoring.norms import cut_norm, log_cut
-from schemas.dates import days_between
 from schemas.identity import wheel_name
 from schemas.record import AFTER
 from schemas.settings.section import Section
@@ -72,9 +71,7 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
 
 def _one_for_a_train(visits: pl.DataFrame) -> pl.DataFrame:
     """Deep cuts at one call of a train have one cause. The first speaks for the `others`."""
-    is_new_call = (days_between(pl.col("date").shift(), "date") > TOGETHER_DAYS).fill_null(True) | pl.col(
-        "train"
-    ).is_null()
+    is_new_call = starts_a_call("date") | pl.col("train").is_null()
     calls = visits.sort("date", "bogie_key").with_columns(
         call=(is_new_call | ~pl.col("strong")).cum_sum().over("train", "strong")
     )

@@ -6,6 +6,7 @@ import polars as pl
 from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
+from alerts.rules.scrap_due import LONG_PAST_DAYS
 from alerts.signal import About, Signal
 from alerts.wheel_groups import grouped, holder_name
 from schemas.dates import days_between
@@ -18,7 +19,6 @@ from schemas.wording import listed, measured_ago
 
 KEPT_DAYS = 120  # beyond the notice; so the next reading's noise does not end an alert
 EARLY_SHARE = 0.3  # of the way from the likeliest date back to the earliest, the chance is about one in three
-LONG_PAST_DAYS = 180  # a date that passed so long ago, with no reading since, comes from a feed that has stopped
 
 
 class Thresholds(Section):

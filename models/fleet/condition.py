@@ -13,6 +13,7 @@ from models.degradation.learning import fingerprint, learn, sample_of
 from models.degradation.readings import FleetReadings
 from models.degradation.wheels import Gauge, WheelModel
 from models.fleet.standing import defaults_fit, standing, with_limits
+from schemas.dates import EPOCH
 from schemas.dimensions import DIMENSIONS
 from schemas.identity import IS_A_BOGIE, bogie_name
 from schemas.limits import Limits
@@ -22,7 +23,6 @@ from schemas.table import Row
 from schemas.tables.condition import Condition, GaugeRecords, Gauges, Outlook, WearChanges, WearRates
 from schemas.tables.history import WheelStates
 
-EPOCH = date(1970, 1, 1)
 _GAUGE = TypeAdapter(Gauge)
 
 

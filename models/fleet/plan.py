@@ -22,11 +22,16 @@ class Plan:
     is_inferred: bool  # from their regularity, as the records give no reason
 
 
+def starts_a_call(day: str) -> pl.Expr:
+    """Of one train's visits in order of `day`: whether each is the first of a call at the lathe."""
+    return (days_between(pl.col(day).shift(), day) > TOGETHER_DAYS).fill_null(True)
+
+
 def faults_among(intervals: DataFrame[Intervals]) -> tuple[DataFrame[Intervals], Plan | None]:
     """The intervals with `turned` left only on each separate fault, and the fleet's plan if it is turned to one."""
     turned, unexplained = pl.col("turned"), pl.col("turned") & (pl.col("reason").fill_null(NONE_GIVEN) == NONE_GIVEN)
     unit = pl.coalesce("train", "vehicle", "bogie_key")
-    call = (days_between(pl.col("end").shift(), "end") > TOGETHER_DAYS).fill_null(True).cum_sum()
+    call = starts_a_call("end").cum_sum()
     rows = intervals.with_columns(unit=unit, days=days_between("start", "end"))
     rows = rows.with_columns(call=call.over("unit", "turned", order_by="end"))
     bogies = pl.col("bogie_key").n_unique().over("unit", "turned", "call")

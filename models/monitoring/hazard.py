@@ -10,10 +10,10 @@ from pandera.typing.polars import DataFrame
 from models.fleet.history import FleetHistory
 from models.fleet.plan import faults_among
 from models.monitoring.cusum import Charts, Level, Shift, Spells, watch
+from schemas.dates import EPOCH
 from schemas.reasons import PLANNED
 from schemas.tables.alerts import HazardMonitor, WatchLevel
 
-_EPOCH = date(1970, 1, 1)
 _MONDAY = 4  # the first after the epoch; weeks on a fixed grid keep the result steady from run to run
 # The rise that each chart is tuned to. One bogie is turned a few times a year: only a large one can show.
 _FACTORS: dict[WatchLevel, float] = {"fleet": 2, "reason": 2, "bogie": 4}
@@ -47,7 +47,7 @@ def watch_hazard(history: FleetHistory, thresholds: dict[WatchLevel, float]) -> 
         return HazardWatch([], [], HazardMonitor.of([]))
     edges = _edges(int(spells.start.min()), int(spells.end.max()), by_month)
     charts = watch(spells, edges, {level: Level(factor, thresholds[level]) for level, factor in _FACTORS.items()})
-    days = [_EPOCH + timedelta(int(edge)) for edge in edges]
+    days = [EPOCH + timedelta(int(edge)) for edge in edges]
     shifts = [
         (level, name, shift)
         for level in _FACTORS
@@ -78,7 +78,7 @@ def watch_hazard(history: FleetHistory, thresholds: dict[WatchLevel, float]) -> 
     }
     chart = pl.concat(_chart_rows(level, charts[level], watched[level], days[:-1]) for level in charts)
     alarms = [
-        (level, name, min(days[shift.alarm + 1], _EPOCH + timedelta(int(spells.end.max()))))
+        (level, name, min(days[shift.alarm + 1], EPOCH + timedelta(int(spells.end.max()))))
         for level, name, shift in own
     ]
     return HazardWatch(rises, alarms, HazardMonitor.of(chart.with_columns(fleet=pl.lit(history.fleet))))
