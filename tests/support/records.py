@@ -17,6 +17,7 @@ TUTORIAL_FILE = DATA.parents[1] / "docs" / "tutorial" / "lathe_2025.csv"
 MALMBANAN = REAL_RECORDS
 # The Malmbanan records span years, and tests follow the alerts on their old cuts.
 WHEELS_1250 = "alerts.history_after_days = 9999\n[fleets.default]\nnew_diameter_mm = 1250\nscrap_diameter_mm = 1150\n"
+HEADER = "date,vehicle,axle,side,diameter_before_mm,diameter_after_mm"
 LEDGER = ["records", "wear", "visits", "lives", "bogies", "vehicles"]
 
 

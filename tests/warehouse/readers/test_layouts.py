@@ -3,7 +3,7 @@
 import json
 import tomllib
 from collections import Counter
-from datetime import date, time
+from datetime import date
 from pathlib import Path
 
 import openpyxl
@@ -15,8 +15,7 @@ from polars.testing import assert_frame_equal
 from schemas.errors import FileRefused
 from schemas.settings import Settings
 from schemas.vocabulary import words
-from tests.support.command import exported
-from tests.support.records import LAYOUTS, load_rows, turning
+from tests.support.records import HEADER, LAYOUTS
 from warehouse.readers import delimited
 from warehouse.readers.reading import Reading
 
@@ -34,7 +33,6 @@ KPIS = [
     "delta_sd_mm",
     "natural_wear_mm",
 ]
-HEADER = "date,vehicle,axle,side,diameter_before_mm,diameter_after_mm"
 
 
 def assert_reads_as_clean(reading, columns=CLEAN.columns):
@@ -263,79 +261,6 @@ def test_a_mapping_covers_the_rest(read):
     )
 
 
-@pytest.mark.parametrize(
-    ("cells", "first"),
-    [
-        (["15.03.24"], date(2024, 3, 15)),
-        (["01/02/2024", "13/02/2024"], date(2024, 2, 1)),
-        (["01/02/2024", "02/13/2024"], date(2024, 1, 2)),
-        (["24-02-05", "24-07-17", "25-01-09"], date(2024, 2, 5)),
-        (["5 févr. 2024"], date(2024, 2, 5)),
-        (['"Feb 5, 2024 2:30 PM"'], date(2024, 2, 5)),
-        (["05-Feb-24"], date(2024, 2, 5)),
-        (["2024年2月5日"], date(2024, 2, 5)),
-        (["2024-02-05T23:30:00-05:00"], date(2024, 2, 5)),
-        (["02/2024"], date(2024, 2, 1)),
-        (["2024-02-30"], None),
-    ],
-)
-def test_dates(cells, first, read):
-    assert read("\n".join([HEADER, *(f"{cell},7,1,L,920,910" for cell in cells)])).rows()["date"][0] == first
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        (f"{HEADER}\n01/02/2024,7,1,L,920,910", 'can be 1 February 2024 or 2 January 2024.*date_order = "dmy"'),
-        (f"{HEADER}\n13/02/2024,7,1,L,920,910\n02/14/2024,7,1,L,920,910", "mix two orders"),
-        (f"{HEADER},km\n2024-02-05,7,1,L,920,910,120.500", 'can be 120.5 or 120500.*decimal = ","'),
-        (f"{HEADER},km\n2024-02-05,7,1,L,920.5,910.2,120.500", "can be 120.5 or 120500"),
-        (f"{HEADER},Mileage\n2024-02-05,7,1,L,920,910,5000", "km or miles.*units"),
-        (f"{HEADER},Datum\n2024-02-05,7,1,L,920,910,2024-02-06", "both hold date"),
-        (f'{HEADER}\n2024-02-05,"7,1,L,920,910\n2024-02-05,7,1,R,920,910', "row 2 has a quotation mark"),
-        (
-            f"{HEADER}\n2024-02-05,7,1,L,920,910\ndate,vehicle,axle,side,dia after,dia before",
-            "row 3 starts another table",
-        ),
-        ("date,vehicle,axle,side,diameter_before_mm\n2024-02-05,7,1,L,920", "no column for diameter_after_mm"),
-        ("", "it is empty"),
-        ("<html><table>", "HTML"),
-    ],
-)
-def test_what_is_ambiguous_is_refused_with_its_cause(text, cause, read):
-    with pytest.raises(FileRefused, match=f"^depot.csv: .*{cause}"):
-        read(text).rows()
-
-
-def test_other_columns_settle_a_doubtful_number(read):
-    rows = read(
-        "date;vehicle;axle;side;dia before;dia after;km;Sd before\n2024-02-05;7;1;L;1.245,5;1.236;120.500;30,125"
-    ).rows()
-    assert rows.select("diameter_before_mm", "diameter_after_mm", "odometer_km", "flange_thickness_before_mm").row(
-        0
-    ) == (1245.5, 1236, 120_500, 30.125)
-
-
-def test_inches_to_a_thousandth_settle_an_odometer_in_grouped_miles(read):
-    header = "Date Trued,Road Number,Axle,Side,Odometer (mi),Pre-cut Dia (in),Post-cut Dia (in)"
-    rows = read(f'{header}\n3/15/2024,4501,1,L,"120,500",41.875,41.500\n').rows()
-    assert rows.select("odometer_km", "diameter_before_mm", "diameter_after_mm").row(0) == pytest.approx(
-        (120_500 * 1.609344, 41.875 * 25.4, 41.5 * 25.4)
-    )
-
-
-def test_a_bad_cell_or_a_ragged_row_spoils_only_its_own_row(read):
-    rows = read(
-        f"{HEADER},qR before\n2024-02-05,7,1,L,inf,910,n/a\n2024-02-05,7,1,R,920,5,910,2,9\n"
-        "2024-02-05,7,2,L,920,910,nicht gemessen"
-    ).rows()
-    assert [text and json.loads(text) for text in rows["unreadable"]] == [
-        {"diameter_before_mm": "inf"},
-        {"row": "2"},
-        None,
-    ]
-
-
 def test_reading_in_blocks_changes_nothing(read, monkeypatch):
     text = CLEAN.with_columns(
         operator=pl.when(pl.int_range(pl.len()) == 50).then(pl.lit('two\nlines, "quoted"'))
@@ -345,26 +270,6 @@ def test_reading_in_blocks_changes_nothing(read, monkeypatch):
     assert len(list(read(text).batches())) > 3
     assert_frame_equal(read(text).rows(), whole)
     assert whole["source_row"].to_list() == list(range(2, 74))
-
-
-@pytest.mark.parametrize(
-    ("headers", "cells", "when"),
-    [
-        ("date", "2024-02-05T08:10:05+01:00", time(8, 10, 5)),
-        ("date", '"Feb 5, 2024 2:30 PM"', time(14, 30)),
-        ("date", "2024-02-05 00:00:00", None),
-        ("date", "45327.75", time(18)),
-        ("date", "20240205", None),
-        ("Time", "2024-02-05 12:05 am", time(0, 5)),
-        ("Datum,Uhrzeit", "05.02.2024,8:10", time(8, 10)),
-        ("date,time", "20240205,081000", time(8, 10)),
-        ("日期,时间", "2024-02-05,23:59:59", time(23, 59, 59)),
-        ("date,Turning time", "2024-02-05,45", None),
-    ],
-)
-def test_the_time_of_day(headers, cells, when, read):
-    rows = read(f"{HEADER.replace('date', headers)}\n{cells},7,1,L,920,910").rows()
-    assert rows.select("date", "time", "unreadable").row(0) == (date(2024, 2, 5), when, None)
 
 
 @pytest.mark.parametrize(
@@ -387,13 +292,6 @@ def test_a_car_is_named_with_its_train_unless_it_has_a_number_of_its_own(headers
 def test_a_wheelset_serial_and_a_side_are_enough(read):
     rows = read("date,wheelset,side,dia before,dia after\n2024-02-05,W7001,L,920,910").rows()
     assert rows.select("wheelset", "side", "vehicle", "axle").row(0) == ("W7001", "left", None, None)
-
-
-def test_the_time_alone_makes_no_correction_and_is_exported(workspace):
-    load_rows(workspace, [turning(time="10:45", train="T1"), turning(1, time="09:00", side="?")], "a.csv")
-    assert load_rows(workspace, [turning(time="08:10")], "b.csv").findings.height == 0
-    assert exported("records", workspace).select("train", "time").rows() == [("T1", "08:10:00")]
-    assert workspace.table("quarantine")["time"].to_list() == ["09:00:00"]
 
 
 def test_no_header_word_has_two_meanings():
