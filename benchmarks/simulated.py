@@ -19,7 +19,7 @@ from wheelwatch.api.workspace import Workspace
 
 
 def seeds(fleets: int) -> range:
-    """The defaults were set on seeds below 1000. FIRST_SEED and FLEETS choose others, or fewer."""
+    """The defaults were set on seeds below 1000, but for that of deep cuts. FIRST_SEED and FLEETS choose others."""
     first = int(os.environ.get("FIRST_SEED", 1000))
     return range(first, first + int(os.environ.get("FLEETS", fleets)))
 
