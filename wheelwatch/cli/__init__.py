@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from flows.runtime.caches import keep_caches_writable
+from flows.runtime.memory import spare_the_allocators
 from schemas.errors import WheelwatchError
 from wheelwatch.cli import alerts, data, fit, job, plan, recovery
 from wheelwatch.cli.examples import add_examples
@@ -51,6 +52,7 @@ def main() -> None:
     sys.unraisablehook = _keep_ctrl_c
     try:
         keep_caches_writable()
+        spare_the_allocators()
         app(prog_name="wheelwatch")
     except Exception as error:
         if os.environ.get("WHEELWATCH_DEBUG"):
