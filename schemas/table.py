@@ -30,17 +30,19 @@ def unit_of(column: pa.Column) -> str:
 class Table(pa.DataFrameModel):
     """A model's docstring says what one row is. One with a `name` is published under it.
 
-    `key` is unique. `order` is that of the rows as exported, and by default the key.
+    `key` is unique. `order` is that of the rows as exported, and by default the key. `columns` come first, in that
+    order: programs that read an export may count on a column's place.
     """
 
     _published: ClassVar[dict[str, type["Table"]]] = {}
     _order: ClassVar[tuple[str, ...]] = ()
+    _columns: ClassVar[tuple[str, ...]] = ()
 
-    def __init_subclass__(cls, name: str = "", key: str = "", order: str = "") -> None:
+    def __init_subclass__(cls, name: str = "", key: str = "", order: str = "", columns: str = "") -> None:
         config = {"name": name or cls.__name__, "unique": key.split() or None}
         cls.Config = type("Config", (cls.Config,), config)
         super().__init_subclass__()
-        cls._order = tuple((order or key).split())
+        cls._order, cls._columns = tuple((order or key).split()), tuple(columns.split())
         if name:
             cls._published[name] = cls
 
@@ -51,15 +53,24 @@ class Table(pa.DataFrameModel):
     @classmethod
     @cache
     def polars_schema(cls) -> pl.Schema:
-        return pl.Schema({name: column.dtype.type for name, column in cls.to_schema().columns.items()})
+        types = {name: column.dtype.type for name, column in cls.to_schema().columns.items()}
+        return pl.Schema({name: types[name] for name in (*cls._columns, *types)})
 
     @classmethod
     def of(cls, rows: pl.DataFrame | list[Row]) -> DataFrame[Self]:
         """The model's columns of `rows`, in its types. One that is missing is an error; none is dropped unasked."""
         schema = cls.polars_schema()
         if isinstance(rows, list):
-            rows = pl.DataFrame({name: [row[name] for row in rows] for name in schema}, schema)
-        return cast(DataFrame[Self], rows.select(schema.names()).cast(schema))
+            columns = {name: [row[name] for row in rows] for name in schema}
+            return cast(DataFrame[Self], pl.DataFrame(columns, schema) if rows else cls._empty().clone())
+        rows = rows[schema.names()]
+        others = {name: dtype for (name, dtype), own in zip(schema.items(), rows.dtypes, strict=True) if own != dtype}
+        return cast(DataFrame[Self], rows.cast(pl.Schema(others)) if others else rows)
+
+    @classmethod
+    @cache
+    def _empty(cls) -> pl.DataFrame:
+        return pl.DataFrame(schema=cls.polars_schema())
 
     @classmethod
     def require_columns(cls, found: pl.Schema) -> None:

@@ -79,7 +79,8 @@ class Body:
         ]
         has_figure = pl.any_horizontal(False, *(pl.col(name).str.contains(r"^\D?\s*\d") for name in measured[:2]))
         is_plain = has_figure & pl.all_horizontal(True, *(pl.col(name).is_not_null() for name in wheel or labelled))
-        odd = cells.filter(~is_plain.fill_null(False))
+        if (odd := cells.filter(~is_plain.fill_null(False))).is_empty():
+            return [], {}
         is_blank = pl.all_horizontal(pl.col(pl.String).str.strip_chars().fill_null("") == "")
         junk, restated = odd.filter(is_blank)["source_row"].to_list(), {}
         dated = [str(column.at) for column, meaning in self.layout.used if meaning.field == "date"]

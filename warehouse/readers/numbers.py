@@ -20,6 +20,9 @@ _OTHER = {".": ",", ",": "."}
 _CELL = re.compile(r"[ø⌀Ø']?\s*([-+]?)\s*([\d.,](?:[\d.,' ]*\d)?)\.?([eE][-+]?\d{1,2})?\s*(\D*)", re.ASCII)
 _FRACTION = re.compile(r"(?:(\d{1,3})(?:\s*-\s*|\s+))?(\d{1,3})\s*[/⁄]\s*(2|4|8|16|32|64|128)\s*(\D*)", re.ASCII)
 _GROUPED = re.compile(r"\d+|[1-9]\d{0,2}(?:([.,' ])\d{3}|(?:([.,' ])\d{2,3})+\2\d{3})")  # 1,234,567 and 12,34,567
+_IS_ODD = pl.col("text").is_not_null() & (
+    ~pl.col("number").is_finite().fill_null(False) | pl.col("text").str.tail(4).str.starts_with(".")
+)
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,10 @@ class NumberColumn:
         if blanks:
             cells = cells.set(cells.str.strip_chars().is_in(list(blanks)).fill_null(False), None)
         self.cells, self._units, self._unit = cells, units, unit
-        cast = cells.cast(pl.Float64, strict=False)
-        self._odd = cells.is_not_null() & (~cast.is_finite().fill_null(False) | cells.str.tail(4).str.starts_with("."))
-        self._cast = cast
-        self._figures = {text: parse_figure(text) for text in cells.filter(self._odd).unique()}
+        self._cast = cells.cast(pl.Float64, strict=False)
+        self._odd = pl.DataFrame({"text": cells, "number": self._cast}).select(_IS_ODD).to_series()
+        odd = cells.filter(self._odd).unique() if self._odd.any() else cells.clear()
+        self._figures = {text: parse_figure(text) for text in odd}
         if units is None or not (units == "inches").any():
             self._figures |= {text: None for text, figure in self._figures.items() if figure and figure.needs_inches}
         self.doubtful = {text: figure for text, figure in self._figures.items() if figure and figure.is_doubtful}
