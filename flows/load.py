@@ -4,16 +4,17 @@ import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from flows.poll import note_answers, polling
 from flows.workspace import create, read_settings
-from kpi.ledger import update_fleet_figures, update_ledger
+from kpi.ledger import update_ledger
+from kpi.roll_ups import update_roll_ups
 from kpi.targets import update_targets
 from schemas.errors import FileRefused
-from schemas.progress import report
 from schemas.settings import Settings
 from schemas.tables.records import Files, Refusals
 from warehouse.backup import copy_warehouse
@@ -21,14 +22,15 @@ from warehouse.database import Database, open_warehouse
 from warehouse.folder import Folder
 from warehouse.ingest.inbox import inbox_files, named_files
 from warehouse.ingest.intake import Arrival, Intake
-from warehouse.ingest.review import review
+from warehouse.ingest.review import review, start_afresh
+from warehouse.migrate import is_current
 from warehouse.publish import publish
 from warehouse.readers.reading import Reading
 from warehouse.stores import tables
 from warehouse.stores.files import findings_in
 from warehouse.stores.stock import has_serials, update_stock
 
-_TRIED_TWICE_BYTES = 20_000_000  # a larger file is not worth reading once more just to spare an empty folder
+_LARGE_BYTES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -88,21 +90,35 @@ def check(
     as_of: date | None = None,
     on_read: Callable[[Reading], None] = lambda _: None,
 ) -> LoadResult:
-    """What `load` would do, tried on a copy of the warehouse so that the wheels' history counts."""
+    """What `load` would do, tried on the warehouse so that the wheels' history counts, and then undone."""
     settings, files = read_settings(workspace), named_files(paths)
     with tempfile.TemporaryDirectory(prefix="wheelwatch-") as folder:
-        trial = Folder(Path(folder))
-        copy_warehouse(workspace, trial)
-        with open_warehouse(trial) as db:
-            arrivals = _take(db, trial, settings, files, as_of, on_read)
+        tried_on = scratch = Folder(Path(folder))
+        if is_current(workspace) and sum(map(_size, files)) < _LARGE_BYTES:
+            tried_on = workspace
+        else:  # it must neither be migrated, nor grow, nor keep a run waiting
+            copy_warehouse(workspace, scratch)
+        with open_warehouse(tried_on) as db, db.transaction(keep=False):
+            arrivals = _take(db, scratch, settings, files, as_of, on_read)
+            if not db.ledger.is_whole():
+                start_afresh(db)
             review(db, settings)
             return _result(db, arrivals, [], in_full=True)
 
 
+def _size(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
+
+
 def refresh(db: Database, settings: Settings) -> None:
     """Judge the wheels whose rows changed and recompute their KPIs."""
-    review(db, settings, lambda wheels: update_ledger(db, wheels))
-    if update_fleet_figures(db) and has_serials(db):
+    if not db.ledger.is_whole():
+        with db.transaction():  # so that nothing ever reads half a ledger
+            start_afresh(db)
+            refresh(db, settings)
+        return
+    review(db, settings, partial(update_ledger, db, settings))
+    if update_roll_ups(db) and has_serials(db):
         update_stock(db, settings)
     with db.transaction():
         update_targets(db, settings, date.fromisoformat(db.state("as_of") or str(date.today())))
@@ -114,7 +130,7 @@ def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> Non
     for path in files:
         try:
             reading = Reading(path, settings)
-            if path.stat().st_size < _TRIED_TWICE_BYTES:
+            if path.stat().st_size < _LARGE_BYTES:  # a larger one is not worth reading twice to spare an empty folder
                 reading.rows()
             return
         except FileRefused as refusal:
@@ -133,11 +149,7 @@ def _take(
     intake = Intake(db, workspace, settings)
     intake.catch_up()
     today = max(date.today(), as_of or date.min)  # looking back does not make stored history lie in the future
-    arrivals = []
-    for done, path in enumerate(files):
-        report("Reading files", done, len(files))
-        arrivals.append(intake.take(path, today, on_read))
-    return arrivals
+    return intake.take(files, today, on_read)
 
 
 def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:

@@ -14,7 +14,7 @@ from schemas.tables.sources import Sources
 from schemas.tables.stock import Retirements
 from warehouse.backup import replace_database
 from warehouse.database import open_warehouse
-from warehouse.folder import Folder
+from warehouse.folder import Folder, move
 from warehouse.ingest.intake import Intake
 from warehouse.publish import publish
 from warehouse.snapshot import Snapshot
@@ -43,6 +43,9 @@ def rebuild(workspace: Folder) -> list[str]:
                     for table, rows in kept.items():
                         db.append(table, rows)
                     db.close()
+                    workspace.snapshot.mkdir(exist_ok=True)
+                    for part in draft.snapshot.glob("*"):  # of the new ledger
+                        move(part, workspace.snapshot / part.name)
                     replace_database(workspace, draft)
         finally:
             shutil.rmtree(draft.root, ignore_errors=True)

@@ -1,56 +1,121 @@
-"""Keeping the wear ledger and its roll-ups in step with the records."""
-
-from dataclasses import asdict, dataclass
-from pathlib import Path
+"""The wear ledger: one pass along each wheel's records, for all that depends on that wheel alone."""
 
 import polars as pl
+from pandera.typing.polars import DataFrame
 
-from schemas.table import Table
-from schemas.tables.ledger import Bogies, Fleets, Lives, MetalLost, Vehicles, Visits, Wear
-from schemas.visits import visit_number
+from schemas.arithmetic import rounded, total
+from schemas.dates import days_between
+from schemas.identity import fleet_setting
+from schemas.record import AFTER, BEFORE, IS_TURNING
+from schemas.settings import Settings
+from schemas.tables.ledger import Entries, Stints
+from schemas.tables.records import Records
+from schemas.wear import DELTAS, turnings
+from schemas.wear_rate import IS_RATED
 from warehouse.database import Database
-from warehouse.queries import Queries
-from warehouse.stores import ledger as stored
 
-sql = Queries(Path(__file__).parent / "sql")
+JUMP_MM = 2  # a flange that reads so much thicker than last time was turned or misread; gauges err by tenths
 
-
-@dataclass(frozen=True)
-class _RollUp:
-    """How rollup.sql is filled in for one table."""
-
-    key: str
-    touched_by: str
-    latest: tuple[str, ...]  # labels taken from the newest turning
-    place: str  # tells apart the wheels that run at one time, to turn wheel-kilometres into kilometres
+_IS_INSPECTION = pl.col("event") == "inspection"
+_LIFE = pl.col("life_number")  # counts the lives of all the wheels
+_OPENS_A_LIFE = _LIFE.ne_missing(_LIFE.shift())
 
 
-_BOGIE = ("fleet", "vehicle", "bogie", "bogie_position")
-_ROLL_UPS: dict[type[Table], _RollUp] = {
-    Lives: _RollUp("wheel, life", "wheel", (*_BOGIE, "wheelset", "axle", "side", "bogie_key"), "side"),
-    Bogies: _RollUp("bogie_key", "bogie_key", _BOGIE, "axle, side"),
-    Vehicles: _RollUp("vehicle", "vehicle", ("fleet",), "coalesce(bogie_position::varchar, bogie_key), axle, side"),
-}
+def update_ledger(db: Database, settings: Settings, wheels: pl.Series, records: DataFrame[Records]) -> None:
+    """`records` are all of those wheels', each wheel's together and in order."""
+    starts = (pl.col("step") == 1) | (pl.col("life") != pl.col("life").shift())
+    rows = records.with_columns(life_number=starts.cum_sum())
+    size = pl.coalesce(BEFORE, AFTER)
+    entries = rows.with_columns(
+        *_on_some(rows, ~_IS_INSPECTION, _since_last_turning()),
+        *_on_some(rows, ~_IS_INSPECTION | pl.col("after_gap") | _FLANGE_SEEN.is_not_null(), _flange_wear(settings)),
+        last_diameter_mm=pl.when(size.is_null()).then(_last_known(size)),
+    )
+    db.ledger.replace(Entries, wheels, entries)
+    db.ledger.replace(Stints, wheels, _stints(entries))
 
 
-def update_ledger(db: Database, wheels: pl.DataFrame) -> None:
-    """Recompute all that depends on `wheels` alone, and nothing else."""
-    owners_before = stored.owners_of(db, wheels)
-    stored.recompute(db, Wear, sql("wear"), wheels)
-    stored.recompute(db, "store.stints", sql("stints"), wheels)
-    owners = pl.concat([owners_before, stored.owners_of(db, wheels)])
-    touched = {"wheel": wheels, **{name: owners.select(name).drop_nulls().unique() for name in owners.columns}}
-    days = stored.days_of_turning(db, touched["bogie_key"]).with_columns(visit=visit_number())
-    stored.recompute(db, Visits, sql("visits"), touched["bogie_key"], days=days)
-    for table, roll_up in _ROLL_UPS.items():
-        stored.recompute(db, table, sql("rollup", **asdict(roll_up)), touched[roll_up.touched_by])
+def _on_some(rows: pl.DataFrame, counts: pl.Expr, columns: dict[str, pl.Expr]) -> list[pl.Series]:
+    """`columns`, worked out as if only the rows that count were there; null on the others."""
+    found = rows.lazy().filter(counts).select(**columns).collect()
+    place = rows.select(pl.when(counts).then(counts.cum_sum() - 1)).to_series()
+    return [column.gather(place) for column in found]
 
 
-def update_fleet_figures(db: Database) -> bool:
-    """Recompute what depends on whole fleets, if any wheel has changed; and say whether one had."""
-    if has_changed := db.state("fleets_summed_at") != str(db.revision):
-        with db.transaction():
-            for table in (Fleets, MetalLost):
-                stored.recompute(db, table, sql(table.table_name()))
-            db.set_state("fleets_summed_at", str(db.revision))
-    return has_changed
+def _back(value: pl.Expr, places: int = 1) -> pl.Expr:
+    """The value so many records earlier in the same life."""
+    return pl.when(_LIFE.shift(places) == _LIFE).then(value.shift(places))
+
+
+def _last_known(value: pl.Expr) -> pl.Expr:
+    """The last earlier value in the same life that is not null."""
+    its_life = pl.when(value.is_not_null()).then(_LIFE).shift().forward_fill()
+    return pl.when(its_life == _LIFE).then(value.shift().forward_fill())
+
+
+def _since_last_turning() -> dict[str, pl.Expr]:
+    """Of turnings and installations. An interval that hides a turning says nothing about wear."""
+    is_whole, km, count = IS_TURNING & ~pl.col("after_gap"), pl.col("odometer_km"), IS_TURNING.cum_sum()
+    return {
+        "turning": pl.when(IS_TURNING).then(count - pl.when(_OPENS_A_LIFE).then(count - IS_TURNING).forward_fill()),
+        "previous_date": pl.when(is_whole).then(_back(pl.col("date"))),
+        "distance_km": pl.when(is_whole, "odometer_follows").then(km - _back(km)),
+        # A used wheelset may be fitted again without being measured.
+        "natural_wear_mm": pl.when(is_whole).then(rounded(_last_known(AFTER) - BEFORE, 4)),
+    }
+
+
+_FLANGE_BEFORE, _FLANGE_AFTER = pl.col("flange_thickness_before_mm"), pl.col("flange_thickness_after_mm")
+_FLANGE_SEEN = pl.when(_IS_INSPECTION).then(pl.coalesce(_FLANGE_BEFORE, _FLANGE_AFTER))
+
+
+def _flange_wear(settings: Settings) -> dict[str, pl.Expr]:
+    """From one reading of the flange's thickness to the next, with no turning between them."""
+    arrived = pl.when(IS_TURNING).then(_FLANGE_BEFORE).otherwise(_FLANGE_SEEN)
+    left = pl.when(_IS_INSPECTION).then(_FLANGE_SEEN).otherwise(_FLANGE_AFTER)
+    worn, days = _back(left) - arrived, days_between(_back(pl.col("date")), "date")
+    # A flange that grew was turned unrecorded, or misread. A fall beside such a rise is the same misreading.
+    grew = -worn > JUMP_MM
+    is_misread = (worn > JUMP_MM) & (_back(grew) | _back(grew, -1)).fill_null(False)
+    counts = (days > 0) & ~pl.col("after_gap") & ~grew & ~is_misread
+    # Only between two turnings have the checks said whether the odometer ran on unbroken.
+    may_follow = pl.col("odometer_follows") | _IS_INSPECTION | _back(_IS_INSPECTION)
+    run = pl.col("odometer_km") - _back(pl.col("odometer_km"))
+    is_possible = (run > 0) & (run <= days * fleet_setting(settings, "max_km_per_day"))
+    return {
+        "flange_worn_mm": pl.when(counts).then(rounded(worn, 8)),
+        "flange_days": pl.when(counts).then(days),
+        "flange_km": pl.when(counts, may_follow, is_possible).then(run),
+    }
+
+
+def _stints(entries: pl.DataFrame) -> pl.DataFrame:
+    cut, natural, km = pl.col("cut_mm"), pl.col("natural_wear_mm"), pl.col("wheel_km")
+    summed = {
+        "wheel_km": pl.col("distance_km"),
+        "rated_km": pl.when(IS_RATED).then("distance_km"),
+        "rated_cut_mm": pl.when(IS_RATED).then(cut),
+        "rated_natural_mm": pl.when(IS_RATED).then(natural),
+        "paired_cut_mm": pl.when(natural.is_not_null()).then(cut),
+        "first_cut_mm": pl.when(natural.is_null(), turning=1).then(cut).otherwise(0),
+    }
+    stints = (
+        turnings(entries.lazy())
+        .with_columns(**summed)
+        .group_by(_LIFE, "bogie_key", "vehicle", "bogie_position")
+        .agg(
+            pl.first("wheel", "life", "side"),
+            pl.min("fleet", "bogie", "wheelset", "axle"),
+            pl.max("simulated"),
+            total(pl.col(*DELTAS, *summed, "natural_wear_mm")),
+            first_date=pl.min("date"),
+            last_date=pl.max("date"),
+            last_step=pl.max("step"),
+            turnings=pl.len(),
+            intervals=km.count(),
+            flange_turnings=pl.count("delta_sd_mm"),
+        )
+    )
+    # A life with no distance yet must not lend its first cut to the rate of other lives.
+    has_distance = pl.count("rated_km").over(_LIFE) > 0
+    return stints.with_columns(pl.when(has_distance).then("first_cut_mm").otherwise(0)).sort(_LIFE).collect()

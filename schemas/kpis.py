@@ -8,7 +8,7 @@ from schemas.wear_rate import RATED
 
 By = Literal["fleet", "vehicle", "bogie", "lathe", "operator"]
 BY: tuple[By, ...] = get_args(By)
-Source = Literal["turnings", "flange_wear", "gauged", "rows"]  # the queries in kpi/sql/observed
+Source = Literal["turnings", "flange_wear", "gauged", "rows"]  # the rows that a KPI is about
 COUNTED: dict[Source, str] = {
     "turnings": "wheel turning",
     "flange_wear": "reading",
@@ -17,7 +17,6 @@ COUNTED: dict[Source, str] = {
 }
 
 _TWO_ODOMETERS = "odometer readings at two turnings of a wheel"
-_THOUSANDS = "distance_km / 1000"
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Kpi:
     formula: str  # in words
     needs: str  # what the records must hold
     source: Source
-    amount: str  # this and the next two are SQL
+    amount: str  # this and the next two are SQL, over the columns that kpi/trends.py observes
     weight: str = "1"
     where: str = "true"
 
@@ -58,7 +57,8 @@ class Kpi:
 
 def _diameter_rate(name: str, label: str, how: str, amount: str) -> Kpi:
     formula = f"The diameter {how}, over the distance run between turnings"
-    return Kpi(name, label, "mm/1000 km", 3, "lower", formula, _TWO_ODOMETERS, "turnings", amount, _THOUSANDS, RATED)
+    weight = "distance_km / 1000"
+    return Kpi(name, label, "mm/1000 km", 3, "lower", formula, _TWO_ODOMETERS, "turnings", amount, weight, RATED)
 
 
 _DECLARED = (
@@ -96,8 +96,8 @@ _DECLARED = (
         formula="The flange thickness lost from one reading to the next, over the distance between them",
         needs="two readings of a flange's thickness with odometer readings, and no turning between them",
         source="flange_wear",
-        amount="worn_mm",
-        weight=_THOUSANDS,
+        amount="flange_worn_mm",
+        weight="flange_km / 1000",
     ),
     Kpi(
         "flange_wear_mm_per_100_days",
@@ -108,8 +108,8 @@ _DECLARED = (
         formula="The flange thickness lost from one reading to the next, over the days between them",
         needs="two readings of a flange's thickness, with no turning between them",
         source="flange_wear",
-        amount="worn_mm",
-        weight="days / 100",
+        amount="flange_worn_mm",
+        weight="flange_days / 100.0",
     ),
     Kpi(
         "km_between_turnings",
@@ -156,8 +156,7 @@ _DECLARED = (
         formula="Of the wheels measured in service or on reaching the lathe, those with a reading beyond a limit",
         needs="readings of a dimension that has a limit, and a `wheelwatch run` to learn which limits apply",
         source="gauged",
-        amount="100 * beyond",
-        weight="records",
+        amount="100 * cast(is_beyond as integer)",
     ),
     Kpi(
         "quality_score",

@@ -1,4 +1,4 @@
-"""What a wear rate is. It is written as SQL, which the ledger's queries and polars both take."""
+"""What a wear rate is."""
 
 import polars as pl
 
@@ -7,11 +7,13 @@ RATED = "distance_km > 0 and natural_wear_mm is not null"
 IS_RATED = pl.sql_expr(RATED)
 
 
-def rate_sql(mm: str, km: str) -> str:
+def rate(mm: pl.Expr, km: pl.Expr) -> pl.Expr:
     """Millimetres per 1000 km. Over several intervals, give it a sum and a sum: never average rates."""
-    return f"(({mm}) / (nullif({km}, 0) / 1000.0))"
+    return pl.when(km != 0).then(mm / (km / 1000))
 
 
-def total_rate(weight: str = "1") -> pl.Expr:
+def total_rate(weight: str | None = None) -> pl.Expr:
     """The diameter lost per 1000 km, over visits that are `IS_RATED`. Each counts once, or by its `weight`."""
-    return pl.sql_expr(rate_sql(f"sum((cut_mm + natural_wear_mm) * {weight})", f"sum(distance_km * {weight})"))
+    counts = pl.col(weight) if weight else 1
+    lost = pl.col("cut_mm") + pl.col("natural_wear_mm")
+    return rate((lost * counts).sum(), (pl.col("distance_km") * counts).sum())

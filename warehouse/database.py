@@ -1,8 +1,10 @@
 """The one place that opens DuckDB."""
 
 import errno
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +12,8 @@ import duckdb
 import polars as pl
 
 from schemas.errors import WheelwatchError, disk_full
+from schemas.tables import TABLES
+from warehouse import ledger
 from warehouse.folder import Folder
 from warehouse.migrate import migrate, refuse_newer
 
@@ -25,18 +29,22 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
 }
 
 _ROW_GROUP = 122_880
+_LEDGER_TABLE = re.compile(
+    rf"\b(?:from|join)\s+(?:main\.)?\"?({'|'.join(ledger.NAMES & set(TABLES))})\b", re.IGNORECASE
+)
 
 Parameters = Mapping[str, object] | None
 StateKey = Literal[
-    "generation",  # changes when the warehouse is no longer a later state of the one that was published
+    "ledger",  # the list of its parts, as JSON; none until the rows have been judged for it
     "revision",  # counts the batches of wheels that were judged
     "judged_with",  # a stamp of the checks and settings that gave the records
     "fleet_unchecked_after",  # the revision after which the fleet-wide checks have not seen the wheels, if any
     "surveyed",  # the settings and rows that the fleets were last looked over with
     "gauge_tolerances",  # what that found, by fleet, as JSON
-    "fleets_summed_at",  # the revision that the fleets' figures stand for
+    "rolled_up_at",  # the revision that the figures of visits, bogies, vehicles and fleets stand for
     "odometers_from",  # a stamp of the files and settings that gave the running totals, if there are any
-    "trends_from",  # a stamp of the records, limits and formulas that gave the trends
+    "summed_at",  # the revision that the KPIs' sums stand for
+    "summed_with",  # a stamp of the limits and formulas that gave them
     "fitted_with",  # a stamp of what the models were last given
     "alerts_to_carry_over",  # set by a migration that changes what alerts are about
     "as_of",  # the day that the last run took for today, if it was told one
@@ -58,22 +66,29 @@ class _BorrowedFrame:
 
 
 class Database:
-    """An open warehouse. Values go in as `$name` parameters or as named frames, never as SQL text."""
+    """An open warehouse. Values go in as `$name` parameters or as named frames, never as SQL text.
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
-        self._connection = connection
+    A query can read the ledger's tables by their names, like any other.
+    """
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, workspace: Folder) -> None:
+        self._connection, self._in_transaction = connection, False
+        self.ledger = ledger.Ledger(
+            workspace.snapshot, partial(self.state, "ledger"), partial(self.set_state, "ledger")
+        )
 
     def execute(self, sql: str, parameters: Parameters = None, **frames: pl.DataFrame) -> None:
-        with self._seeing(frames):
+        with self._seeing(sql, frames):
             self._connection.execute(sql, parameters).complete()
 
     def query(self, sql: str, parameters: Parameters = None, **frames: pl.DataFrame) -> pl.DataFrame:
-        with self._seeing(frames):
+        with self._seeing(sql, frames):
             return self._connection.sql(sql, params=parameters).pl()
 
     def value(self, sql: str, parameters: Parameters = None) -> Any:
         """The first value of the first row, or None."""
-        rows = self._connection.execute(sql, parameters).fetchall()
+        with self._seeing(sql, {}):
+            rows = self._connection.execute(sql, parameters).fetchall()
         return rows[0][0] if rows else None
 
     def append(self, table: str, rows: pl.DataFrame) -> None:
@@ -105,28 +120,36 @@ class Database:
         self._connection.close()
 
     @contextmanager
-    def transaction(self) -> Iterator[None]:
+    def transaction(self, *, keep: bool = True) -> Iterator[None]:
+        """One that is begun inside another is part of that. Without `keep` it is undone at its end."""
+        if self._in_transaction:
+            yield
+            return
         self._connection.begin()
+        self._in_transaction = True
         try:
             yield
         except BaseException:
             with suppress(duckdb.Error):  # after a fatal error there is nothing left to roll back
                 self._connection.rollback()
             raise
-        self._connection.commit()
+        finally:
+            self._in_transaction = False
+        (self._connection.commit if keep else self._connection.rollback)()
 
     @contextmanager
-    def _seeing(self, frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
+    def _seeing(self, sql: str, frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
         borrowed = {name: _BorrowedFrame(frame) for name, frame in frames.items()}
-        for name, frame in borrowed.items():
+        seen = {name: self.ledger.scan(name) for name in set(map(str.lower, _LEDGER_TABLE.findall(sql)))} | borrowed
+        for name, frame in seen.items():
             self._connection.register(name, frame)
         try:
             yield
         finally:
-            for frame in borrowed.values():
-                frame.release()
+            for lent in borrowed.values():
+                lent.release()
             with suppress(duckdb.Error):  # a failed transaction refuses this too, and drops the view itself
-                for name in frames:
+                for name in seen:
                     self._connection.unregister(name)
 
 
@@ -139,7 +162,7 @@ def open_warehouse(workspace: Folder) -> Iterator[Database]:
         try:
             migrate(workspace, _connect)
             with _connect(workspace.database) as connection:
-                yield Database(connection)
+                yield Database(connection, workspace)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
                 raise WheelwatchError(disk_full(workspace.root)) from error

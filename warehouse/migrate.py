@@ -28,10 +28,14 @@ def refuse_newer(workspace: Folder, name: str | None = None) -> None:
     _refuse_above(_marked_version(workspace), name or str(workspace.root))
 
 
+def is_current(workspace: Folder) -> bool:
+    return workspace.database.exists() and _marked_version(workspace) == format_version()
+
+
 def migrate(workspace: Folder, connect: Connect) -> None:
     """Create or upgrade the warehouse. The caller holds its lock."""
     path, latest = workspace.database, format_version()
-    if path.exists() and _marked_version(workspace) == latest:
+    if is_current(workspace):
         return
     stored = 0
     if path.exists():

@@ -3,30 +3,24 @@
 The page and `export` read only this, so they never wait for the warehouse, nor it for them.
 """
 
-import zlib
+import json
 from datetime import date, datetime
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 from pandera.typing.polars import DataFrame
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from schemas.errors import UsageError, WheelwatchError
 from schemas.table import Model
+from schemas.tables import TABLES
+from warehouse.derived import DERIVED, scan_table
 from warehouse.folder import Folder, once_free
+from warehouse.parts import DamagedSnapshot, Part, scan_parts
 
 MANIFEST = "manifest.json"
-SNAPSHOT_FORMAT = 1
-
-
-class Part(BaseModel):
-    file: str
-    checksum: int
-
-
-class TableFiles(BaseModel):
-    whole: Part
-    patch: Part | None = None  # the present rows of the wheels that changed since `whole` was written
+SNAPSHOT_FORMAT = 2
 
 
 class Manifest(BaseModel):
@@ -36,23 +30,14 @@ class Manifest(BaseModel):
     published_at: datetime
     as_of: date | None = None  # the day that the last run took for today
     simulated: bool
-    generation: str  # which warehouse it came from
-    base_revision: int
-    changed_wheels: Part | None = None
-    tables: dict[str, TableFiles]
+    tables: dict[str, list[Part]]
 
     def parts(self) -> list[Part]:
-        listed = [self.changed_wheels, *(part for t in self.tables.values() for part in (t.whole, t.patch))]
-        return [part for part in listed if part]
+        return [part for parts in self.tables.values() for part in parts]
 
 
 class NoSnapshot(WheelwatchError):
     """Nothing has been loaded yet."""
-
-
-class DamagedSnapshot(WheelwatchError):
-    def __init__(self, folder: Path) -> None:
-        super().__init__(f"The snapshot in {folder} is damaged. `wheelwatch load` writes it again; nothing is lost.")
 
 
 class Snapshot:
@@ -60,7 +45,6 @@ class Snapshot:
 
     def __init__(self, workspace: Folder) -> None:
         self._folder = workspace.snapshot
-        self._sound: set[str] = set()
         self.manifest = read_manifest(self._folder)
 
     @property
@@ -68,61 +52,54 @@ class Snapshot:
         """The day that the last run was told to take for today, if it was."""
         return self.manifest.as_of or date.today()
 
-    def scan(self, name: str) -> pl.LazyFrame:
+    def scan(self, name: str, /, **equal: object) -> pl.LazyFrame:
         """One table, for a query that needs only part of it."""
-        if name not in self.manifest.tables:
-            raise UsageError(f'There is no table "{name}". The tables are {", ".join(sorted(self.manifest.tables))}.')
         try:
-            return self._scan(self.manifest.tables[name])
+            if name in DERIVED and name in self.manifest.tables:  # format 1 stored them all
+                return self._stored(name).filter(pl.lit(True), **equal)
+            return scan_table(name, self._stored, equal)
         except DamagedSnapshot:
             newer = read_manifest(self._folder)
             if newer.version == self.manifest.version:
                 raise
             self.manifest = newer  # ours is so old that its files have been cleared away
-            return self.scan(name)
+            return self.scan(name, **equal)
 
     def table(self, name: str) -> pl.DataFrame:
         return self.scan(name).collect()
 
     def read(self, model: type[Model], /, **equal: object) -> DataFrame[Model]:
-        return model.of(self.scan(model.table_name()).filter(pl.lit(True), **equal).collect())
+        return model.of(self.scan(model.table_name(), **equal).collect())
 
-    def _scan(self, table: TableFiles) -> pl.LazyFrame:
-        rows = self._open(table.whole)
-        if table.patch and self.manifest.changed_wheels:
-            changed = self._open(self.manifest.changed_wheels).collect()["wheel"]
-            rows = pl.concat([rows.filter(~pl.col("wheel").is_in(changed.implode())), self._open(table.patch)])
-        return rows
-
-    def _open(self, part: Part) -> pl.LazyFrame:
-        path = self._folder / part.file
-        if not path.exists() or (part.file not in self._sound and checksum(path) != part.checksum):
-            raise DamagedSnapshot(self._folder)
-        self._sound.add(part.file)
-        return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    def _stored(self, name: str) -> pl.LazyFrame:
+        if name not in self.manifest.tables:
+            known = [one for one in TABLES if one in self.manifest.tables or one in DERIVED]
+            raise UsageError(f'There is no table "{name}". The tables are {", ".join(known)}.')
+        return scan_parts(self._folder, self.manifest.tables[name])
 
 
 def read_manifest(folder: Path) -> Manifest:
     try:
-        manifest = Manifest.model_validate_json(once_free((folder / MANIFEST).read_bytes))
+        found = json.loads(once_free((folder / MANIFEST).read_bytes))
+        if found["format"] > SNAPSHOT_FORMAT:
+            raise WheelwatchError(f"{folder.parent} was written by a newer wheelwatch. Upgrade wheelwatch.")
+        return Manifest.model_validate(_from_format_1(found, folder) if found["format"] == 1 else found)
     except FileNotFoundError:
         raise NoSnapshot(
             f"Nothing has been loaded into {folder.parent} yet. Start with `wheelwatch run FILE`."
         ) from None
-    except ValidationError:
+    except (ValueError, KeyError, TypeError):
         raise DamagedSnapshot(folder) from None
-    if manifest.format > SNAPSHOT_FORMAT:
-        raise WheelwatchError(f"{folder.parent} was written by a newer wheelwatch. Upgrade wheelwatch.")
-    return manifest
 
 
-def checksum(path: Path) -> int | None:
-    """Parquet has no check of its own, and a damaged file can give wrong numbers in silence."""
-    total = 0
-    try:
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):
-                total = zlib.crc32(block, total)
-    except FileNotFoundError:
-        return None
-    return total
+def _from_format_1(found: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """There a table was a whole and perhaps a patch, and one more file named the wheels that the patches replace."""
+    changed = found.get("changed_wheels")
+    wheels = scan_parts(folder, [Part(**changed)]).collect()["wheel"].to_list() if changed else []
+    tables = {
+        name: [table["whole"] | {"key": "wheel", "outdated": wheels}, table["patch"]]
+        if table.get("patch")
+        else [table["whole"]]
+        for name, table in found["tables"].items()
+    }
+    return found | {"tables": tables}

@@ -26,7 +26,9 @@ def check_fleet(sightings: DataFrame[Sightings], settings: Settings) -> DataFram
     in_time = with_fleet(sightings, settings).sort("date", "odometer_km", "bogie_key", *_PLACE).lazy()
     switched_on = [one for one in declared("fleet") if one.severity_in(settings) != "off"]
     tests = {one: one.test(in_time, settings) for one in switched_on if one.test}
-    tested = pl.collect_all([in_time if test.among is None else test.among for test in tests.values()])
+    tested = pl.collect_all(
+        [in_time if test.among is None else test.among for test in tests.values()], engine="in-memory"
+    )
     kept = pl.selectors.by_name(VisitFindings.polars_schema().names(), require_all=False)
     found = [
         failed.select(kept)

@@ -30,7 +30,7 @@ _LINK = pl.Schema({"row_id": pl.Int64(), "other_id": pl.Int64()})
 
 @dataclass(frozen=True)
 class Verdict:
-    records: DataFrame[Records]
+    records: DataFrame[Records]  # each wheel's together, and in order
     findings: DataFrame[Findings]
     repeated: DataFrame[RepeatedFindings]
     set_aside: DataFrame[SetAside]
@@ -62,7 +62,7 @@ def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: Da
         Records.of(_with_lives(records, settings, gaps, history.odometer_doubts)),
         Findings.of(located.filter(~may_repeat)),
         RepeatedFindings.of(located.filter(may_repeat)),
-        SetAside.of(set_aside.join(rows.select("row_id", "file_id", "wheel"), on="row_id")),
+        SetAside.of(set_aside.join(_only(rows, set_aside), on="row_id")),
     )
 
 

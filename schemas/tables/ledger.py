@@ -1,10 +1,47 @@
-"""The wear ledger and its roll-ups. The queries in kpi/sql fill them."""
+"""The wear ledger and its roll-ups."""
 
 import polars as pl
 
 from schemas.record import Worked
 from schemas.table import Table, optional, required
+from schemas.tables import column_order
 from schemas.tables.labels import ByMonth, FromRow, InFleet, Labelled, OfBogie, OfLife
+from schemas.tables.records import Records
+
+
+class Entries(Records, key="wheel step"):
+    """A record as the ledger keeps it, with what follows from the wheel's records before it."""
+
+    turning: pl.Int32 = optional("Of a turning: which of this life it is", ge=1)
+    previous_date: pl.Date = optional("Of a turning: the day of the previous one, or of the installation")
+    distance_km: float = optional("The distance run since then")
+    natural_wear_mm: float = optional("The diameter worn since then")
+    flange_worn_mm: float = optional("The flange thickness lost since its previous reading")
+    flange_days: pl.Int32 = optional("The days since that reading", ge=1)
+    flange_km: float = optional("The distance run since that reading")
+    last_diameter_mm: float = optional("Of a record with no diameter: the last that is known")
+
+
+class Stints(OfLife, key="wheel life bogie_key vehicle bogie_position"):
+    """A wheel's life on one bogie and vehicle: the sums over its turnings, from which every roll-up is made."""
+
+    first_date: pl.Date = required("The first turning")
+    last_date: pl.Date = required("The last turning")
+    last_step: pl.Int32 = required("Its place in the wheel's history")
+    turnings: int = required("Turnings", ge=1)
+    intervals: int = required("Those with a distance")
+    flange_turnings: int = required("Those with a ΔSd")
+    wheel_km: float = optional("The distances")
+    cut_mm: float = required("ΔRd")
+    delta_sd_mm: float = optional("ΔSd")
+    delta_rr_mm: float = optional("ΔRr")
+    delta_rx_mm: float = optional("ΔRx")
+    natural_wear_mm: float = optional("Diameter worn in service")
+    rated_km: float = optional("The distances that count towards a rate")
+    rated_cut_mm: float = optional("Their cuts")
+    rated_natural_mm: float = optional("Their natural wear")
+    paired_cut_mm: float = optional("The cuts that have a natural wear beside them")
+    first_cut_mm: float = required("The cut that opens the life, once that has a distance")
 
 
 class _Rates(Table):
@@ -34,14 +71,25 @@ class _Turning(ByMonth, Worked):
     diameter_after_mm: float = required("The diameter after turning")
 
 
-class Wear(FromRow, _Metal, _Turning, OfLife, name="wear", key="wheel step", order="fleet bogie_key wheel step"):
+class Wear(
+    FromRow,
+    _Metal,
+    _Turning,
+    OfLife,
+    name="wear",
+    key="wheel step",
+    order="fleet bogie_key wheel step",
+    columns=column_order.WEAR,
+):
     """A turning of one wheel."""
 
     turning: pl.Int32 = required("Which turning of this life it is", ge=1)
     step: pl.Int32 = required("The record's place in its wheel's history", internal=True)
 
 
-class Visits(_Turning, OfBogie, name="visits", key="bogie_key visit", order="fleet bogie_key visit"):
+class Visits(
+    _Turning, OfBogie, name="visits", key="bogie_key visit", order="fleet bogie_key visit", columns=column_order.VISITS
+):
     """A visit: the wheels of one bogie turned together. Millimetres are means per wheel."""
 
     visit: pl.Int32 = required("Which visit of this bogie it is", ge=1)
@@ -73,17 +121,19 @@ class _RollUp(_Means, _Metal):
     total_rate_with_first_cut_mm_per_1000km: float = optional("The total rate, with the cut that opens each life")
 
 
-class Lives(_RollUp, OfLife, name="lives", key="wheel life", order="fleet bogie_key wheel life"):
+class Lives(
+    _RollUp, OfLife, name="lives", key="wheel life", order="fleet bogie_key wheel life", columns=column_order.LIVES
+):
     """A wheel's life. Millimetres are sums over its turnings."""
 
 
-class Bogies(_RollUp, OfBogie, name="bogies", key="bogie_key", order="fleet bogie_key"):
+class Bogies(_RollUp, OfBogie, name="bogies", key="bogie_key", order="fleet bogie_key", columns=column_order.BOGIES):
     """A bogie, on the vehicle of its last turning. Millimetres are sums over all its wheels."""
 
     vehicles: pl.Int32 = required("Vehicles that it has been on", ge=0)
 
 
-class Vehicles(_RollUp, Labelled, name="vehicles", key="vehicle", order="fleet vehicle"):
+class Vehicles(_RollUp, Labelled, name="vehicles", key="vehicle", order="fleet vehicle", columns=column_order.VEHICLES):
     """A vehicle. Millimetres are sums over all its wheels."""
 
     vehicle: str = required("Vehicle number")

@@ -7,6 +7,7 @@ import polars as pl
 from schemas.dimensions import MEASUREMENTS
 from schemas.record import EARLIEST_DATE, EVENTS, LONGEST_RUN_KM, SIDES, Dated, OnBogie, RecordColumns
 from schemas.table import Table, optional, required
+from schemas.tables import column_order
 from schemas.tables.labels import ByMonth, FromRow, FromSheet, InFile, InFleet, OfLife
 
 _AS_READ = RecordColumns.to_schema().columns
@@ -71,6 +72,8 @@ class SetAside(Table, key="row_id"):
     row_id: int = required("The row")
     file_id: pl.Int32 = required("Its file")
     wheel: str = required("Its wheel")
+    bogie_key: str = required("Its bogie")
+    fleet: str = required("Its fleet")
     status: str = required("What became of it", isin=["quarantined", "repeat", "replaced", "merged"])
     other_id: int = optional("The row that it repeats, is replaced by, or is merged into")
 
@@ -100,10 +103,18 @@ class VisitFindings(Dated, key="bogie_key vehicle bogie_position date rule"):
 
 
 class Records(
-    ByMonth, FromSheet, OfLife, RecordColumns, name="records", key="wheel step", order="fleet bogie_key wheel step"
+    ByMonth,
+    FromSheet,
+    OfLife,
+    RecordColumns,
+    name="records",
+    key="wheel step",
+    order="fleet bogie_key wheel step",
+    columns=column_order.RECORDS,
 ):
     """An accepted event on a wheel."""
 
+    row_id: int = required("The stored row that it stands on", internal=True)
     step: pl.Int32 = required("Its place in its wheel's history", ge=1, internal=True)
     after_gap: bool = required("A turning is missing between this record and the one before")
     odometer_derived: bool = required("The odometer is not the record's own, but interpolated from the mileage")

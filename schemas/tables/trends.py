@@ -1,5 +1,7 @@
 """The KPIs by month, and how they stand to their targets."""
 
+from typing import Annotated
+
 import polars as pl
 
 from schemas.kpis import BY, KPIS
@@ -17,14 +19,35 @@ class _Sums(Table):
     weight: float = required("The sum below it", internal=True)
 
 
-class KpiDays(_Sums, _OfKpi):
-    """What one day's records of one bogie add to a KPI."""
+SIDES = _Sums.polars_schema().names()
 
+
+class _OfDay(Labelled):
     vehicle: str = optional("Vehicle number")
-    bogie: str = optional("What the bogie is followed by")
     lathe: str = optional("The lathe used")
     operator: str = optional("Who ran the lathe")
     date: pl.Date = required("The day")
+
+
+def sum_name(kpi: str, side: str) -> str:
+    return f"{kpi}_{side}"
+
+
+class DaySums(_OfDay):
+    """What one day's records of one bogie add to every KPI: the three sums of each, side by side."""
+
+    bogie_key: str = required("What the bogie is followed by; empty if the rows do not say")
+    __annotations__ |= {
+        sum_name(kpi, side): Annotated[column.dtype.type, required(column.description)]
+        for kpi in KPIS
+        for side, column in _Sums.to_schema().columns.items()
+    }
+
+
+class KpiDays(_Sums, _OfKpi, _OfDay):
+    """The same for one KPI."""
+
+    bogie: str = optional("What the bogie is followed by")
 
 
 class _OfSubject(_OfKpi):
@@ -32,7 +55,9 @@ class _OfSubject(_OfKpi):
     subject: str = required("Its name. A bogie with no serial is its vehicle and position, as 101/2")
 
 
-class Trends(_Sums, _OfSubject, name="trends", key="fleet kpi by subject month"):
+class Trends(
+    _Sums, _OfSubject, name="trends", key="fleet kpi by subject month", columns="fleet kpi by subject month value count"
+):
     """A KPI of one subject in one month. A month with no record of it has no row."""
 
     month: pl.Date = required("The month's first day")

@@ -19,7 +19,7 @@ def test_the_database_has_the_models_columns_and_no_table_without_one(workspace)
     workspace.load(MALMBANAN)
     with workspace.warehouse() as db:
         stored = db.query("select table_name from information_schema.tables where table_schema = 'main'")
-        assert "records" in set(stored["table_name"]) <= set(TABLES)
+        assert "findings" in set(stored["table_name"]) <= set(TABLES)
         for source, model in {**PRIVATE, **{source_of(model): model for model in TABLES.values()}}.items():
             assert dict(db.query(f"from {source}").schema) == dict(model.polars_schema()), model
 
@@ -27,8 +27,8 @@ def test_the_database_has_the_models_columns_and_no_table_without_one(workspace)
 def test_a_table_that_has_drifted_from_its_model_is_not_published(workspace):
     workspace.load(MALMBANAN)
     with workspace.warehouse() as db:
-        db.execute("alter table bogies rename cut_mm to cut")
-    with pytest.raises(ValueError, match="bogies differs from its model"):
+        db.execute("alter table curves rename days to day")
+    with pytest.raises(ValueError, match="curves differs from its model"):
         workspace.load()
 
 

@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from flows import fitting
+from schemas.tables import TABLES
 from tests.support.alerting import AS_OF, alert_and_send, deep_cut
 from tests.support.records import DATA, MALMBANAN, WHEELS_1250, load_rows, turning
 from tests.support.servers import Webhook
@@ -41,7 +42,7 @@ if __name__ == "__main__":
         kept = Workspace(root)
         use_every_feature(kept)
         (root.parent / "tables").mkdir()
-        for name in kept.snapshot().manifest.tables:
+        for name in TABLES:
             kept.table(name).write_parquet(root.parent / "tables" / f"{name}.parquet")
         current = {"manifest.json", *(part.file for part in kept.snapshot().manifest.parts())}
         for path in [*root.glob("locks/*"), *root.parent.glob("*.csv"), *root.glob("snapshot/*")]:

@@ -10,7 +10,8 @@ import pytest
 from flows.workspace import create
 from tests.support.command import wheelwatch
 from tests.support.records import LAYOUTS, LEDGER, assert_same_tables, found, history, load_rows, turning, write_rows
-from warehouse.ingest import inbox, review
+from warehouse.ingest import inbox
+from warehouse.stores import revisions
 from wheelwatch import Scenario, UsageError, simulate
 
 pytestmark = pytest.mark.slow
@@ -178,7 +179,7 @@ def test_every_row_is_accounted_for_and_any_order_and_split_gives_the_same_table
     assert 0 <= accepted - whole.table("records").height <= halves
 
     rng.shuffle(rows)
-    monkeypatch.setattr(review, "BATCH_ROWS", 70)
+    monkeypatch.setattr(revisions, "BATCH_ROWS", 70)
     edges = [0, *sorted(rng.sample(range(1, len(rows)), 4)), len(rows)]
     for number in range(5):
         load_rows(split, rows[edges[number] : edges[number + 1]], f"part-{number}.csv")

@@ -31,7 +31,7 @@ from tests.support.records import (
     turning,
     write_rows,
 )
-from warehouse import migrate
+from warehouse import ledger, migrate
 from warehouse.ingest import inbox
 from wheelwatch import Scenario, UsageError, WheelwatchError, Workspace, simulate
 
@@ -117,9 +117,13 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
         shutil.rmtree(tmp_path / str(number))
 
 
-def test_small_loads_give_the_same_tables_as_a_full_rebuild(workspace, new_workspace):
+@pytest.mark.parametrize("most_outdated", [10, 1000])
+def test_small_loads_give_the_same_tables_as_a_full_rebuild(most_outdated, workspace, new_workspace, monkeypatch):
+    monkeypatch.setattr(ledger, "SMALL_ROWS", 50)
+    monkeypatch.setattr(ledger, "MOST_OUTDATED", most_outdated)
     records = simulate(Scenario(faults=20)).records
     load_rows(workspace, records.head(-60))
+    first = workspace.snapshot().manifest.tables["Entries"][0]
     changes = [
         records.tail(60).head(30),
         records.tail(30),
@@ -128,11 +132,12 @@ def test_small_loads_give_the_same_tables_as_a_full_rebuild(workspace, new_works
     for number, rows in enumerate(changes):
         load_rows(workspace, rows, f"day-{number}.csv")
     workspace.withdraw("day-0.csv")
-    assert workspace.snapshot().manifest.tables["wear"].patch  # only the touched wheels were written
+    parts = workspace.snapshot().manifest.tables["Entries"]
+    assert (first.file in [part.file for part in parts]) == (most_outdated == 1000)  # only what changed was written
     rebuilt = new_workspace()
     shutil.copytree(workspace.folder.archive, rebuilt.folder.archive)
     rebuilt.rebuild()
-    for name in (*LEDGER, "findings", "files", "audit", "fleets"):
+    for name in (*LEDGER, "findings", "files", "audit", "fleets", "metal_lost", "trends"):
         assert_frame_equal(workspace.table(name), rebuilt.table(name))
 
 
@@ -177,16 +182,38 @@ def test_a_full_disk_is_a_clear_error_and_loses_nothing(room, workspace, new_wor
     assert_same_tables(workspace, undisturbed)
 
 
-@pytest.mark.parametrize("victim", ["manifest.json", "wear.*.parquet"])
+@pytest.mark.parametrize("victim", ["manifest.json", "Entries.*.parquet"])
 def test_a_damaged_snapshot_is_never_read_and_the_next_load_mends_it(victim, workspace):
     workspace.load(MALMBANAN)
-    before, [path] = workspace.table("wear"), workspace.folder.snapshot.glob(victim)
+    before, current = workspace.table("wear"), [part.file for part in workspace.snapshot().manifest.parts()]
+    path = next(path for path in workspace.folder.snapshot.glob(victim) if path.name in [*current, victim])
     content = bytearray(path.read_bytes())
     content[len(content) // 2] ^= 0xFF
     path.write_bytes(content)
     assert "damaged" in wheelwatch("export", "wear", workspace=workspace, status=1).stderr
     workspace.load()
     assert workspace.table("wear").equals(before)
+
+
+def test_with_the_snapshot_deleted_no_step_takes_the_fleet_for_empty(workspace, webhook):
+    workspace.load(MALMBANAN)
+    alert_and_send(workspace)
+    before = {name: workspace.table(name) for name in (*LEDGER, "trends")}
+    shutil.rmtree(workspace.folder.snapshot)
+    with pytest.raises(WheelwatchError, match="damaged"):
+        alert_and_send(workspace)
+    assert workspace.check(MALMBANAN).total("accepted") == 40
+    workspace.load()
+    assert deep_cut(workspace)["state"] == "open"
+    for name, table in before.items():
+        assert_frame_equal(workspace.table(name), table)
+
+
+def test_a_check_leaves_every_byte_of_the_workspace_as_it_was(workspace):
+    workspace.load(MALMBANAN)
+    before = contents(workspace.folder.root)
+    assert workspace.check(LAYOUTS / "clean.csv").total("accepted") == 72
+    assert contents(workspace.folder.root) == before
 
 
 def test_a_workspace_from_a_newer_version_is_refused_untouched(workspace, next_format, monkeypatch):
@@ -204,7 +231,7 @@ def test_a_migration_keeps_the_old_warehouse_and_one_that_fails_changes_nothing(
     before, version = workspace.table("wear"), migrate.format_version()
     monkeypatch.setattr(migrate, "MIGRATIONS", next_format)
     broken = max(next_format.iterdir()) / "then.sql"
-    broken.write_text("select no_such_column from records")
+    broken.write_text("select no_such_column from findings")
     with pytest.raises(Exception, match="no_such_column"):
         workspace.load()
     broken.unlink()

@@ -11,8 +11,8 @@ import wheelwatch
 from alerts.rules import RULES
 from alerts.settings import WorkspaceSettings as Settings
 from schemas.settings.reference import settings_template
+from schemas.tables import TABLES
 from tests.support.generated_docs import DOCS, up_to_date
-from tests.support.records import MALMBANAN
 from wheelwatch.cli import app
 
 PAGES = {page: page.read_text(encoding="utf-8") for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]}
@@ -50,12 +50,10 @@ def test_each_commands_help_ends_with_an_example_that_parses(path):
     assert COMMANDS[path].make_context(path[-1], words[len(path) :]).args == []
 
 
-def test_every_command_alert_rule_table_and_public_name_is_documented(workspace):
-    workspace.load(MALMBANAN)
+def test_every_command_alert_rule_table_and_public_name_is_documented():
     assert [path for path in COMMANDS if not re.search(rf"(wheelwatch |`){' '.join(path)}\b", EVERYTHING)] == []
     assert [rule for rule in RULES if f"| `{rule}` |" not in PAGES[DOCS / "rules-and-alerts.md"]] == []
-    tables = workspace.snapshot().manifest.tables
-    assert [name for name in tables if f"## `{name}`" not in PAGES[DOCS / "tables.md"]] == []
+    assert [name for name in TABLES if f"## `{name}`" not in PAGES[DOCS / "tables.md"]] == []
     api = PAGES[DOCS / "python-api.md"]
     assert [name for name in wheelwatch.__all__ if not (getattr(wheelwatch, name) and name in api)] == []
 

@@ -16,8 +16,6 @@ def store_cancellations(db: Database, reading: Reading, file_id: int) -> None:
 
     Files overlap, so every copy goes. A database's row is taken only once, so a copy there is a row of its own.
     """
-    if reading.cancelled.is_empty():
-        return
     given = pl.concat_list(pl.when(pl.col(name).is_not_null()).then(pl.lit(name)) for name in MEASUREMENTS)
     rows = with_keys(reading.cancelled).with_row_index().with_columns(measurement=given.list.drop_nulls())
     agree = " and ".join(f"(new.{name} is null or new.{name} = old.{name})" for name in MEASUREMENTS)

@@ -11,6 +11,8 @@ _NO_WHEEL = "(file)"  # so that no verdict on a wheel replaces them
 
 def store_doubts(db: Database, reading: Reading, file_id: int) -> None:
     """They stand at place 0 of the file, which no row has."""
+    if not reading.doubts:
+        return
     of_file = dict.fromkeys(Findings.polars_schema()) | {
         "severity": "warning",
         "file_id": file_id,
@@ -31,8 +33,7 @@ def store_doubts(db: Database, reading: Reading, file_id: int) -> None:
         }
         for doubt in reading.doubts
     ]
-    if rows:
-        db.append("findings", Findings.of(rows))
+    db.append("findings", Findings.of(rows))
 
 
 def forget_withdrawn(db: Database) -> None:

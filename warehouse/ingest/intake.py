@@ -1,10 +1,10 @@
-"""Storing a file's rows: one transaction per file, and nothing at all if it is refused."""
+"""Storing files: each whole, or not at all if it is refused."""
 
 import hashlib
-import uuid
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -14,17 +14,19 @@ import polars as pl
 from schemas.errors import FileRefused, WheelwatchError
 from schemas.identity import with_keys
 from schemas.progress import report
-from schemas.record import RECORD_COLUMNS, ROW_BITS
+from schemas.record import ROW_BITS
 from schemas.settings import Settings
-from schemas.tables.records import StoredRows
 from warehouse.database import Database
 from warehouse.folder import Folder
 from warehouse.ingest.archive import READER, Archive, Receipt
 from warehouse.ingest.cancellations import store_cancellations
 from warehouse.ingest.doubts import store_doubts
+from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
 from warehouse.readers.formats import require_small_enough
 from warehouse.readers.reading import Reading
+
+FILES_AT_A_TIME = 100  # in one transaction
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Intake:
         self._settings = settings
         self._archive = Archive(workspace)
         self._archived = self._archive.file_ids()
+        self._last_id = max(db.value("select max(file_id) from store.files") or 0, *self._archived, 0)
 
     def catch_up(self) -> None:
         """Store every archived file that the warehouse lacks, as after a kill or in a rebuild."""
@@ -60,7 +63,9 @@ class Intake:
                 if _digest(self._archive.source(receipt)) != receipt.sha256:
                     raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
                 source, is_old = self._archive.source(receipt), receipt.read_by < READER
-                self._store(receipt, Reading(source, self._settings, receipt.name, receipt.received_on, is_old))
+                reading = Reading(source, self._settings, receipt.name, receipt.received_on, is_old)
+                with self._writing() as writer:
+                    self._store(writer, receipt, reading)
             except FileRefused as refusal:
                 if not receipt.withdrawn:
                     raise WheelwatchError(f"An archived file can no longer be read. {refusal}") from None
@@ -73,7 +78,6 @@ class Intake:
             for file_id in sorted(self._archived):
                 self._store_actions(self._archive.receipt(file_id))
             db.set_state("judged_with", "")
-            db.set_state("generation", uuid.uuid4().hex)
 
     def _store_actions(self, receipt: Receipt) -> None:
         if action := receipt.withdrawn:
@@ -87,15 +91,38 @@ class Intake:
                 "store.waivers", row_id=row_id, accepted_by=action.by, accepted_at=action.at, note=action.note
             )
 
-    def take(self, path: Path, today: date, on_read: Callable[[Reading], None] | None = None) -> Arrival:
-        """Archive and store one file. One that is already stored changes nothing."""
+    def take(
+        self, paths: Sequence[Path], today: date, on_read: Callable[[Reading], None] | None = None
+    ) -> list[Arrival]:
+        """Archive and store these files. One that is already stored changes nothing."""
+        stored = dict(self._db.query("select sha256, file_id from store.files where withdrawn_at is null").rows())
+        arrivals: list[Arrival] = []
+        for start in range(0, len(paths), FILES_AT_A_TIME):
+            with self._writing() as writer:
+                for path in paths[start : start + FILES_AT_A_TIME]:
+                    report("Reading files", len(arrivals), len(paths))
+                    arrivals.append(self._take(writer, stored, path, today, on_read))
+        return arrivals
+
+    @contextmanager
+    def _writing(self) -> Iterator[RowWriter]:
+        with self._db.transaction():
+            yield (writer := RowWriter(self._db))
+            writer.flush()
+
+    def _take(
+        self,
+        writer: RowWriter,
+        stored: dict[str, int],
+        path: Path,
+        today: date,
+        on_read: Callable[[Reading], None] | None,
+    ) -> Arrival:
         name = path.name.encode(errors="replace").decode()
         try:
             _require_plain_file(path, name)
             copy, sha256 = self._archive.stage(path)
-            known = self._db.value(
-                "select file_id from store.files where sha256 = $sha256 and withdrawn_at is null", {"sha256": sha256}
-            )
+            known = stored.get(sha256)
             if known and not on_read:
                 return Arrival(path, known, sha256=sha256)
             reading = Reading(copy, self._settings, name, today)
@@ -104,16 +131,17 @@ class Intake:
             if known:
                 deque(reading.batches(), maxlen=0)  # its formats are known only once it has been read
                 return Arrival(path, known, notes=reading.notes, sha256=sha256)
-            stored = self._db.value("select max(file_id) from store.files") or 0
             receipt = Receipt(
-                file_id=max(stored, *self._archived, 0) + 1,
+                file_id=self._last_id + 1,
                 name=name,
                 sha256=sha256,
                 received_on=today,
                 read_by=READER,
                 loaded_at=datetime.now().replace(microsecond=0),
             )
-            self._store(receipt, reading, before_commit=self._archive.keep)
+            self._store(writer, receipt, reading)
+            self._archive.keep(receipt)
+            stored[sha256] = self._last_id = receipt.file_id
             return Arrival(path, receipt.file_id, is_new=True, notes=reading.notes, sha256=sha256)
         except FileRefused as refusal:
             return Arrival(path, refusal=str(refusal))
@@ -124,70 +152,35 @@ class Intake:
         finally:
             self._archive.discard()
 
-    def _store(
-        self, receipt: Receipt, reading: Reading, before_commit: Callable[[Receipt], None] | None = None
-    ) -> None:
+    def _store(self, writer: RowWriter, receipt: Receipt, reading: Reading) -> None:
         db, first_id = self._db, receipt.file_id << ROW_BITS
         count, simulated = 0, False
-        with db.transaction():
+        try:
             for batch in _one_ahead(map(with_keys, reading.batches())):
-                rows = batch.with_columns(
-                    row_id=pl.int_range(pl.len(), dtype=pl.Int64) + first_id + count + 1,
-                    file_id=pl.lit(receipt.file_id),
-                )
-                db.append("store.rows", StoredRows.of(rows))
-                self._link_corrections(rows)
-                count += rows.height
-                simulated |= bool(rows["simulated"].any())
-            for store in (store_cancellations, store_mileage, store_doubts):
-                store(db, reading, receipt.file_id)
-            db.execute(
-                "insert into store.stale_wheels select distinct wheel from store.rows where file_id = $file_id",
-                {"file_id": receipt.file_id},
-            )
-            db.insert(
-                "store.files",
-                file_id=receipt.file_id,
-                source_file=receipt.name,
-                sha256=receipt.sha256,
-                received_on=receipt.received_on,
-                loaded_at=receipt.loaded_at,
-                rows=count + reading.mileage.height,
-                simulated=simulated,
-            )
-            self._store_actions(receipt)
-            if before_commit:
-                before_commit(receipt)
-
-    def _link_corrections(self, rows: pl.DataFrame) -> None:
-        """Note the earlier rows that these correct, where the wheel alone would not tell.
-
-        A row of the quarantine sheet names the row that it replaces. And a row that did not say which
-        wheel it was about is replaced by a later one that does, with the same day and diameters.
-        """
-        if rows["replaces"].null_count() < rows.height:
-            differs = " or ".join(f"old.{name} is distinct from new.{name}" for name in [*RECORD_COLUMNS, "unreadable"])
-            self._link(
-                rows.drop_nulls("replaces"),
-                f"""store.rows as old join store.files using (file_id)
-                join new on new.replaces = store.reference(sha256, old.row_id)
-                where ({differs})""",
-            )
-        if self._db.value("select 1 from store.rows where wheel = '' limit 1"):
-            self._link(
-                rows,
-                """store.rows as old join new using (date, diameter_before_mm, diameter_after_mm)
-                where old.wheel = '' and new.wheel != '' and old.file_id < new.file_id
-                and old.bogie_key in ('', new.bogie_key)
-                and coalesce(old.axle = new.axle, true) and coalesce(old.side = new.side, true)""",
-            )
-
-    def _link(self, rows: pl.DataFrame, pairs: str) -> None:
-        links = self._db.query(
-            f"select old.row_id, old.wheel, new.row_id as by_row_id, new.file_id as by_file_id from {pairs}", new=rows
+                row_id = pl.int_range(pl.len(), dtype=pl.Int64) + first_id + count + 1
+                writer.add(batch.with_columns(row_id=row_id, file_id=pl.lit(receipt.file_id, pl.Int32)))
+                count += batch.height
+                simulated |= bool(batch["simulated"].any())
+        except FileRefused:
+            if count:
+                writer.discard(receipt.file_id)
+            raise
+        if reading.cancelled.height:
+            writer.flush()
+            store_cancellations(db, reading, receipt.file_id)
+        store_mileage(db, reading, receipt.file_id)
+        store_doubts(db, reading, receipt.file_id)
+        db.insert(
+            "store.files",
+            file_id=receipt.file_id,
+            source_file=receipt.name,
+            sha256=receipt.sha256,
+            received_on=receipt.received_on,
+            loaded_at=receipt.loaded_at,
+            rows=count + reading.mileage.height,
+            simulated=simulated,
         )
-        self._db.append("store.replacements", links.drop("wheel"))
-        self._db.append("store.stale_wheels", links.select("wheel"))
+        self._store_actions(receipt)
 
 
 def _digest(path: Path) -> str:

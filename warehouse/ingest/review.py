@@ -1,7 +1,6 @@
 """Judging the wheels whose rows have changed, and storing the verdicts."""
 
 import hashlib
-import math
 from collections.abc import Callable, Sequence
 
 import polars as pl
@@ -12,7 +11,7 @@ from schemas.checks.fleet import check_fleet
 from schemas.checks.judge import judge
 from schemas.progress import report
 from schemas.settings import Settings
-from schemas.tables.records import RowsToJudge, Sightings, VisitFindings
+from schemas.tables.records import Records, RowsToJudge, Sightings, VisitFindings
 from schemas.tables.stock import OtherSizes
 from warehouse.database import Database
 from warehouse.ingest.assembly import assembled
@@ -22,17 +21,18 @@ from warehouse.ingest.survey import surveyed
 from warehouse.mileage.store import update_odometers, with_derived_odometers
 from warehouse.queries import sql
 from warehouse.stores import tables
+from warehouse.stores.revisions import mark_as_revised, revised_since, stale_wheels
 
-BATCH_ROWS = 600_000  # judged at a time, which bounds memory
-RULES_VERSION = 3  # raise it when the logic of a check or a KPI changes, and every workspace is judged again
+RULES_VERSION = 4  # raise it when the logic of a check or a KPI changes, and every workspace is judged again
 _MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
 
+Keep = Callable[[pl.Series, DataFrame[Records]], None]
 
-def review(db: Database, settings: Settings, follow_up: Callable[[pl.DataFrame], None] = lambda wheels: None) -> None:
-    """Bring records and findings up to date.
 
-    Each batch of wheels is judged, and given to `follow_up`, in one transaction. What is left to do is
-    itself stored, so after a kill the next call goes on from there.
+def review(db: Database, settings: Settings, keep: Keep = lambda wheels, records: None) -> None:
+    """Bring the findings up to date, and give each batch of wheels that changed to `keep`, with all their records.
+
+    A batch is one transaction. What is left to do is itself stored, so after a kill the next call goes on from there.
     """
     settings = surveyed(db, settings, _stamp(settings))
     if db.state("judged_with") != (stamp := _stamp(settings, sorted(tables.read(db, OtherSizes)["vehicle"]))):
@@ -42,41 +42,27 @@ def review(db: Database, settings: Settings, follow_up: Callable[[pl.DataFrame],
     forget_withdrawn(db)
     update_odometers(db, settings)
     for round_number in range(_MOST_ROUNDS):
-        batches = _stale_batches(db)
+        batches = stale_wheels(db)
         for done, wheels in enumerate(batches):
             report("Checking records and computing wear", done, len(batches))
             with db.transaction():
-                superseded = _superseded(db)
-                _judge(db, wheels, settings)
+                superseded, revision = _superseded(db), db.revision
+                keep(wheels, _judge(db, wheels, settings))
                 # A second verdict on the same rows seldom changes what the fleet-wide checks see.
                 if (round_number == 0 or superseded != _superseded(db)) and not db.state("fleet_unchecked_after"):
-                    db.set_state("fleet_unchecked_after", str(db.revision))
-                follow_up(wheels)
-                _mark_as_judged(db, wheels)
-        if not (revision := db.state("fleet_unchecked_after")):
+                    db.set_state("fleet_unchecked_after", str(revision))
+        if not (unchecked_after := db.state("fleet_unchecked_after")):
             return
         with db.transaction():
-            _update_sightings(db, after=int(revision))
+            _update_sightings(db, after=int(unchecked_after))
             _look_across_fleet(db, settings)
             db.set_state("fleet_unchecked_after", "")
 
 
-def _stale_batches(db: Database) -> list[pl.DataFrame]:
-    """In order, which keeps most of a bogie's wheels in one batch."""
-    wheels = db.query("select distinct wheel from store.stale_wheels order by wheel")
-    if wheels.is_empty():
-        return []
-    known = max(db.value("select count(*) from store.wheel_revisions"), wheels.height)
-    rows = db.value("select count(*) from store.rows") * wheels.height / known
-    return list(wheels.iter_slices(math.ceil(wheels.height / max(math.ceil(rows / BATCH_ROWS), 1))))
-
-
-def _mark_as_judged(db: Database, wheels: pl.DataFrame) -> None:
-    revision = db.revision + 1
-    db.set_state("revision", str(revision))
-    for table in ("store.stale_wheels", "store.wheel_revisions"):
-        _forget(db, table, wheels)
-    db.append("store.wheel_revisions", wheels.with_columns(revision=revision))
+def start_afresh(db: Database) -> None:
+    """With an empty ledger, for which the next review judges every row."""
+    db.ledger.clear()
+    db.set_state("judged_with", "")
 
 
 def _stamp(settings: Settings, other_sizes: Sequence[str] = ()) -> str:
@@ -93,24 +79,33 @@ def _superseded(db: Database) -> int:
     return db.value("select count(*) from store.set_aside where status in ('repeat', 'replaced')")
 
 
-def _forget(db: Database, table: str, wheels: pl.DataFrame) -> None:
-    db.execute(f"delete from {table} where wheel in (from wheels)", wheels=wheels)
-
-
-def _judge(db: Database, wheels: pl.DataFrame, settings: Settings) -> None:
-    for table in ("records", "findings", "store.repeated_findings", "store.set_aside"):
-        _forget(db, table, wheels)
-    verdict = judge(_rows_of(db, wheels, settings), settings, VisitFindings.of(db.query("from store.visit_findings")))
-    db.append("records", with_derived_odometers(db, verdict.records, settings))
+def _judge(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[Records]:
+    for table in ("findings", "store.repeated_findings", "store.set_aside", "store.installed", "store.stale_wheels"):
+        db.execute(f"delete from {table} where wheel in (from wheels)", wheels=wheels.to_frame())
+    rows = _rows_of(db, wheels, settings)
+    verdict = judge(rows, settings, VisitFindings.of(db.query("from store.visit_findings")))
     db.append("findings", verdict.findings)
     db.append("store.set_aside", verdict.set_aside)
     db.append("store.repeated_findings", verdict.repeated)
-    db.execute("delete from findings where (row_id, rule) in (select (row_id, rule) from store.repeated_findings)")
-    db.execute(f"insert into findings by name {sql('said_once')}")
+    db.append(
+        "store.installed",
+        verdict.records.select("wheel", "fleet", "event").filter(event="installation").drop("event").unique(),
+    )
+    mark_as_revised(db, pl.concat([wheels, _say_once(db)]), rows)
+    return with_derived_odometers(db, verdict.records, settings)
 
 
-def _rows_of(db: Database, wheels: pl.DataFrame, settings: Settings) -> DataFrame[RowsToJudge]:
-    rows = db.query(sql("rows_to_judge"), batch=wheels)
+def _say_once(db: Database) -> pl.Series:
+    """Choose anew which of the repeated findings are shown. Returns the wheels on which that has changed."""
+    repeated = "findings where (row_id, rule) in (select (row_id, rule) from store.repeated_findings)"
+    before, now = db.query(f"select row_id, rule, wheel from {repeated}"), db.query(sql("said_once"))
+    db.execute(f"delete from {repeated}")
+    db.append("findings", now)
+    return pl.concat([before, now.select(before.columns)]).unique(keep="none")["wheel"]
+
+
+def _rows_of(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[RowsToJudge]:
+    rows = db.query(sql("rows_to_judge"), batch=wheels.to_frame())
     files = db.query("select file_id, source_file, received_on from store.files where withdrawn_at is null")
     waived = db.query("select row_id from store.waivers")["row_id"]
     replaced = db.query(
@@ -133,13 +128,9 @@ def _rows_of(db: Database, wheels: pl.DataFrame, settings: Settings) -> DataFram
 
 
 def _update_sightings(db: Database, after: int) -> None:
-    touched = db.query(
-        """select distinct bogie_key from store.rows
-        where wheel in (select wheel from store.wheel_revisions where revision > $after)""",
-        {"after": after},
-    )
-    db.execute("delete from store.sightings where bogie_key in (from touched)", touched=touched)
-    db.execute(f"insert into store.sightings by name {sql('sightings')}", touched=touched)
+    for bogies in revised_since(db, after, "bogie_key"):
+        db.execute("delete from store.sightings where bogie_key in (from touched)", touched=bogies.to_frame())
+        db.execute(f"insert into store.sightings by name {sql('sightings')}", touched=bogies.to_frame())
 
 
 def _look_across_fleet(db: Database, settings: Settings) -> None:
@@ -154,7 +145,5 @@ def _look_across_fleet(db: Database, settings: Settings) -> None:
     if not changed.is_empty():
         db.execute("delete from store.visit_findings")
         db.append("store.visit_findings", found)
-        db.execute(
-            "insert into store.stale_wheels select distinct wheel from store.rows semi join changed using (bogie_key)",
-            changed=changed,
-        )
+        query = "insert into store.stale_wheels select wheel from store.revisions semi join changed using (bogie_key)"
+        db.execute(query, changed=changed)

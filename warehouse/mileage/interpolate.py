@@ -26,7 +26,7 @@ _OWN, _TOTAL = pl.col("odometer_km"), pl.col("total")
 def with_odometers(
     records: DataFrame[Records], odometers: DataFrame[Odometers], settings: Settings
 ) -> DataFrame[Records]:
-    """`records` are all those of some wheels."""
+    """`records` are all those of some wheels. Each wheel's stay together and in order."""
     totals = odometers.drop_nulls("total_km").sort("owner", "date", "total_km")
     is_start = pl.col("owner").ne_missing(pl.col("owner").shift()) | (pl.col("status") == "after_gap")
     totals = totals.with_columns(stretch=is_start.cum_sum().cast(pl.Int64), day=pl.col("date").cast(pl.Int64))

@@ -5,7 +5,7 @@ with placed as (
         *,
         lag(date) over (partition by rule, coalesce(vehicle, bogie_key) order by date, wheel) as earlier,
         row_number() over (partition by rule, fleet order by date, wheel) as place,
-        since is null and fleet not in (select fleet from records where event = 'installation') as is_custom,
+        since is null and fleet not in (select fleet from store.installed) as is_custom,
         count(*) over (partition by rule, fleet) > 1 as has_others
     from store.repeated_findings
 )

@@ -7,6 +7,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.table import Model, Table
+from warehouse import ledger
 from warehouse.database import Database
 from warehouse.queries import SQL_FOLDER, sql
 
@@ -18,15 +19,16 @@ def source_of(model: type[Table]) -> str:
 
 
 def read(db: Database, model: type[Model], /, **equal: object) -> DataFrame[Model]:
+    if model.table_name() in ledger.NAMES:
+        return model.of(db.ledger.scan(model.table_name(), **equal).collect())
     return model.of(db.query(f"from {source_of(model)} where {_all_equal(equal)}", equal))
 
 
 def read_columns(
     db: Database, model: type[Table], names: Sequence[str], until: date, /, **equal: object
 ) -> pl.DataFrame:
-    """The distinct values of a few columns of a large, dated table."""
-    query = f"select distinct {', '.join(names)} from {source_of(model)} where date <= $until and {_all_equal(equal)}"
-    return db.query(query, {"until": until, **equal})
+    """The distinct values of a few columns of a dated table of the ledger."""
+    return db.ledger.scan(model.table_name(), **equal).filter(pl.col("date") <= until).select(names).unique().collect()
 
 
 def append(db: Database, model: type[Model], rows: DataFrame[Model]) -> None:

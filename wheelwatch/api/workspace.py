@@ -156,6 +156,8 @@ class Workspace:
             raise NoSnapshot(f"There is no workspace in {self.folder.root}. Start with `wheelwatch run FILE`.")
         create(self.folder)
         with open_warehouse(self.folder) as db:
+            if not db.ledger.is_whole():  # as after a migration or a restore
+                refresh(db, self.settings)
             yield db
 
     def _act(self, alert: str, state: AlertState, by: str | None, note: str | None, until: date | None = None) -> None:

@@ -45,7 +45,7 @@ class Session:
 
     def rows(self, table: str, **equal: object) -> pl.DataFrame:
         """This fleet's rows of a table."""
-        return self.snapshot.scan(table).filter(fleet=self.fleet, **equal).collect()
+        return self.snapshot.scan(table, fleet=self.fleet, **equal).collect()
 
 
 @st.cache_resource(max_entries=2, show_spinner=False)

@@ -14,4 +14,21 @@ create table metal_lost as from store.metal_lost;
 drop table store.fleets;
 drop table store.metal_lost;
 
+-- The large tables move to the ledger's parts, for which the next command judges the stored rows again.
+create table store.revisions (wheel varchar not null, bogie_key varchar not null, vehicle varchar, revision integer not null);
+create table store.installed (wheel varchar not null, fleet varchar not null);
+alter table store.set_aside add column bogie_key varchar;
+alter table store.set_aside add column fleet varchar;
+drop table records;
+drop table wear;
+drop table lives;
+drop table visits;
+drop table bogies;
+drop table vehicles;
+drop table store.stints;
+drop table store.wheel_revisions;
+delete from store.sightings;
+delete from store.state where key = 'generation';
+insert into store.state select 'ledger', '{}' where not exists (from store.rows);
+
 update store.state set key = 'fleet_unchecked_after' where key = 'unsighted_after';

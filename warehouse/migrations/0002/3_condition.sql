@@ -39,8 +39,6 @@ create table other_sizes (fleet varchar, vehicle varchar, smallest_mm double, la
 
 create table store.repeated_findings as select *, null::date as since from findings limit 0;
 
-alter table visits add column lead_life varchar;
-alter table visits add column least_cut_mm double;
 alter table models add column unit varchar;
 update models set unit = 'km' where state != 'waiting';
 alter table curves add column days double;

@@ -1,9 +1,6 @@
 alter table store.rows add column train varchar;
 alter table store.rows add column time time;
-alter table records add column train varchar;
-alter table records add column time time;
 alter table store.rows add column by_clock boolean default false;
-alter table records add column odometer_derived boolean default false;
 alter table store.files add column mileage_repeats bigint default 0;
 
 -- One row per value of a stored row that a later file cancels. With no measurement, the row had none.

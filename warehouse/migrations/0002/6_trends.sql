@@ -1,14 +1,4 @@
--- KPI trends, targets and the routes' summaries. The models in schemas/tables describe each column.
-
-create table store.kpi_days (
-    fleet varchar, kpi varchar, vehicle varchar, bogie varchar, lathe varchar, operator varchar, date date,
-    simulated boolean, count bigint, amount double, weight double
-);
-
-create table trends (
-    fleet varchar, kpi varchar, "by" varchar, subject varchar, month date, value double, count bigint,
-    simulated boolean, amount double, weight double
-);
+-- KPI targets and the routes' summaries. The models in schemas/tables describe each column.
 
 create table targets (
     fleet varchar, target varchar, kpi varchar, "by" varchar, subject varchar, first_date date, last_date date,

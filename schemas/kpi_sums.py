@@ -1,0 +1,37 @@
+"""From the stored sums of each bogie and day to the KPIs' days and months."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from schemas.arithmetic import rounded
+from schemas.tables.trends import SIDES, sum_name
+
+_BOGIE = pl.when(pl.col("bogie_key") != "").then("bogie_key")
+
+
+def by_day(sums: pl.LazyFrame, kpis: Sequence[str]) -> pl.LazyFrame:
+    """The columns of `KpiDays`."""
+    return _one_by_one(sums.with_columns(bogie=_BOGIE), kpis)
+
+
+def by_month(sums: pl.LazyFrame, kpis: Sequence[str], kinds: Sequence[str]) -> pl.LazyFrame:
+    """The columns of `Trends`, for subjects of these kinds."""
+    own = pl.col([sum_name(kpi, side) for kpi in kpis for side in SIDES])
+    months = (
+        sums.with_columns(bogie=_BOGIE)
+        .with_columns(subject=kind, month=pl.col("date").dt.truncate("1mo"))
+        .drop_nulls("subject")
+        .group_by("fleet", "subject", "month")
+        .agg(own.sum().round(8), pl.max("simulated"))
+        .with_columns(by=pl.lit(kind))
+        for kind in kinds
+    )
+    rows = _one_by_one(pl.concat(months), kpis).filter(pl.col("weight") > 0)
+    return rows.with_columns(value=rounded(pl.col("amount") / pl.col("weight"), 6))
+
+
+def _one_by_one(sums: pl.LazyFrame, kpis: Sequence[str]) -> pl.LazyFrame:
+    """A row for each KPI that has a record, in place of its three columns."""
+    rows = (sums.with_columns(kpi=pl.lit(kpi), **{side: sum_name(kpi, side) for side in SIDES}) for kpi in kpis)
+    return pl.concat(rows).filter(pl.col("count") > 0)
