@@ -14,7 +14,7 @@ from scipy.special import gammaln
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
 import wheelwatch
-from models.lifetime.frailty import summary
+from models.lifetime.frailty import exposures, summary
 from models.lifetime.frailty.design import Design
 from models.lifetime.frailty.fit import FrailtyFit, Sampling, fit_frailty, refit
 from models.lifetime.frailty.likelihood import Draws, log_likelihood
@@ -149,6 +149,37 @@ def test_a_planted_jump_is_found_and_the_piecewise_baseline_wins(smoothing):
     frailties = summary.frailties(fit, data).sort(pl.col("group").cast(int))
     assert 0.88 <= ((frailties["low"].to_numpy() <= omega) & (omega <= frailties["high"].to_numpy())).mean() <= 1
     assert summary.compare(fit_frailty(data), fit, data).better == "piecewise"
+
+
+@pytest.mark.parametrize("baseline", ["weibull", "piecewise"])
+@pytest.mark.parametrize("late_entry", [False, True])
+def test_stand_ins_for_many_groups_give_the_posterior_of_the_groups_themselves(baseline, late_entry, monkeypatch):
+    data, design = lifetimes(weibull_fleet(groups=1000, late_entry=late_entry), ()), Design(baseline=baseline)
+    monkeypatch.setattr(exposures, "MOST_GROUPS", 300)
+    quick = fit_frailty(data, design)
+    monkeypatch.setattr(exposures, "MOST_GROUPS", 1000)
+    whole = fit_frailty(data, design, Sampling(seed=7))
+    assert (quick.is_sound, quick.k_hat is None, whole.k_hat is None) == (True, False, True)
+    for name, exact in whole.parameters().items():
+        assert abs(quick.parameters()[name].mean - exact.mean) < 0.15 * exact.sd, name
+        assert quick.parameters()[name].sd == pytest.approx(exact.sd, rel=0.15), name
+
+
+def test_stand_ins_that_are_too_coarse_are_not_believed(monkeypatch):
+    data = lifetimes(weibull_fleet(groups=300), ())
+    whole = fit_frailty(data)
+    monkeypatch.setattr(exposures, "MOST_GROUPS", 1)
+    assert fit_frailty(data).parameters() == whole.parameters()
+
+
+def test_what_is_compiled_ahead_is_what_a_fit_uses():
+    from models.lifetime.frailty import sampler
+
+    for design in (Design(), Design(baseline="piecewise")):
+        sampler.compile_ahead(design)
+        compiled = len(sampler._compiled)
+        fit_frailty(lifetimes(weibull_fleet(), ()), design)
+        assert len(sampler._compiled) == compiled
 
 
 def seen_on(table, day):

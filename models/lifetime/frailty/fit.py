@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.lifetime.frailty.design import Design
+from models.lifetime.frailty.exposures import Exposures, can_be_stood_in_for, stand_ins
 from models.lifetime.frailty.likelihood import Draws, log_likelihood
+from models.lifetime.frailty.maximum import maximum_likelihood
 from models.lifetime.lifetimes import Lifetimes
 from models.lifetime.posterior import Estimate, chain_health, estimate, resample, smoothed_weights
 from schemas.tables.models import Method
@@ -18,6 +20,7 @@ FEWEST_EFFECTIVE_DRAWS = 400
 LARGEST_K_HAT = 0.7
 LARGEST_DIVERGENT_SHARE = 0.005
 FEWEST_AFTER_UPDATE = 600  # effective draws; keeps the error of a mean near 0.04 posterior SD
+LEAST_SHARE_OF_STAND_INS = 0.8  # of the effective draws must survive their weighting, or all the groups are sampled
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class FrailtyFit:
 
     @property
     def ess(self) -> float:
-        return float(np.min([ess for _, ess in self.health.values()])) * self._share_left()
+        return float(np.min([ess for _, ess in self.health.values()])) * self.share_left
 
     @property
     def problems(self) -> list[str]:
@@ -63,7 +66,7 @@ class FrailtyFit:
         return not self.problems
 
     def parameters(self) -> dict[str, Estimate]:
-        share = self._share_left()
+        share = self.share_left
         return {
             name: estimate(values, self.weights, self.health[name][0], self.health[name][1] * share)
             for name, values in _named(self.draws, self.covariates).items()
@@ -73,7 +76,9 @@ class FrailtyFit:
         """Draws of equal weight."""
         return self.draws.take(resample(self.weights, count))
 
-    def _share_left(self) -> float:
+    @property
+    def share_left(self) -> float:
+        """Of the effective draws, after weighting."""
         return float(1 / (self.weights @ self.weights) / self.weights.size)
 
     def to_bytes(self) -> bytes:
@@ -119,31 +124,47 @@ class Refit:
 def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None) -> FrailtyFit:
     """Sample the posterior. If the checks fail it tries once more, longer and with smaller steps."""
     data.require_information()
+    design, sampling = design or Design(), sampling or Sampling()
+    if can_be_stood_in_for(data):
+        best = maximum_likelihood(data).draws
+        for _ in range(2):  # the Weibull's maximum may be too poor a guess at a piecewise hazard
+            seen = _sampled(data, design, sampling, stand_ins(data, design.settled_for(data), best))
+            fit = _reweighted(seen, data)
+            if fit.is_sound and (fit.k_hat or 0) <= LARGEST_K_HAT and fit.share_left >= LEAST_SHARE_OF_STAND_INS:
+                return fit
+            best = fit.typical_draws(1)
+    fit = _sampled(data, design, sampling)
+    return fit if fit.is_sound else _sampled(data, design, sampling, carefully=True)
+
+
+def _sampled(
+    data: Lifetimes, design: Design, sampling: Sampling, few: Exposures | None = None, carefully: bool = False
+) -> FrailtyFit:
     from models.lifetime.frailty.sampler import sample
 
-    design, sampling = design or Design(), sampling or Sampling()
-    for longer, target_accept in ((1, 0.85), (3, 0.98)):
-        result = sample(
-            data, design.settled_for(data), sampling.draws * longer, sampling.chains, sampling.seed, target_accept
-        )
-        draws = result.draws
-        fit = FrailtyFit(
-            design=design,
-            sampling=sampling,
-            covariates=data.covariates,
-            draws=draws,
-            health={
-                name: chain_health(values.reshape(result.chains, -1))
-                for name, values in _named(draws, data.covariates).items()
-            },
-            divergences=result.divergences,
-            sampled_log_likelihood=log_likelihood(draws, data),
-            fingerprint=data.fingerprint(),
-            weights=np.full(len(draws), 1 / len(draws)),
-        )
-        if fit.is_sound:
-            break
-    return fit
+    longer, target_accept = (3, 0.98) if carefully else (1, 0.85)
+    groups, settled = few or Exposures.of(data), design.settled_for(data)
+    result = sample(data, groups, settled, sampling.draws * longer, sampling.chains, sampling.seed, target_accept)
+    draws = result.draws
+    return FrailtyFit(
+        design=design,
+        sampling=sampling,
+        covariates=data.covariates,
+        draws=draws,
+        health={
+            name: chain_health(values.reshape(result.chains, -1))
+            for name, values in _named(draws, data.covariates).items()
+        },
+        divergences=result.divergences,
+        sampled_log_likelihood=few.log_likelihood(draws, data) if few else log_likelihood(draws, data),
+        fingerprint=data.fingerprint(),
+        weights=np.full(len(draws), 1 / len(draws)),
+    )
+
+
+def _reweighted(fit: FrailtyFit, data: Lifetimes) -> FrailtyFit:
+    weights, k_hat = smoothed_weights(log_likelihood(fit.draws, data) - fit.sampled_log_likelihood)
+    return replace(fit, weights=weights, k_hat=k_hat, fingerprint=data.fingerprint())
 
 
 def refit(
@@ -165,10 +186,9 @@ def refit(
         why = "the earlier fit was not sound"
     else:
         data.require_information()
-        weights, k_hat = smoothed_weights(log_likelihood(previous.draws, data) - previous.sampled_log_likelihood)
-        updated = replace(previous, weights=weights, k_hat=k_hat, fingerprint=data.fingerprint())
-        if k_hat > LARGEST_K_HAT:
-            why = f"the weights were too uneven (k̂ {k_hat:.2f})"
+        updated = _reweighted(previous, data)
+        if (updated.k_hat or 0) > LARGEST_K_HAT:
+            why = f"the weights were too uneven (k̂ {updated.k_hat:.2f})"
         elif updated.ess < FEWEST_AFTER_UPDATE:
             why = f"reweighting left only {updated.ess:.0f} effective draws"
         else:

@@ -15,9 +15,11 @@ from numpy.polynomial import chebyshev
 from scipy import sparse
 
 from models.lifetime.lifetimes import Lifetimes
+from models.threads import on_one_thread
 
-_NODES = 24  # shapes at which the Weibull sums are worked out exactly; see `_weibull_sums`
-_BLOCK = 2_000_000  # numbers held at a time
+# Shapes at which the Weibull sums are worked out exactly; see `_weibull_sums`. Draws that lie close need few.
+_NODES, _FEW_NODES, _NARROW = 24, 8, 0.2
+_BLOCK = 200_000  # numbers held at a time, which fit in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -77,18 +79,31 @@ def groups_beyond(events_per_group: np.ndarray) -> np.ndarray:
     return np.cumsum(np.bincount(events_per_group)[::-1])[::-1][1:].astype(float)
 
 
+@on_one_thread()
 def log_likelihood(draws: Draws, data: Lifetimes) -> np.ndarray:
     """The log likelihood of each draw."""
-    events, kappa = data.events_per_group, draws.frailty_variance
-    beyond = groups_beyond(events)
-    # A sum, as the equal difference of log-gammas loses its precision as κ → 0.
-    total = _log_hazard_at_events(draws, data) + np.log1p(np.outer(kappa, np.arange(beyond.size))) @ beyond
+    total, events = log_likelihood_of_events(draws, data), data.events_per_group
     for block, hazard in _group_hazards(draws, data):
-        burden = np.log1p(hazard * kappa[block, None])
-        total[block] -= burden.sum(axis=1) / kappa[block] + burden @ events
+        total[block] -= burden(draws.frailty_variance[block], hazard, events, np.ones(events.size))
     return total
 
 
+def log_likelihood_of_events(draws: Draws, data: Lifetimes) -> np.ndarray:
+    """Its first two terms."""
+    beyond = groups_beyond(data.events_per_group)
+    # A sum, as the equal difference of log-gammas loses its precision as κ → 0.
+    frailty = np.log1p(np.outer(draws.frailty_variance, np.arange(beyond.size))) @ beyond
+    return _log_hazard_at_events(draws, data) + frailty
+
+
+def burden(kappa: np.ndarray, hazard: np.ndarray, events: np.ndarray, copies: np.ndarray) -> np.ndarray:
+    """Its last term, with each group counted `copies` times. `hazard` is H, draws by groups, and is overwritten."""
+    hazard *= kappa[:, None]
+    logs = np.log1p(hazard, out=hazard)
+    return logs @ copies / kappa + logs @ (copies * events)
+
+
+@on_one_thread()
 def group_hazards(draws: Draws, data: Lifetimes) -> np.ndarray:
     """H, draws by groups."""
     return np.concatenate([hazard for _, hazard in _group_hazards(draws, data)])
@@ -126,18 +141,18 @@ def _log_hazard_at_events(draws: Draws, data: Lifetimes) -> np.ndarray:
     )
 
 
-def cells_of(data: Lifetimes) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """Lifetimes that share a group and covariates: the matrix that sums them, and each cell's group and x."""
-    if data.covariates:
-        keys, cell = np.unique(np.column_stack([data.group, data.x]), axis=0, return_inverse=True)
+def cells_of(group: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows that share a group and covariates: each row's cell, and each cell's group and x."""
+    if x.size:
+        keys, cell = np.unique(np.column_stack([group, x]), axis=0, return_inverse=True)
     else:
-        keys, cell = np.arange(len(data.groups))[:, None], data.group
-    summing = sparse.csr_array((np.ones(len(data)), (cell.ravel(), np.arange(len(data)))), (len(keys), len(data)))
-    return summing, keys[:, 0].astype(np.int64), keys[:, 1:]
+        keys, cell = np.arange(group.max() + 1)[:, None], group
+    return cell.ravel(), keys[:, 0].astype(np.int64), keys[:, 1:]
 
 
 def _group_hazards(draws: Draws, data: Lifetimes) -> Iterator[tuple[slice, np.ndarray]]:
-    summing, group, x = cells_of(data)
+    cell, group, x = cells_of(data.group, data.x)
+    summing = sparse.csr_array((np.ones(len(data)), (cell, np.arange(len(data)))))
     if draws.shape is None:
         by_draw = np.exp(draws.log_rate) / draws.time_unit
         by_cell = (summing @ (exposure(data.time, draws.cuts) - exposure(data.entry, draws.cuts))).T
@@ -165,18 +180,19 @@ def _weibull_sums(
     about ten digits, in a hundredth of the time.
     """
     low, high = np.log(shape.min()), np.log(shape.max())
-    if shape.size <= _NODES or high == low:
+    count = _FEW_NODES if high - low < _NARROW else _NODES
+    if shape.size <= count or high == low:
         nodes, which = np.unique(shape, return_inverse=True)
         spread = np.eye(nodes.size)[which]
     else:
-        points = chebyshev.chebpts1(_NODES)
+        points = chebyshev.chebpts1(count)
         nodes = np.exp(low + (points + 1) / 2 * (high - low))
-        basis = chebyshev.chebvander(2 * (np.log(shape) - low) / (high - low) - 1, _NODES - 1)
-        spread = basis @ np.linalg.inv(chebyshev.chebvander(points, _NODES - 1))
+        basis = chebyshev.chebvander(2 * (np.log(shape) - low) / (high - low) - 1, count - 1)
+        spread = basis @ np.linalg.inv(chebyshev.chebvander(points, count - 1))
     # Relative to each cell's longest time, so that a large shape can neither overflow nor underflow.
     longest = np.maximum.reduceat(data.time[summing.indices], summing.indptr[:-1])
     own_longest = summing.T @ longest
     powers = (data.time / own_longest)[:, None] ** nodes
     if data.entry.any():
         powers -= (data.entry / own_longest)[:, None] ** nodes
-    return spread, (np.log(summing @ powers) + np.outer(np.log(longest / unit), nodes)).T
+    return spread, np.ascontiguousarray((np.log(summing @ powers) + np.outer(np.log(longest / unit), nodes)).T)

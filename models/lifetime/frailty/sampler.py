@@ -6,12 +6,14 @@ Compiling costs far more than sampling, so each structure is compiled once and i
 import logging
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from models.lifetime.frailty.design import Design, parse_prior
+from models.lifetime.frailty.exposures import Exposures
 from models.lifetime.frailty.likelihood import Draws
 from models.lifetime.frailty.sampler_data import Arrays, model_arrays
 from models.lifetime.lifetimes import Lifetimes
@@ -51,8 +53,8 @@ class Sample:
 class _Packed:
     """The model's arrays in two tables, as nutpie's compile time grows steeply with their number."""
 
-    _PER_ROW = ("log_time", "sign", "group", "x", "exposure")
-    _PER_GROUP = ("group_events", "beyond", "m")  # padding these with zeros adds nothing to the likelihood
+    _PER_ROW = ("log_time", "weight", "group", "x", "exposure")
+    _PER_GROUP = ("group_events", "copies", "beyond", "m")  # padding these with zeros adds nothing to the likelihood
 
     def __init__(self, arrays: Arrays) -> None:
         per_row = {name: arrays[name] for name in self._PER_ROW if name in arrays}
@@ -84,20 +86,41 @@ class _Packed:
         return data
 
 
-def sample(data: Lifetimes, design: Design, draws: int, chains: int, seed: int, target_accept: float) -> Sample:
-    unit = float(data.time[data.event].mean())
-    centre, spread = data.x.mean(axis=0), data.x.std(axis=0)
-    arrays = model_arrays(data, design, unit, centre, spread)
-    packed = _Packed(arrays)
-    structure = (design.model_copy(update={"cuts": ()}), repr(packed.layout))
+@contextmanager
+def _alone_and_quietly() -> Iterator[None]:
     with _one_at_a_time, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the diagnostics say what matters, in the user's words
-        if structure not in _compiled:
-            # Without this PyTensor spends seconds compiling C for constants that it evaluates once.
-            with pytensor.config.change_flags(cxx=""):
-                _compiled[structure] = nutpie.compile_pymc_model(_model(packed, design), backend="numba")
+        yield
+
+
+def _compiled_for(packed: _Packed, design: Design) -> CompiledModel:
+    structure = (design.model_copy(update={"cuts": ()}), repr(packed.layout))
+    if structure not in _compiled:
+        # Without this PyTensor spends seconds compiling C for constants that it evaluates once.
+        with pytensor.config.change_flags(cxx=""):
+            _compiled[structure] = nutpie.compile_pymc_model(_model(packed, design), backend="numba")
+    return _compiled[structure]
+
+
+def compile_ahead(design: Design) -> None:
+    """For a fit without covariates that is sure to come. Any lifetimes give the same structure."""
+    times, none = np.array([1.0, 2.0]), np.empty(0)
+    data = Lifetimes(times, times > 0, 0 * times, np.arange(2), ["a", "b"], np.empty((2, 0)), [])
+    settled = design.settled_for(data)
+    with _alone_and_quietly():
+        _compiled_for(_Packed(model_arrays(data, Exposures.of(data), settled, 1, none, none)), settled)
+
+
+def sample(
+    data: Lifetimes, groups: Exposures, design: Design, draws: int, chains: int, seed: int, target_accept: float
+) -> Sample:
+    unit = float(data.time[data.event].mean())
+    centre, spread = data.x.mean(axis=0), data.x.std(axis=0)
+    arrays = model_arrays(data, groups, design, unit, centre, spread)
+    packed = _Packed(arrays)
+    with _alone_and_quietly():
         trace = nutpie.sample(
-            _compiled[structure].with_data(**packed.tables),
+            _compiled_for(packed, design).with_data(**packed.tables),
             draws=draws,
             tune=TUNING_DRAWS,
             chains=chains,
@@ -145,7 +168,7 @@ def _model(packed: _Packed, design: Design) -> pm.Model:
 
         if design.baseline == "weibull":
             level, shape = pm.Flat("log_rate"), _variable("shape", priors.shape)
-            hazard = data["sign"] * pt.exp(level + risk + shape * data["log_time"])
+            hazard = data["weight"] * pt.exp(level + risk + shape * data["log_time"])
             log_density += data["events"] * (level + pt.log(shape)) + (shape - 1) * data["event_log_times"]
         else:
             log_rate, smoothness = _log_rates(data, design, kappa, sizes["basis"][0])
@@ -161,7 +184,7 @@ def _model(packed: _Packed, design: Design) -> pm.Model:
             log_density
             + _normal(priors.level, level)
             + (data["beyond"] * pt.log1p(data["m"] * kappa)).sum()
-            - ((1 / kappa + data["group_events"]) * pt.log1p(kappa * of_group)).sum(),
+            - (data["copies"] * (1 / kappa + data["group_events"]) * pt.log1p(kappa * of_group)).sum(),
         )
     return model
 
