@@ -13,6 +13,7 @@ from models.degradation.learning import fingerprint, learn, sample_of
 from models.degradation.readings import FleetReadings
 from models.degradation.wheels import Gauge, WheelModel
 from models.fleet.standing import defaults_fit, standing, with_limits
+from models.threads import side_by_side
 from schemas.dates import EPOCH
 from schemas.dimensions import DIMENSIONS
 from schemas.identity import IS_A_BOGIE, bogie_name
@@ -23,6 +24,7 @@ from schemas.table import Row
 from schemas.tables.condition import Condition, GaugeRecords, Gauges, Outlook, WearChanges, WearRates
 from schemas.tables.history import WheelStates
 
+_MANY_RECORDS = 50_000  # with fewer, two threads only wait for each other
 _GAUGE = TypeAdapter(Gauge)
 
 
@@ -49,18 +51,23 @@ class ConditionModel:
             dict(known.select(pl.concat_str("dimension", "fingerprint"), "learnt").rows()),
         )
         self._labels = {"fleet": states["fleet"][0], "simulated": states["simulated"].any()}
+
+        def model_of(dimension: str) -> tuple[WheelModel, str]:
+            series = readings.of(dimension)
+            mark = fingerprint(sample := sample_of(series))
+            known = learnt.get(dimension + mark)
+            gauge = _GAUGE.validate_json(known) if known else learn(sample, dimension)
+            return WheelModel(series, dimension, fit_fleet_wear(series), gauge, readings.clock), mark
+
         self.models: dict[str, WheelModel] = {}
         self._fingerprints: dict[str, str] = {}
-        for done, dimension in enumerate(readings.dimensions):
-            report(f"Modelling the wheels of fleet {self._labels['fleet']}", done, len(readings.dimensions))
-            series = readings.of(dimension)
-            mark = self._fingerprints[dimension] = fingerprint(sample := sample_of(series))
-            gauge = (
-                _GAUGE.validate_json(learnt[dimension + mark])
-                if dimension + mark in learnt
-                else learn(sample, dimension)
-            )
-            self.models[dimension] = WheelModel(series, dimension, fit_fleet_wear(series), gauge, readings.clock)
+        names = readings.dimensions
+        doing = f"Modelling the wheels of fleet {self._labels['fleet']}"
+        report(doing, 0, len(names))
+        modelled = (side_by_side if records.height > _MANY_RECORDS else map)(model_of, names)
+        for name, found in zip(names, modelled, strict=True):
+            self.models[name], self._fingerprints[name] = found
+            report(doing, len(self.models), len(names))
         self._states = states.rename({"last_date": "seen_on"})
         self.limits = Limits(
             settings, defaults_fit({name: self._wheels(name) for name in self.models}, Limits(settings))

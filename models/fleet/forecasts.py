@@ -16,6 +16,7 @@ from schemas.identity import WHEELSET_KEY
 from schemas.tables.models import PERCENTILES, Demand, Forecasts
 
 QUARTERS = 8
+_HORIZON_DAYS = 92 * QUARTERS + 1
 SAME_SET_MM = 3  # wheels turned together and this close in diameter are scrapped together
 MATCHING_SHARE = 0.1  # of the visits
 _LONGEST_DAYS = 36_500
@@ -83,7 +84,8 @@ def forecast_fleet(
     # The wheels that replace these may themselves be scrapped within the horizon.
     renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, run_km=0.0, life=pl.lit(""))
     first = np.hstack(scrap_days)
-    second = first + np.hstack([futures.scrap_days for futures in forecaster.simulate(renewed)])
+    left = _HORIZON_DAYS - first
+    second = first + np.hstack([futures.scrap_days for futures in forecaster.simulate(renewed, left)])
     return forecasts, _demand(history, [first, second], sets["wheelsets"].to_numpy())
 
 

@@ -79,21 +79,26 @@ class Forecaster:
         lives = _numbered(known["life"], self._lives)
         return of_bogie, Habit.of(of_bogie.scatter[: values.size], lives, len(self._lives) + 1)
 
-    def simulate(self, sets: pl.DataFrame) -> Iterator[Futures]:
+    def simulate(self, sets: pl.DataFrame, within_days: np.ndarray | None = None) -> Iterator[Futures]:
         """The futures of `sets`, block by block.
 
         Each has a `group`, a `life`, `margin_mm` of metal left at its last record, and `run_km` run since then.
-        With an infinite margin only the next turning is forecast.
+        With an infinite margin only the next turning is forecast. A future is followed no further than its
+        `within_days`, if given: past them its scrap day is only a lower bound.
         """
-        for block in sets.iter_slices(max(1, _BLOCK // len(self._draws))):
+        step = max(1, _BLOCK // len(self._draws))
+        for number, block in enumerate(sets.iter_slices(step)):
             yield self._simulate(
                 _numbered(block["group"], self._index),
                 _numbered(block["life"], self._lives),
                 block["margin_mm"].to_numpy(),
                 block["run_km"].to_numpy(),
+                np.array(np.inf) if within_days is None else within_days[:, number * step : (number + 1) * step],
             )
 
-    def _simulate(self, group: np.ndarray, life: np.ndarray, margin_mm: np.ndarray, run_km: np.ndarray) -> Futures:
+    def _simulate(
+        self, group: np.ndarray, life: np.ndarray, margin_mm: np.ndarray, run_km: np.ndarray, within_days: np.ndarray
+    ) -> Futures:
         rng, draws = self._rng, self._draws
         assert draws.shape is not None, "forecasts use the Weibull baseline"
         futures, size = len(draws), (len(draws), group.size)
@@ -116,7 +121,8 @@ class Forecaster:
                 np.where((km > 0) & np.isfinite(margin), new_mm - self._scrapping.reserve_mm, margin),
                 already - km,
             )
-        running = np.arange(margin.size)
+        reach = flat(within_days)
+        running = np.flatnonzero(reach > 0)
         for turning in range(MOST_TURNINGS):
             log_cut, wear, slowness = (
                 level[running] + rng.choice(own.scatter, running.size)
@@ -135,7 +141,7 @@ class Forecaster:
             if turning == 0:
                 next_km, next_days, already = km.copy(), days.copy(), np.zeros(margin.size)
             goes_on = ~worn_out & (margin[running] >= 0) & (rng.random(running.size) >= self._scrapping.early_chance)
-            running = running[goes_on & np.isfinite(margin[running])]
+            running = running[goes_on & np.isfinite(margin[running]) & (days[running] < reach[running])]
             margin[running] = (margin[running] - rng.choice(self._matching, running.size)).clip(0)
             days[running] += rng.choice(self._idle_days, running.size)
             if not running.size:
