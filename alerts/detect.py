@@ -1,5 +1,6 @@
 """Running the detectors on the warehouse. A detector that fails stops no other."""
 
+import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
@@ -8,6 +9,7 @@ from alerts.rules import RULES
 from alerts.settings import AlertSettings
 from alerts.signal import Signal
 from schemas.progress import report, report_failure
+from warehouse.stores.alerts import has_expired_silence
 
 
 @dataclass
@@ -25,13 +27,28 @@ def detect(view: WorkspaceView, thresholds: AlertSettings, rules: Collection[Rul
         for fleet in view.fleets if rule.of_fleet else [None]:
             try:
                 if fleet and rule.of_fleet:
-                    found += _still_present(rule.of_fleet(fleet, thresholds), fleet.history.present)
+                    signals = rule.of_fleet(fleet, thresholds)
+                    # Those that follow the clock read the models' tables, which have only wheels in service.
+                    is_sifted = rule.follows_the_clock and view.models_are_current
+                    found += signals if is_sifted else _still_present(signals, fleet.history.present)
                 elif rule.of_workspace:
                     found += rule.of_workspace(view)
             except Exception as error:
                 view.failed_steps[step] = report_failure(step, error)
         detection.signals += [replace(signal, rule=rule.name) for signal in found]
         detection.ran |= set() if step in view.failed_steps else {rule.name}
+    return detection
+
+
+def detect_news(view: WorkspaceView, thresholds: AlertSettings) -> Detection:
+    """The same alerts follow as from `detect`, but a rule that can have nothing new to see is not run."""
+    db, rules = view.db, list(RULES.values())
+    fleets = [fleet.model_dump(exclude_unset=True) for fleet in view.settings.fleets.values()]
+    stamp = hashlib.sha256(repr([db.state("fitted_with"), thresholds, fleets, list(RULES)]).encode()).hexdigest()
+    if view.models_are_current and db.state("detected_with") == stamp and not has_expired_silence(db, view.as_of):
+        rules = [rule for rule in rules if rule.follows_the_clock]
+    detection = detect(view, thresholds, rules)
+    db.set_state("detected_with", stamp if view.models_are_current and len(detection.ran) == len(rules) else "")
     return detection
 
 

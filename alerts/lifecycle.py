@@ -5,6 +5,7 @@ import json
 from dataclasses import replace
 from datetime import date, datetime
 
+import polars as pl
 from pandera.typing.polars import DataFrame
 
 from alerts.delivery import outbox
@@ -35,7 +36,8 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
     Run in a transaction: the outbox is written with the change that it tells of.
     """
     now = datetime.now().replace(microsecond=0)
-    stored = tables.read(db, Alerts)
+    of_rules = detection.ran | {signal.rule for signal in detection.signals}
+    stored = Alerts.of(tables.read(db, Alerts).filter(pl.col("rule").is_in(list(of_rules))))
     newest = {(row["rule"], row["subject"]): row for row in stored.sort("occurrence").iter_rows(named=True)}
     signals = sorted(detection.signals, key=lambda signal: signal.message)
     seen = {(signal.rule, signal.subject): signal for signal in signals}

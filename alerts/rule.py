@@ -17,7 +17,7 @@ from schemas.settings.section import Section
 from schemas.table import Model, Table
 from warehouse.database import Database
 from warehouse.stores import tables
-from warehouse.stores.history import fleet_histories
+from warehouse.stores.history import fleet_histories, newest_records
 
 Thresholds = TypeVar("Thresholds", bound=Section)
 
@@ -38,32 +38,48 @@ class WorkspaceView:
     as_of: date
     failed_steps: dict[str, str]  # so far in this run, with the cause
     steps_to_come: tuple[str, ...] = ()
+    models_are_current: bool = False  # they were fitted on just these records and settings
 
     def table(self, model: type[Model]) -> DataFrame[Model]:
         return tables.read(self.db, model)
 
     @cached_property
     def fleets(self) -> list["FleetView"]:
-        histories = fleet_histories(self.db, self.settings, self.as_of)
-        return [FleetView(self.db, history, self.settings) for history in histories]
+        return [FleetView(self, name) for name in newest_records(self.db, self.as_of) if name in self.settings.fleets]
+
+    @cached_property
+    def histories(self) -> dict[str, FleetHistory]:
+        return {history.fleet: history for history in fleet_histories(self.db, self.settings, self.as_of)}
 
 
 @dataclass(frozen=True)
 class FleetView:
-    db: Database
-    history: FleetHistory
-    settings: Settings
+    workspace: WorkspaceView
+    name: str
+
+    @property
+    def settings(self) -> Settings:
+        return self.workspace.settings
+
+    @property
+    def as_of(self) -> date:
+        return self.workspace.as_of
+
+    @property
+    def history(self) -> FleetHistory:
+        """It takes seconds for a large fleet, so a rule that follows the clock does without it."""
+        return self.workspace.histories[self.name]
 
     def table(self, model: type[Model], /, **equal: object) -> DataFrame[Model]:
-        return tables.read(self.db, model, fleet=self.history.fleet, **equal)
+        return tables.read(self.workspace.db, model, fleet=self.name, **equal)
 
     def columns(self, model: type[Table], *names: str) -> pl.DataFrame:
         """The distinct values of a few columns of a large table, up to the day that the run takes for today."""
-        return tables.read_columns(self.db, model, names, self.history.as_of, fleet=self.history.fleet)
+        return tables.read_columns(self.workspace.db, model, names, self.as_of, fleet=self.name)
 
     def keep(self, model: type[Model], rows: DataFrame[Model]) -> None:
         """Store the workings of a detector, in place of the last run's."""
-        tables.replace(self.db, model, rows, fleet=self.history.fleet)
+        tables.replace(self.workspace.db, model, rows, fleet=self.name)
 
 
 @dataclass(frozen=True)
@@ -79,3 +95,4 @@ class Rule(Generic[Thresholds]):
     of_fleet: Callable[[FleetView, Thresholds], list[Signal]] | None = None
     of_workspace: Callable[[WorkspaceView], list[Signal]] | None = None
     dated_by_run: bool = False  # it is dated by the first run that saw it, not by a record
+    follows_the_clock: bool = True  # False: only new records, models or settings can change what it sees

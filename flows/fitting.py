@@ -12,6 +12,7 @@ from flows.workspace import read_settings
 from models.fleet.condition import ConditionModel, FleetCondition
 from models.fleet.fitting import FleetModels, fit_fleet
 from models.fleet.history import FleetHistory
+from schemas.settings import Settings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
 from schemas.tables.condition import GaugeRecords, Gauges
@@ -73,20 +74,28 @@ Job = FitJob | ConditionJob
 JobResult = FleetModels | FleetCondition
 
 
+def _stamp(db: Database, settings: Settings, as_of: date) -> str:
+    inputs = [
+        MODELS_VERSION,
+        db.revision,
+        newest_records(db, as_of),
+        sorted(tables.read(db, Retirements)["vehicle"]),
+        settings.models.model_dump(exclude={"dask_scheduler"}),
+        [fleet.limits.model_dump(exclude_unset=True) for fleet in settings.fleets.values()],
+    ]
+    return hashlib.sha256(repr(inputs).encode()).hexdigest()
+
+
+def are_current(db: Database, settings: Settings, as_of: date) -> bool:
+    """Whether every model was fitted on the records and settings as they now are."""
+    return db.state("fitted_with") == _stamp(db, settings, as_of)
+
+
 def fit_jobs(workspace: Folder, as_of: date) -> tuple[str, list[Job]]:
     """A stamp of the models' inputs, and two jobs for each fleet; none if the inputs are as at the last run."""
     settings = read_settings(workspace)
     with open_warehouse(workspace) as db:
-        inputs = [
-            MODELS_VERSION,
-            db.revision,
-            newest_records(db, as_of),
-            sorted(tables.read(db, Retirements)["vehicle"]),
-            settings.models.model_dump(exclude={"dask_scheduler"}),
-            [fleet.limits.model_dump(exclude_unset=True) for fleet in settings.fleets.values()],
-        ]
-        stamp = hashlib.sha256(repr(inputs).encode()).hexdigest()
-        if db.state("fitted_with") == stamp:
+        if db.state("fitted_with") == (stamp := _stamp(db, settings, as_of)):
             with db.transaction():
                 log_unchanged(db)
             return stamp, []

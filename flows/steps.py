@@ -11,10 +11,11 @@ from pandera.typing.polars import DataFrame
 from alerts.delivery.send import Delivery
 from alerts.delivery.summary import queue_summaries
 from alerts.delivery.undelivered import undelivered
-from alerts.detect import detect
+from alerts.detect import detect, detect_news
 from alerts.lifecycle import reconcile
 from alerts.rule import WorkspaceView
 from alerts.rules import pipeline_failure
+from flows.fitting import are_current
 from flows.load import LoadResult
 from flows.workspace import read_settings
 from schemas.tables.alerts import Alerts, Runs
@@ -70,8 +71,8 @@ def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tupl
     """The ids of the alerts newly open, and the detectors that failed."""
     settings = read_settings(workspace)
     with open_warehouse(workspace) as db, db.transaction():
-        view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS)
-        raised = reconcile(db, detect(view, settings.alerts), settings, as_of)
+        view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS, are_current(db, settings, as_of))
+        raised = reconcile(db, detect_news(view, settings.alerts), settings, as_of)
         queue_summaries(db, settings, as_of, datetime.now().replace(microsecond=0))
         return raised, {step: cause for step, cause in view.failed_steps.items() if step not in failed}
 

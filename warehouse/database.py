@@ -46,6 +46,7 @@ StateKey = Literal[
     "summed_at",  # the revision that the KPIs' sums stand for
     "summed_with",  # a stamp of the limits and formulas that gave them
     "fitted_with",  # a stamp of what the models were last given
+    "detected_with",  # the same, with the alerts' settings, when every detector last ran
     "alerts_to_carry_over",  # set by a migration that changes what alerts are about
     "as_of",  # the day that the last run took for today, if it was told one
 ]

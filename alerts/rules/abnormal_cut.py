@@ -114,4 +114,5 @@ RULE = Rule(
     ending_is_news=False,
     thresholds=Thresholds,
     of_fleet=_detect,
+    follows_the_clock=False,
 )

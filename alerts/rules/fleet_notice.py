@@ -91,4 +91,5 @@ RULE: Rule[Section] = Rule(
     ending="The records and settings no longer show it.",
     ending_is_news=False,
     of_fleet=_detect,
+    follows_the_clock=False,
 )

@@ -73,4 +73,5 @@ RULE = Rule(
     ending_is_news=True,
     thresholds=Thresholds,
     of_fleet=_detect,
+    follows_the_clock=False,
 )

@@ -146,4 +146,5 @@ RULE: Rule[Section] = Rule(
     ending="The wheels are within limits by the records and settings as they now stand, or no longer in service.",
     ending_is_news=True,
     of_fleet=_detect,
+    follows_the_clock=False,
 )

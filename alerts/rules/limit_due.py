@@ -33,7 +33,7 @@ def is_within_notice(today: date, days: int) -> pl.Expr:
 
 
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
-    as_of, notice = fleet.history.as_of, settings.limit_notice_days
+    as_of, notice = fleet.as_of, settings.limit_notice_days
     days, past_warning = days_between(pl.lit(as_of), "limit_date_p50"), pl.col("status") == "past warning level"
     # Where scrapping is forecast, with the cuts to come, scrap_due tells of it.
     has_scrap_date = pl.col("wheel").is_in(fleet.table(Forecasts).drop_nulls("scrap_date_p50")["wheel"].implode())

@@ -64,5 +64,5 @@ RULE = Rule(
     ending="The wheels were renewed, or are no longer in service.",
     ending_is_news=False,
     thresholds=Thresholds,
-    of_fleet=lambda fleet, settings: scrap_due(fleet.table(Forecasts), fleet.history.as_of, settings),
+    of_fleet=lambda fleet, settings: scrap_due(fleet.table(Forecasts), fleet.as_of, settings),
 )

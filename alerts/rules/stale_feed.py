@@ -20,9 +20,9 @@ class Thresholds(Section):
 
 
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
-    if fleet.history.settings.feed_ended:
+    if fleet.settings.fleets[fleet.name].feed_ended:
         return []
-    return stale_feed(fleet.history.fleet, fleet.columns(Records, "source_file", "date"), fleet.history.as_of, settings)
+    return stale_feed(fleet.name, fleet.columns(Records, "source_file", "date"), fleet.as_of, settings)
 
 
 def stale_feed(fleet: str, days: pl.DataFrame, as_of: date, settings: Thresholds) -> list[Signal]:

@@ -18,6 +18,11 @@ def alerts_starting_with(db: Database, start: str) -> DataFrame[Alerts]:
     return Alerts.of(db.query("from alerts where starts_with(id, upper($start)) and $start != ''", {"start": start}))
 
 
+def has_expired_silence(db: Database, as_of: date) -> bool:
+    query = "select exists (from alerts where active and state = 'silenced' and silenced_until <= $as_of)"
+    return db.value(query, {"as_of": as_of})
+
+
 def save_alerts(db: Database, changed: DataFrame[Alerts]) -> None:
     if not changed.is_empty():
         db.execute("delete from alerts where id in (from changed)", changed=changed.select("id"))
