@@ -1,6 +1,6 @@
 """Running the flow once, now."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -14,14 +14,19 @@ from warehouse.ingest.inbox import named_files
 from warehouse.migrate import refuse_newer
 
 
-def run(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None) -> RunResult:
+def run(
+    workspace: Folder,
+    paths: Sequence[Path] = (),
+    as_of: date | None = None,
+    meanwhile: Callable[[], None] = lambda: None,
+) -> RunResult:
     """A wrong setting, a missing file, or files of which none can be read, stop it before anything changes."""
     refuse_newer(workspace)
     settings, files = read_settings(workspace), named_files(paths)
     if files:
         refuse_if_none_is_readable(files, settings)
     create(workspace)
-    with connected(workspace):
+    with connected(workspace, meanwhile):
         from flows.monitor import RunFailed, monitor
 
         try:
@@ -31,9 +36,9 @@ def run(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None
 
 
 @contextmanager
-def connected(workspace: Folder) -> Iterator[None]:
+def connected(workspace: Folder, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
     """Inside this, flows report to a Prefect server."""
-    with prefect_api(workspace) as api, api.in_use():
+    with prefect_api(workspace, meanwhile=meanwhile) as api, api.in_use():
         from prefect.events.worker import EventsWorker
 
         try:

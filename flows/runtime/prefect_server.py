@@ -7,7 +7,7 @@ to the user's terminal. Ours waits as long as it takes and writes to a file in t
 import os
 import secrets
 import subprocess
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -61,8 +61,10 @@ def prepare_prefect(workspace: Folder) -> None:
 
 
 @contextmanager
-def prefect_api(workspace: Folder, scheduling: bool = False) -> Iterator[PrefectApi]:
-    """A running Prefect API. One-off runs share that of `serve`."""
+def prefect_api(
+    workspace: Folder, scheduling: bool = False, meanwhile: Callable[[], None] = lambda: None
+) -> Iterator[PrefectApi]:
+    """A running Prefect API. One-off runs share that of `serve`. If one must be started, `meanwhile` fills the wait."""
     prepare_prefect(workspace)
     if own := os.environ.get("PREFECT_API_URL"):
         yield _checked(PrefectApi(own, os.environ.get("PREFECT_API_AUTH_STRING")))
@@ -77,7 +79,7 @@ def prefect_api(workspace: Folder, scheduling: bool = False) -> Iterator[Prefect
         return
     with ExitStack() as stack:
         with workspace.lock("prefect", "another Prefect server to start"):  # each migrates the same database
-            api = _start(stack, workspace.prefect_home, scheduling)
+            api = _start(stack, workspace.prefect_home, scheduling, meanwhile)
         if scheduling:
             secret.parent.mkdir(mode=0o700, exist_ok=True)
             secret.parent.chmod(0o700)
@@ -104,7 +106,7 @@ def _checked(api: PrefectApi) -> PrefectApi:
     return api
 
 
-def _start(stack: ExitStack, home: Path, scheduling: bool) -> PrefectApi:
+def _start(stack: ExitStack, home: Path, scheduling: bool, meanwhile: Callable[[], None]) -> PrefectApi:
     report("Starting Prefect")
     has_started = home / "has-started"
     if not has_started.exists():  # a kill during the first start can leave its database half made
@@ -135,6 +137,7 @@ def _start(stack: ExitStack, home: Path, scheduling: bool) -> PrefectApi:
     )
     import prefect.flows  # noqa: F401  (takes seconds, which may as well pass while the server starts)
 
+    meanwhile()
     if not wait_until_up(process, f"{url}/health", START_SECONDS):
         raise WheelwatchError(
             f"Prefect's server did not start; see {log}. Deleting {home} loses only Prefect's run history."

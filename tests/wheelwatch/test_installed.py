@@ -55,5 +55,5 @@ def test_the_demo_runs_beside_someone_elses_models_and_flows(source, tmp_path):
     assert "41 rows in, 40 accepted, 1 quarantined" in done.stdout
     assert "Bogie 195902, 2012-01: 40.1 mm cut" in done.stdout
     assert "(simulated data)" in done.stdout
-    assert "hazard_change" in done.stdout
+    assert done.stdout.index("Worst bogies") < done.stdout.index("Now the models") < done.stdout.index("hazard_change")
     assert "Traceback" not in done.stderr

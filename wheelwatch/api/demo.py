@@ -2,11 +2,15 @@
 
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from models.simulation import HazardShift, Scenario, WearShift, simulate
 from schemas.errors import UsageError
 from schemas.progress import report
 from warehouse.folder import Folder
+
+if TYPE_CHECKING:
+    from flows.steps import RunResult
 
 SCENARIO = Scenario(seed=1, faults=12, deep_cut_share=0.006, shift=HazardShift(date(2025, 7, 1)))
 # Its flanges wear faster from March 2025 on, so some are near their limit when the records end.
@@ -77,6 +81,22 @@ def prepare_demo(workspace: Folder) -> list[Path]:
         if not path.exists():
             write_simulation(scenario, path, workspace.root)
     return [REAL_RECORDS, *files]
+
+
+def finish_demo(workspace: Folder, is_first: bool) -> "RunResult":
+    """The rest of the job, once the files are loaded. The first time, the models compile while Prefect starts."""
+    from flows.launch import run
+
+    return run(workspace, as_of=SCENARIO.end, meanwhile=_compile_the_models if is_first else lambda: None)
+
+
+def _compile_the_models() -> None:
+    report("Compiling the lifetime models")
+    from models.lifetime.frailty.design import Design
+    from models.lifetime.frailty.sampler import compile_ahead
+
+    compile_ahead(Design())
+    compile_ahead(Design(baseline="piecewise"))
 
 
 def write_simulation(scenario: Scenario, path: Path, truth_folder: Path) -> tuple[int, Path]:

@@ -25,15 +25,20 @@ def demo(
     ),
 ) -> None:
     """Run the whole job on real Malmbanan records and on two simulated fleets."""
-    from wheelwatch.api.demo import SCENARIO, prepare_demo
-    from wheelwatch.cli.summary import say_run
+    from wheelwatch.api.demo import SCENARIO, finish_demo, prepare_demo
+    from wheelwatch.cli.summary import say_kpis, say_loaded, say_outcome
 
     place = open_workspace(workspace)
     with progress():
-        result = place.run(*prepare_demo(place.folder), as_of=SCENARIO.end)
+        loaded = place.load(*prepare_demo(place.folder), as_of=SCENARIO.end)
     say(f"Real Iron Ore Line records (Lin & Asplund 2014; Lin 2014) and two simulated fleets, as of {SCENARIO.end}.\n")
-    say_run(place, result, most_findings=2)
-    raise typer.Exit(not result.ok)
+    say_loaded(loaded, most_findings=2)
+    say_kpis(place)
+    say("\nNow the models and the alerts. The first time, that takes about a minute.")
+    with progress():
+        result = finish_demo(place.folder, is_first=bool(loaded.total("accepted")))
+    say_outcome(place, result, with_kpis=False)
+    raise typer.Exit(bool(loaded.refusals) or not result.ok)
 
 
 @app.command()

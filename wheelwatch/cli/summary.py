@@ -71,13 +71,27 @@ def _counts(file: FileResult) -> str:
     return f"{counted(file.rows, 'row')} in, {fates}."
 
 
-def say_run(workspace: Workspace, result: "RunResult", most_findings: int = MOST_FINDINGS) -> None:
+def say_run(workspace: Workspace, result: "RunResult") -> None:
     if "load" not in result.failed:
-        say_loaded(result.loaded, most_findings)
+        say_loaded(result.loaded)
+    say_outcome(workspace, result)
+
+
+def say_kpis(workspace: Workspace) -> None:
+    snapshot = workspace.snapshot()
+    for fleet in fleet_names(snapshot):
+        _say_heading(view := overview(snapshot, fleet, workspace.settings))
+        _say_worst_bogies(view)
+
+
+def say_outcome(workspace: Workspace, result: "RunResult", with_kpis: bool = True) -> None:
     if "publish" not in result.failed:
         snapshot = workspace.snapshot()
         for fleet in fleet_names(snapshot):
-            _say_fleet(overview(snapshot, fleet, workspace.settings), snapshot, workspace.settings, result.raised)
+            _say_heading(view := overview(snapshot, fleet, workspace.settings))
+            if with_kpis:
+                _say_worst_bogies(view)
+            _say_models_and_alerts(view, snapshot, workspace.settings, result.raised)
     say()
     for route in dict.fromkeys(delivery.route for delivery in result.deliveries if delivery.sent):
         sent = sum(delivery.sent for delivery in result.deliveries if delivery.route == route)
@@ -89,17 +103,22 @@ def say_run(workspace: Workspace, result: "RunResult", most_findings: int = MOST
     say(f"Open the status page with: {command(workspace, 'status')}")
 
 
-def _say_fleet(view: Overview, snapshot: Snapshot, settings: Settings, raised: list[str]) -> None:
-    name, (column, measure, unit) = view.fleet["fleet"], view.measure
-    say(
-        f"\nFleet {name}{' (simulated data)' if view.fleet['simulated'] else ''}, "
-        f"records up to {view.fleet['last_date']}"
-    )
+def _say_heading(view: Overview) -> None:
+    name, reached = view.fleet["fleet"], view.fleet["last_date"]
+    say(f"\nFleet {name}{' (simulated data)' if view.fleet['simulated'] else ''}, records up to {reached}")
+
+
+def _say_worst_bogies(view: Overview) -> None:
+    column, measure, unit = view.measure
     if worst := view.bogies.drop_nulls("times_fleet").head(MOST_BOGIES).select("name", column, "times_fleet").rows():
         say_table(
             ["Worst bogies", f"{measure}, {unit}", "Against the fleet"],
             [(bogie, f"{value:.2f}", f"{times:.1f}×") for bogie, value, times in worst],
         )
+
+
+def _say_models_and_alerts(view: Overview, snapshot: Snapshot, settings: Settings, raised: list[str]) -> None:
+    name = view.fleet["fleet"]
     if view.wear:
         say(f"  Wear in service: {', '.join(view.wear)}.")
     if view.has_turnings:
