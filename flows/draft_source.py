@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from flows.save_source import parsed_settings, settings_text, with_source_of
 from flows.workspace import read_settings
 from schemas.errors import FileRefused, SettingsError
-from schemas.settings import DEFAULT_FLEET
+from schemas.identity import with_fleet, with_keys
 from schemas.settings.toml import explain, toml_value
 from schemas.tables.records import ReadRows
 from schemas.vocabulary.headers import parse_header
@@ -33,6 +33,7 @@ class Draft:
     sample: pl.DataFrame = field(default_factory=pl.DataFrame)
     notes: list[str] = field(default_factory=list)
     refusal: str | None = None
+    fleets: list[str] = field(default_factory=list)  # that its rows belong to
 
 
 def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -> Draft:
@@ -42,10 +43,12 @@ def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -
     stated = SourceTable.of_file(path.name, parsed_settings(text)).settings.columns
     text = with_source_of(path, text)
     settings = parsed_settings(text)
+    fleets: set[str] = set()
     try:
         reading, sample = Reading(path, settings), ReadRows.of([])
         for batch in reading.batches():
             sample = sample if sample.height else ReadRows.of(batch.head(SAMPLE_ROWS))
+            fleets.update(with_fleet(with_keys(batch), settings)["fleet"].drop_nulls().unique())
     except FileRefused as refusal:
         source = SourceTable.of_file(path.name, settings)
         meanings = refusal.columns | source.settings.columns
@@ -56,19 +59,23 @@ def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -
         is_guess = header not in stated and not parse_header(header) and parse_header(meaning)
         if header in headers:
             columns[header] = (header, meaning, "; ".join(filter(None, [GUESSED if is_guess else "", how])))
-    return Draft(text, list(columns.values()), sample, reading.notes)
+    return Draft(text, list(columns.values()), sample, reading.notes, fleets=sorted(fleets))
 
 
-def with_diameters(text: str, **sizes: float | None) -> str:
-    """The default fleet's diameters, which `text` does not set yet, right under its heading."""
-    lines = "".join(f"{name} = {size:g}\n" for name, size in sizes.items() if size is not None)
-    if not lines:
+def with_diameters(text: str, fleet: str, **sizes: float | None) -> str:
+    """A fleet's diameters, which `text` does not set yet. They go right under its heading, if it has one."""
+    given = {name: size for name, size in sizes.items() if size is not None}
+    if not given:
         return text
-    heading = f"[fleets.{DEFAULT_FLEET}]"
+    lines, heading = "".join(f"{name} = {size:g}\n" for name, size in given.items()), f"[fleets.{fleet}]"
     changed, found = re.subn(
         rf"^{re.escape(heading)}.*\n", lambda line: line[0] + lines, f"{text.rstrip()}\n", flags=re.M
     )
-    return _valid(changed if found else f"{changed}\n{heading}\n{lines}")
+    if found:
+        return _valid(changed)
+    document = tomlkit.parse(text)
+    document.setdefault("fleets", tomlkit.table(is_super_table=True)).setdefault(fleet, tomlkit.table()).update(given)
+    return _valid(document.as_string())
 
 
 def _overruled(text: str, file: str, choices: Mapping[str, object]) -> str:

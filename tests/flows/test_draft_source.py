@@ -5,7 +5,7 @@ import pytest
 from flows.draft_source import GUESSED, draft_source, with_diameters
 from flows.save_source import parsed_settings, settings_text, write_settings
 from flows.workspace import create
-from tests.support.records import TUTORIAL_FILE
+from tests.support.records import TUTORIAL_FILE, history, write_rows
 from warehouse.folder import Folder
 from wheelwatch import SettingsError
 from wheelwatch.page.upload import as_file
@@ -35,11 +35,23 @@ def test_a_column_that_was_guessed_says_so(workspace):
 
 def test_the_diameters_go_under_their_heading_and_must_be_in_order(tmp_path):
     create(folder := Folder(tmp_path))
-    text = with_diameters(settings_text(folder), new_diameter_mm=920, scrap_diameter_mm=None)
+    text = with_diameters(settings_text(folder), "default", new_diameter_mm=920, scrap_diameter_mm=None)
     assert "\n[fleets.default]\nnew_diameter_mm = 920\n" in text
-    assert parsed_settings(with_diameters("", scrap_diameter_mm=840.5)).fleets["default"].scrap_diameter_mm == 840.5
+    assert (
+        parsed_settings(with_diameters("", "default", scrap_diameter_mm=840.5)).fleets["default"].scrap_diameter_mm
+        == 840.5
+    )
     with pytest.raises(SettingsError, match="must be below"):
-        with_diameters(text, scrap_diameter_mm=930)
+        with_diameters(text, "default", scrap_diameter_mm=930)
+
+
+@pytest.mark.parametrize("table", ['[fleets.trams]\nvehicles = ["T*"]', '[fleets]\ntrams = {vehicles = ["T*"]}'])
+def test_diameters_go_to_the_fleet_that_the_files_rows_belong_to(table, new_workspace, tmp_path):
+    folder = new_workspace(table).folder
+    draft = draft_source(folder, write_rows(tmp_path / "trams.csv", history(2, vehicle="T1")), {})
+    assert draft.fleets == ["trams"]
+    fleets = parsed_settings(with_diameters(draft.text, "trams", new_diameter_mm=600)).fleets
+    assert (fleets["trams"].new_diameter_mm, fleets["default"].new_diameter_mm) == (600, None)
 
 
 @pytest.mark.parametrize(("sent", "kept"), [("../../a.csv", "a.csv"), ("C:\\x\\a?.csv", "a_.csv"), ("..", "upload")])

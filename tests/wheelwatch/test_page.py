@@ -151,6 +151,7 @@ def test_every_view_of_a_simulated_fleet_is_whole_and_marked(opened, fitted, tmp
         for view, words in zip(VIEWS, last_words, strict=True):
             go_to(page, view, words)
             expect(page.get_by_text("Simulated data", exact=True)).to_be_visible()
+        go_to(page, "Fleet", "Nearest to a limit")
 
 
 def test_a_page_that_others_can_reach_warns_and_is_read_only_and_shows_a_failing_route(opened, workspace):

@@ -1,4 +1,4 @@
-"""Condition: how the wheels in service stand to their limits, and how fast they wear."""
+"""How the wheels in service stand to their limits, and how fast they wear."""
 
 import altair as alt
 import polars as pl
@@ -13,14 +13,18 @@ RATES = ["rate_mm_per_1000km", "rate_mm_per_100_days"]
 FIRST = ["out of limits", "measure again", "past warning level"]
 
 
-def show(session: Session) -> None:
-    condition = session.rows("condition")
-    measured = [name for name in DIMENSIONS if name in condition["dimension"]]
-    if not measured:
-        st.info("No wheel in service has been modelled yet. Run `wheelwatch run`, which does so.")
+def wheel_condition(session: Session) -> None:
+    """Nothing, until a run has modelled the wheels."""
+    condition = session.condition
+    if not (measured := [name for name in DIMENSIONS if name in condition["dimension"]]):
         return
+    st.markdown("##### Wheel condition")
     dimension = st.radio(
-        "Dimension", measured, format_func=lambda name: DIMENSIONS[name].words.capitalize(), horizontal=True
+        "Dimension",
+        measured,
+        format_func=lambda name: DIMENSIONS[name].words.capitalize(),
+        horizontal=True,
+        label_visibility="collapsed",
     )
     wheels = condition.filter(dimension=dimension)
     st.text(
@@ -36,11 +40,14 @@ def show(session: Session) -> None:
 
 
 def _sizes(wheels: pl.DataFrame) -> None:
-    st.markdown("##### Sizes, by all their readings")
+    st.markdown("**Sizes, by all their readings**")
     sizes = wheels["estimate_mm"].drop_nulls()
     if sizes.is_empty():
         return
-    counts, shown = sizes.value_counts(name="wheels"), [*sizes, *wheels["limit_mm"].drop_nulls().unique()]
+    counts, shown = (
+        sizes.round(1).value_counts(name="wheels"),
+        [*sizes.unique(), *wheels["limit_mm"].drop_nulls().unique()],
+    )
     bars = (
         alt.Chart(counts)
         .mark_bar(color=BLUE)
@@ -56,7 +63,7 @@ def _sizes(wheels: pl.DataFrame) -> None:
 
 
 def _rates(rates: pl.DataFrame) -> None:
-    st.markdown("##### Wear in service, the fastest first")
+    st.markdown("**Wear in service, the fastest first**")
     if rates.is_empty():
         st.info("A rate needs readings of a wheel on two days, with no turning between them.")
         return
@@ -66,12 +73,12 @@ def _rates(rates: pl.DataFrame) -> None:
 
 
 def _nearest(session: Session, wheels: pl.DataFrame) -> None:
-    st.markdown("##### Nearest to a limit")
+    st.markdown("**Nearest to a limit**")
     urgency = pl.col("status").replace_strict(FIRST, list(range(len(FIRST))), default=None)
     nearest = wheels.sort(urgency, "limit_date_p50", "wheel", nulls_last=True)
     shown = ["train", "vehicle", "bogie", "bogie_position", "wheelset", "axle", "side", "status", "estimate_mm"]
     shown += ["last_reading_mm", "last_date", "limit_mm", "limit_date_p05", "limit_date_p50", *RATES, "note"]
-    picked = widgets.table(nearest.select(shown), "condition", selectable=True)
+    picked = widgets.table(nearest.select(shown), "condition", selectable=True, height=250)
     if picked is not None:
         st.switch_page(
             session.pages["bogie"], query_params={"id": nearest["bogie_key"][picked], "wheel": nearest["wheel"][picked]}

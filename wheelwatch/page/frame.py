@@ -16,7 +16,7 @@ from wheelwatch.page.address import follow_address, remember_address
 from wheelwatch.page.server import WORKSPACE_VARIABLE
 from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
 from wheelwatch.page.upload import bring_in_a_file
-from wheelwatch.page.views import alerts, bogie, condition, fleet, planning, quality, reliability
+from wheelwatch.page.views import alerts, bogie, fleet, planning, quality, reliability
 from wheelwatch.presentation.overview import fleet_names, living_first
 
 POLL_SECONDS = 5
@@ -27,7 +27,6 @@ _STYLE = """<style>
 VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
     "fleet": ("Fleet", fleet.show),
     "bogie": ("Vehicle and bogie", bogie.show),
-    "condition": ("Condition", condition.show),
     "alerts": ("Alerts", alerts.show),
     "reliability": ("Reliability", reliability.show),
     "planning": ("Planning", planning.show),

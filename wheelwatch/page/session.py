@@ -7,6 +7,7 @@ from functools import cached_property
 
 import polars as pl
 import streamlit as st
+from pandera.typing.polars import DataFrame
 from streamlit.navigation.page import StreamlitPage
 
 from alerts.due import Due, due_soon
@@ -32,12 +33,13 @@ class Session:
         return overview(self.snapshot, self.fleet, self.workspace.settings)
 
     @cached_property
+    def condition(self) -> DataFrame[Condition]:
+        return self.snapshot.read(Condition, fleet=self.fleet)
+
+    @cached_property
     def due(self) -> list[Due] | None:
-        forecasts, condition = (
-            self.snapshot.read(Forecasts, fleet=self.fleet),
-            self.snapshot.read(Condition, fleet=self.fleet),
-        )
-        return due_soon(forecasts, condition, self.overview.fleet, self.fleet_settings, self.snapshot.today)
+        forecasts = self.snapshot.read(Forecasts, fleet=self.fleet)
+        return due_soon(forecasts, self.condition, self.overview.fleet, self.fleet_settings, self.snapshot.today)
 
     @property
     def fleet_settings(self) -> FleetSettings:
@@ -50,7 +52,7 @@ class Session:
 
 @st.cache_resource(max_entries=2, show_spinner=False)
 def snapshot_at(root: str, version: str) -> Snapshot:
-    """Cached by version, so that each file's checksum is worked out once. It holds no file open."""
+    """Cached by version. It holds no file open."""
     return Workspace(root).snapshot()
 
 

@@ -17,7 +17,6 @@ from flows.save_source import write_settings
 from schemas.dimensions import DIMENSIONS, LARGEST_WHEEL_MM, MEASUREMENTS, SMALLEST_WHEEL_MM
 from schemas.errors import WheelwatchError
 from schemas.record import RECORD_COLUMNS, SIDES
-from schemas.settings import DEFAULT_FLEET
 from schemas.vocabulary.headers import DISTANCES, IGNORE, parse_header
 from schemas.wording import counted
 from warehouse.readers.dates import ORDERS
@@ -55,7 +54,9 @@ def bring_in_a_file(workspace: Workspace) -> None:
         try:
             draft = draft_source(workspace.folder, path, choices.settings)
             _reading(draft, choices)
-            text = with_diameters(draft.text, **_diameters(workspace))
+            text = draft.text
+            for fleet in draft.fleets:
+                text = with_diameters(text, fleet, **_diameters(workspace, fleet))
             if st.button("Load", type="primary", disabled=bool(draft.refusal)):
                 write_settings(workspace.folder, text)
                 load_and_run(workspace, path)
@@ -162,11 +163,13 @@ def _in_words(meaning: str) -> str:
     return "not read" if meaning == IGNORE else re.sub(r"_(mm|km)\b", "", meaning).replace("_", " ")
 
 
-def _diameters(workspace: Workspace) -> dict[str, float | None]:
-    """Those that are not set, while there is only one fleet to set them for."""
+def _diameters(workspace: Workspace, fleet: str) -> dict[str, float | None]:
+    """Those that are not set."""
     fleets = workspace.settings.fleets
     labels = {"new_diameter_mm": "Diameter of a new wheel (mm)", "scrap_diameter_mm": "Scrap diameter (mm)"}
-    unset = [name for name in labels if len(fleets) == 1 and getattr(fleets[DEFAULT_FLEET], name) is None]
+    unset = [name for name in labels if getattr(fleets[fleet], name) is None]
+    if unset and len(fleets) > 1:
+        st.text(f"Fleet {fleet}")
     with st.container(horizontal=True):
         return {
             name: st.number_input(
@@ -178,6 +181,7 @@ def _diameters(workspace: Workspace) -> dict[str, float | None]:
                 format="%g",
                 placeholder="Needed for forecasts",
                 width=260,
+                key=f"{name} {fleet}",
             )
             for name in unset
         }

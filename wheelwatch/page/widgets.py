@@ -14,7 +14,7 @@ from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import COLUMNS, SIGNS, heading
 from wheelwatch.presentation.markup import as_html
 
-MOST_SHOWN = 20_000  # rows; a download has them all
+MOST_SHOWN = 5_000  # rows; a download has them all
 Drawing = alt.Chart | alt.LayerChart | alt.FacetChart
 _COLOURS: dict[str, Literal["red", "orange", "blue"]] = {"critical": "red", "warning": "orange", "info": "blue"}
 

@@ -11,6 +11,7 @@ from kpi.targets import standing_words, target_counts, window_words
 from schemas.reasons import reason_words
 from schemas.wording import counted
 from wheelwatch.page import trends, widgets
+from wheelwatch.page.condition import wheel_condition
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.labels import BLUE, GREY, ORANGE
 from wheelwatch.presentation.overview import KPI_COLUMNS, Overview
@@ -27,8 +28,7 @@ def show(session: Session) -> None:
         with place.container(gap="xsmall"):
             answer(session)
     trends.tiles(session)
-    if view.wear:
-        st.text(f"Wear in service, by all readings: {', '.join(view.wear)}.")
+    wheel_condition(session)
     if view.has_turnings:
         worst, tables = st.columns([2, 3], gap="large")
         with worst:

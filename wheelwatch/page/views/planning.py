@@ -16,6 +16,8 @@ from wheelwatch.page.session import Session
 from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import BLUE, GREY
 
+MANY_TURNINGS = 30_000  # with more, the analyses take seconds, and wait to be asked for
+
 
 def show(session: Session) -> None:
     _section("Work list", _work_list, session)
@@ -36,6 +38,17 @@ def _section(title: str, draw: Callable[[Session], None], session: Session) -> N
     except UnfitData as reason:
         with st.container(border=True):
             widgets.message(str(reason))
+
+
+def _is_asked_for(session: Session, label: str) -> bool:
+    """Once its button is pressed, it stays so for this fleet."""
+    key = f"{label} {session.fleet}"
+    st.session_state[key] = st.session_state.get(key) or st.button(label)
+    return st.session_state[key]
+
+
+def _is_quick(session: Session) -> bool:
+    return (session.overview.fleet["turnings"] or 0) <= MANY_TURNINGS
 
 
 def _worked_out(name: str, session: Session, **options: object) -> Any:
@@ -78,6 +91,8 @@ def _work_list(session: Session) -> None:
 
 def _interval(session: Session) -> None:
     limit = st.number_input("Wear allowed (mm of diameter)", 0.5, 100.0, 7.0, 0.5, width=240)
+    if not (_is_quick(session) or _is_asked_for(session, "Work out the distance")):
+        return
     plan = _worked_out("plan_interval", session, limit=limit)
     base = alt.Chart(plan.lives).encode(alt.X("percent:Q", title="Wheels that stay within it (%)").scale(zero=False))
     band = base.mark_area(color=BLUE, opacity=0.2).encode(
@@ -92,6 +107,8 @@ def _interval(session: Session) -> None:
 
 
 def _waste(session: Session) -> None:
+    if not (_is_quick(session) or _is_asked_for(session, "Compare the lathes and operators")):
+        return
     crews = _worked_out("avoidable_metal", session).with_columns(
         who=pl.format("{} {}", pl.col("kind").str.to_titlecase(), "name")
     )
@@ -138,14 +155,12 @@ def _published_study() -> None:
 
 
 def _policy(session: Session) -> None:
-    asked = f"policy {session.fleet}"
-    if not (st.session_state.get(asked) or st.button("Search the policies")):
+    if not _is_asked_for(session, "Search the policies"):
         st.caption(
             "Fits this fleet's wear, damage and cuts, and simulates each turning interval with each limit for "
             "economic turning."
         )
         return
-    st.session_state[asked] = True
     result = _worked_out("plan_policy", session)
     st.text(
         f"{result.verdict}\nToday: {result.current['policy'].lower()}, "
