@@ -19,6 +19,7 @@ NAMES = (
     "load",
     "database",
     "daily",
+    "demo",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

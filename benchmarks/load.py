@@ -2,11 +2,13 @@
 
 import shutil
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean, median
 
-from benchmarks.measure import WHEELWATCH, Process, new_workspace, process, show, simulated_file
+from benchmarks.measure import WHEELWATCH, Process, new_workspace, process, show, show_ratio, simulated_file
 from flows.workspace import create
+from warehouse.folder import Folder
 
 YARDSTICK = [
     Path(__file__).parents[1] / ".venv-bench" / "bin" / "python",
@@ -17,11 +19,19 @@ BARE_IMPORT = """
 import duckdb, sys
 duckdb.connect(sys.argv[2]).execute("create or replace table t as from read_csv(?)", [sys.argv[1]]).close()
 """
-REPEATS = 3
+IMPORTS_ONLY = "import duckdb, polars, pandera"
+REPEATS, DAYS = 3, 5
 
 
 def run(folder: Path) -> None:
-    million = simulated_file(folder / "million.csv", 1_000_000)
+    million, small = simulated_file(folder / "million.csv", 1_000_000), simulated_file(folder / "small.csv", 10_000)
+    _a_million(million, folder)
+    _a_day(million, small, folder)
+    _small_files(small, folder)
+    _ten_million(million, folder)
+
+
+def _a_million(million: Path, folder: Path) -> None:
     rounds = [
         (
             _fresh_load(million, folder / "million"),
@@ -30,38 +40,53 @@ def run(folder: Path) -> None:
         )
         for _ in range(REPEATS)
     ]
-    ours, yardstick, bare = (median(one.seconds for one in side) for side in zip(*rounds, strict=True))
-    show("1 million records", f"{ours:.1f} s, {rounds[0][0].megabytes:,.0f} MB")
-    show(
-        "against Great Expectations' dozen checks",
-        f"{yardstick:.1f} s, {ours / yardstick:.2f} times",
-        "1",
-        ours <= yardstick,
-    )
+    ours, yardstick, bare = _medians(rounds)
+    show_ratio("1 million records, against Great Expectations' dozen checks", ours, yardstick, most=1)
     show("against DuckDB's bare import", f"{bare:.1f} s, {ours / bare:.1f} times")
+    show("their peak memory", f"{rounds[0][0].megabytes:,.0f} MB")
+    place = Folder(folder / "million")
+    stored = sum(path.stat().st_size for path in [place.database, *place.snapshot.iterdir()])
+    show_ratio("warehouse and snapshot, against the CSV", stored / 1e6, million.stat().st_size / 1e6, 1, "MB")
 
-    large, small = (_one_day(file, folder) for file in (million, simulated_file(folder / "small.csv", 10_000)))
-    show(
-        "a day's 100 records into 1 million and into 10,000",
-        f"{large:.2f} s against {small:.2f} s, {large / small:.2f} times",
-        "2",
-        large <= 2 * small,
-    )
 
-    inbox = new_workspace(folder / "thousand")
-    create(inbox.folder)
-    header, *lines = (folder / "small.csv").read_text().splitlines(keepends=True)
+def _a_day(million: Path, small: Path, folder: Path) -> None:
+    large_days, small_days = (_all_but_the_last_days(file, folder / f"daily-{file.stem}") for file in (million, small))
+    rounds = [
+        (
+            process(WHEELWATCH, "check", large, "-w", large.parent, statuses=(0, 1)),
+            process(sys.executable, "-c", IMPORTS_ONLY),
+            process(WHEELWATCH, "load", large, "-w", large.parent),
+            process(WHEELWATCH, "load", little, "-w", little.parent),
+        )
+        for large, little in zip(large_days, small_days, strict=True)
+    ]
+    checked, imported, into_large, into_small = _medians(rounds)
+    show_ratio("a day's 100 records into 1 million and into 10,000", into_large, into_small, most=1.3)
+    show_ratio("`check` of those, against importing DuckDB, polars and pandera", checked, imported, most=2)
+
+
+def _small_files(small: Path, folder: Path) -> None:
+    inbox = new_workspace(folder / "thousand").folder
+    create(inbox)
+    header, *lines = small.read_text().splitlines(keepends=True)
     for number in range(1000):
-        (inbox.folder.inbox / f"{number:04}.csv").write_text(header + "".join(lines[9 * number : 9 * number + 9]))
-    show("1,000 small files in the inbox", f"{process(WHEELWATCH, 'load', '-w', inbox.folder.root).seconds:.0f} s")
+        (inbox.inbox / f"{number:04}.csv").write_text(header + "".join(lines[9 * number : 9 * number + 9]))
+    (folder / "one.csv").write_text(header + "".join(lines[:9000]))
+    one = median(_fresh_load(folder / "one.csv", folder / "one").seconds for _ in range(REPEATS))
+    many = process(WHEELWATCH, "load", "-w", inbox.root).seconds
+    show_ratio("1,000 small files in the inbox, against the same rows in one", many, one, most=3)
 
-    # A machine's speed drifts, so the smaller load is timed again on either side of the larger.
+
+def _ten_million(million: Path, folder: Path) -> None:
+    """A machine's speed drifts, so the smaller load is timed again on either side of the larger."""
     ten_million = simulated_file(folder / "huge.csv", 10_000_000)
     before, huge, after = (_fresh_load(file, folder / file.stem) for file in (million, ten_million, million))
-    times = huge.seconds / mean([before.seconds, after.seconds])
-    show("10 million records", f"{huge.seconds:.0f} s, {times:.1f} times 1 million", "12", times <= 12)
-    show("their peak memory", f"{huge.megabytes:,.0f} MB", "4,000", huge.megabytes <= 4000)
-    show("their warehouse", f"{(folder / 'huge' / 'warehouse.duckdb').stat().st_size / 1e6:,.0f} MB")
+    show_ratio("10 million records, against 1 million", huge.seconds, mean([before.seconds, after.seconds]), most=11)
+    show("their peak memory", f"{huge.megabytes:,.0f} MB", "3,000", huge.megabytes <= 3000)
+
+
+def _medians(rounds: Sequence[Sequence[Process]]) -> list[float]:
+    return [median(one.seconds for one in side) for side in zip(*rounds, strict=True)]
 
 
 def _fresh_load(file: Path, root: Path) -> Process:
@@ -69,19 +94,18 @@ def _fresh_load(file: Path, root: Path) -> Process:
     return process(WHEELWATCH, "load", file, "-w", new_workspace(root).folder.root)
 
 
-def _one_day(file: Path, folder: Path) -> float:
-    """The file's last records come as five days of 100 each."""
-    history, days = folder / "history.csv", 5
+def _all_but_the_last_days(file: Path, root: Path) -> list[Path]:
+    """Load the file but for its last records. Returns those, as files of 100 each in the workspace."""
+    history = root.with_suffix(".csv")
     with file.open("rb") as source:
         header = source.readline()
         source.seek(-200_000, 2)
-        newest = source.read().splitlines(keepends=True)[-100 * days :]
+        newest = source.read().splitlines(keepends=True)[-100 * DAYS :]
     shutil.copyfile(file, history)
     with history.open("rb+") as kept:
         kept.truncate(file.stat().st_size - sum(map(len, newest)))
-    _fresh_load(history, folder / "daily")
-    times = []
-    for day in range(days):
-        (folder / "day.csv").write_bytes(header + b"".join(newest[100 * day : 100 * day + 100]))
-        times.append(process(WHEELWATCH, "load", folder / "day.csv", "-w", folder / "daily").seconds)
-    return median(times)
+    _fresh_load(history, root)
+    days = [root / f"day-{day}.csv" for day in range(DAYS)]
+    for day, path in enumerate(days):
+        path.write_bytes(header + b"".join(newest[100 * day : 100 * day + 100]))
+    return days

@@ -24,6 +24,11 @@ def show(what: str, value: str, target: str | None = None, holds: bool | None = 
     print(f"  {what}: {value}{verdict}", flush=True)
 
 
+def show_ratio(what: str, ours: float, other: float, most: float, unit: str = "s") -> None:
+    value = f"{ours:,.2f} against {other:,.2f} {unit}, {ours / other:.2f} times"
+    show(what, value, f"{most:.2g}", ours <= most * other)
+
+
 def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
     times = []
     for _ in range(repeats):

@@ -1,48 +1,65 @@
-"""The fleet view in headless Chromium, at 10,000 bogies and at 57."""
+"""Each view in headless Chromium, at 10,000 bogies and at 50, with models and alerts."""
 
-from datetime import date
+from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from statistics import median
 
-import polars as pl
 from playwright.sync_api import Browser
 
-from benchmarks.measure import new_workspace, seconds, show
+from benchmarks.measure import new_workspace, seconds, show_ratio
+from benchmarks.simulated import run_steps
 from flows import steps
 from flows.runtime.children import free_port
 from models.simulation import Scenario, simulate
 from tests.support.browser import chromium
+from wheelwatch.api.workspace import Workspace
+from wheelwatch.page.frame import VIEWS
 from wheelwatch.page.server import status_page
+
+REPEATS = 3
+_IS_DRAWN = """() => document.querySelector('[data-test-script-state=notRunning] [data-testid=stTextInput]')
+    && !document.querySelector('[data-testid=stSkeleton]')
+    && [...document.querySelectorAll('[data-testid=stVegaLiteChart]')].every(chart => chart.querySelector('.marks'))"""
 
 
 def run(folder: Path) -> None:
-    times = {}
-    with chromium() as browser:
-        for bogies in (57, 10_000):
-            records = simulate(Scenario(vehicles=(bogies + 1) // 2)).records
-            workspace = new_workspace(folder / str(bogies), records.filter(pl.col("bogie").rank("dense") <= bogies))
-            steps.raise_alerts(workspace.folder, date(2026, 1, 1), {})
-            with status_page(workspace.folder, None, free_port(), print) as (url, _):
-                _open(browser, url)  # the server's imports are the same at any size
-                each = []
-                for _ in range(5):
-                    steps.publish_snapshot(workspace.folder)  # so that nothing is cached
-                    each.append(seconds(lambda: _open(browser, url)))
-            times[bogies] = median(each)
-    ratio = times[10_000] / times[57]
-    show(
-        "until the last chart is drawn",
-        f"{times[10_000]:.2f} s against {times[57]:.2f} s, {ratio:.2f} times",
-        "3",
-        ratio <= 3,
-    )
+    compare(*(_fitted(folder / str(bogies), bogies) for bogies in (10_000, 50)))
+
+
+def _fitted(root: Path, bogies: int) -> Workspace:
+    scenario = Scenario(vehicles=bogies // 2, faults=bogies // 20)
+    workspace = new_workspace(root)
+    simulate(scenario).records.write_parquet(root / "records.parquet")
+    workspace.load(root / "records.parquet", as_of=scenario.end + timedelta(1))
+    run_steps(workspace, scenario.end + timedelta(1))
+    return workspace
+
+
+def compare(large: Workspace, small: Workspace) -> None:
+    """The two take turns, as a machine's speed drifts."""
+    with (
+        chromium() as browser,
+        status_page(large.folder, None, free_port(), print) as (large_url, _),
+        status_page(small.folder, None, free_port(), print) as (small_url, _),
+    ):
+        for path, (title, _) in VIEWS.items():
+            sides = [(large, large_url), (small, small_url)]
+            rounds = [[_time(browser, *side, path) for side in sides] for _ in range(1 + REPEATS)]
+            # The first round is left out: the server's imports are the same at any size.
+            at_large, at_small = map(median, zip(*rounds[1:], strict=True))
+            show_ratio(f"{title}, until all is drawn", at_large, at_small, most=2)
+
+
+def _time(browser: Browser, workspace: Workspace, url: str, path: str) -> float:
+    steps.publish_snapshot(workspace.folder)  # so that nothing is cached
+    return seconds(partial(_open, browser, f"{url}/{path.removeprefix('fleet')}"))
 
 
 def _open(browser: Browser, url: str) -> None:
     with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
         page = context.new_page()
         page.goto(url)
-        page.locator("[data-testid=stVegaLiteChart] svg.marks, [data-testid=stVegaLiteChart] canvas").nth(3).wait_for(
-            timeout=120_000
-        )
-        page.locator("[data-testid=stDataFrame] canvas").first.wait_for()
+        page.wait_for_function(_IS_DRAWN, timeout=300_000)
+        if page.get_by_test_id("stException").count():
+            raise RuntimeError(f"{url} shows an error.")
