@@ -50,7 +50,7 @@ def test_any_news_brings_every_detector_back(news, alerted, monkeypatch):
     assert "abnormal_cut" not in rules_run(alerted, day, monkeypatch)
     if news == "a threshold":
         file = alerted.folder.settings_file
-        file.write_text(file.read_text().replace("[alerts]", "[alerts]\nscrap_notice_days = 20"))
+        file.write_text(f"alerts.cut_min_ratio = 3\n{file.read_text()}")
     elif news == "a limit":
         add_settings(alerted, "[fleets.default.limits]\nregime = 'tsi'")
         fit(alerted)
