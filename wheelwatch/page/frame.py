@@ -8,6 +8,7 @@ from streamlit.navigation.page import StreamlitPage
 
 from alerts.delivery.undelivered import undelivered
 from schemas.errors import WheelwatchError
+from schemas.settings import DEFAULT_FLEET
 from schemas.tables.alerts import Dispatches
 from warehouse.snapshot import NoSnapshot, Snapshot, read_manifest
 from wheelwatch.api.workspace import Workspace
@@ -70,11 +71,7 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
         return
     follow_address(snapshot, path, fleets)
     with st.container(horizontal=True, vertical_alignment="center"):
-        if len(fleets) > 1:
-            st.selectbox(
-                "Fleet", fleets, key="fleet", on_change=st.query_params.clear, label_visibility="collapsed", width=220
-            )
-        chosen = st.session_state["fleet"] if len(fleets) > 1 else next(iter(fleets), "default")
+        chosen = _choose_fleet(fleets)
         wanted = search.search_box()
         _badges(snapshot, chosen)
     address = {"fleet": chosen} if len(fleets) > 1 else {}
@@ -85,6 +82,20 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
     if wanted:
         search.show_found(session, wanted)
     VIEWS[path][1](session)
+
+
+def _choose_fleet(fleets: list[str]) -> str:
+    """The choice is kept apart from the list's own state, which Streamlit may forget on a change of view."""
+    if len(fleets) < 2:
+        return next(iter(fleets), DEFAULT_FLEET)
+
+    def keep() -> None:
+        st.session_state["fleet"] = st.session_state["list fleet"]
+        st.query_params.clear()
+
+    kept = st.session_state.get("fleet")
+    st.session_state["list fleet"] = kept if kept in fleets else fleets[0]
+    return st.selectbox("Fleet", fleets, key="list fleet", on_change=keep, label_visibility="collapsed", width=220)
 
 
 def _no_records(workspace: Workspace) -> None:
