@@ -35,7 +35,7 @@ def publish(db: Database, workspace: Folder) -> None:
         published_at=datetime.now(),
         as_of=db.value("select value::date from store.state where key = 'as_of' and value != ''"),
         simulated=bool(db.value("select bool_or(simulated) from store.files where withdrawn_at is null")),
-        tables=tables,
+        stored=tables,
     )
     write_atomically(folder / MANIFEST, manifest.model_dump_json().encode())
     _clear_away(folder, manifest, previous)

@@ -30,10 +30,15 @@ class Manifest(BaseModel):
     published_at: datetime
     as_of: date | None = None  # the day that the last run took for today
     simulated: bool
-    tables: dict[str, list[Part]]
+    stored: dict[str, list[Part]]
+
+    @property
+    def tables(self) -> list[str]:
+        """Those that users can ask for. An earlier release's snapshot lacks the newer ones."""
+        return [name for name in TABLES if name in self.stored or (name in DERIVED and self.format > 1)]
 
     def parts(self) -> list[Part]:
-        return [part for parts in self.tables.values() for part in parts]
+        return [part for parts in self.stored.values() for part in parts]
 
 
 class NoSnapshot(WheelwatchError):
@@ -55,7 +60,7 @@ class Snapshot:
     def scan(self, name: str, /, **equal: object) -> pl.LazyFrame:
         """One table, for a query that needs only part of it."""
         try:
-            if name in DERIVED and name in self.manifest.tables:  # format 1 stored them all
+            if self.manifest.format == 1:  # which derived none
                 return self._stored(name).filter(pl.lit(True), **equal)
             return scan_table(name, self._stored, equal)
         except DamagedSnapshot:
@@ -72,10 +77,9 @@ class Snapshot:
         return model.of(self.scan(model.table_name(), **equal).collect())
 
     def _stored(self, name: str) -> pl.LazyFrame:
-        if name not in self.manifest.tables:
-            known = [one for one in TABLES if one in self.manifest.tables or one in DERIVED]
-            raise UsageError(f'There is no table "{name}". The tables are {", ".join(known)}.')
-        return scan_parts(self._folder, self.manifest.tables[name])
+        if name not in self.manifest.stored:
+            raise UsageError(f'There is no table "{name}". The tables are {", ".join(self.manifest.tables)}.')
+        return scan_parts(self._folder, self.manifest.stored[name])
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -102,4 +106,4 @@ def _from_format_1(found: dict[str, Any], folder: Path) -> dict[str, Any]:
         else [table["whole"]]
         for name, table in found["tables"].items()
     }
-    return found | {"tables": tables}
+    return found | {"stored": tables}

@@ -123,7 +123,7 @@ def test_small_loads_give_the_same_tables_as_a_full_rebuild(most_outdated, works
     monkeypatch.setattr(ledger, "MOST_OUTDATED", most_outdated)
     records = simulate(Scenario(faults=20)).records
     load_rows(workspace, records.head(-60))
-    first = workspace.snapshot().manifest.tables["Entries"][0]
+    first = workspace.snapshot().manifest.stored["Entries"][0]
     changes = [
         records.tail(60).head(30),
         records.tail(30),
@@ -132,7 +132,7 @@ def test_small_loads_give_the_same_tables_as_a_full_rebuild(most_outdated, works
     for number, rows in enumerate(changes):
         load_rows(workspace, rows, f"day-{number}.csv")
     workspace.withdraw("day-0.csv")
-    parts = workspace.snapshot().manifest.tables["Entries"]
+    parts = workspace.snapshot().manifest.stored["Entries"]
     assert (first.file in [part.file for part in parts]) == (most_outdated == 1000)  # only what changed was written
     rebuilt = new_workspace()
     shutil.copytree(workspace.folder.archive, rebuilt.folder.archive)

@@ -11,6 +11,7 @@ from tests.support.alerting import alert_and_send, deep_cut
 from tests.support.records import LAYOUTS
 from tests.support.stored_format import FORMATS
 from warehouse.migrate import format_version
+from warehouse.snapshot import Snapshot
 from warehouse.stores.models import stored_posteriors
 from wheelwatch import Workspace
 
@@ -29,7 +30,10 @@ def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp
         for name in names:
             assert_frame_equal(workspace.table(name).select(kept[name].columns), kept[name], check_row_order=False)
 
-    assert_whole(kept)  # from the old snapshot
+    old = Snapshot(workspace.folder)  # as a page reads it before anything has migrated the warehouse
+    assert sorted(old.manifest.tables) == sorted(kept)
+    assert old.table("wear").height == kept["wear"].height
+    assert_whole(kept)
     workspace.load()
     assert_whole(kept)  # from the warehouse, migrated
     with workspace.warehouse() as db:
