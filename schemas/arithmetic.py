@@ -1,11 +1,25 @@
-"""Sums and rounding as a reader of the tables expects them."""
+"""Sums and rounding for the published figures."""
 
 import polars as pl
 
 
 def rounded(value: pl.Expr, decimals: int) -> pl.Expr:
-    """A half goes away from zero, as in a spreadsheet."""
+    """For sums and differences of measurements, which only need their binary dust taken off."""
     return value.round(decimals, "half_away_from_zero")
+
+
+def rounded_exactly(value: pl.Expr, decimals: int) -> pl.Expr:
+    """For quotients, which often lie half-way: by the exact binary value, as DuckDB's `round` goes.
+
+    polars rounds the product with a power of ten, which has itself been rounded. What that lost is found by
+    splitting the value into two halves whose products are exact (Dekker 1971).
+    """
+    size, scale = value.abs(), 10.0**decimals
+    spread = size * (2.0**27 + 1)
+    high, scaled = spread - (spread - size), size * scale
+    lost = (high * scale - scaled) + (size - high) * scale
+    goes_up = (scaled - scaled.floor() - 0.5) + lost >= 0
+    return (value.sign() * (scaled.floor() + goes_up) / scale).round(decimals)
 
 
 def total(values: pl.Expr, decimals: int = 4) -> pl.Expr:
@@ -19,4 +33,4 @@ def mean(values: pl.Expr, decimals: int = 4) -> pl.Expr:
 
 
 def share(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
-    return pl.when(whole > 0).then(rounded(part / whole, 4))
+    return pl.when(whole > 0).then(rounded_exactly(part / whole, 4))

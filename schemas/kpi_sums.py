@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from schemas.arithmetic import rounded
+from schemas.arithmetic import rounded_exactly
 from schemas.tables.trends import SIDES, sum_name
 
 _BOGIE = pl.when(pl.col("bogie_key") != "").then("bogie_key")
@@ -28,7 +28,7 @@ def by_month(sums: pl.LazyFrame, kpis: Sequence[str], kinds: Sequence[str]) -> p
         for kind in kinds
     )
     rows = _one_by_one(pl.concat(months), kpis).filter(pl.col("weight") > 0)
-    return rows.with_columns(value=rounded(pl.col("amount") / pl.col("weight"), 6))
+    return rows.with_columns(value=rounded_exactly(pl.col("amount") / pl.col("weight"), 6))
 
 
 def _one_by_one(sums: pl.LazyFrame, kpis: Sequence[str]) -> pl.LazyFrame:

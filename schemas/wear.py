@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from schemas.arithmetic import rounded, share, total
+from schemas.arithmetic import rounded, rounded_exactly, share, total
 from schemas.record import IS_TURNING
 from schemas.table import Table
 from schemas.tables.ledger import Bogies, Lives, Vehicles
@@ -36,9 +36,9 @@ def turnings(entries: pl.LazyFrame) -> pl.LazyFrame:
         .with_columns(total_wear_mm=rounded(_CUT + _NATURAL, 4))
         .with_columns(
             distance_km=rounded(km, 3),
-            cut_rate_mm_per_1000km=rounded(rate(_CUT, km), 6),
-            natural_rate_mm_per_1000km=rounded(rate(_NATURAL, km), 6),
-            total_rate_mm_per_1000km=rounded(rate(_TOTAL, km), 6),
+            cut_rate_mm_per_1000km=rounded_exactly(rate(_CUT, km), 6),
+            natural_rate_mm_per_1000km=rounded_exactly(rate(_NATURAL, km), 6),
+            total_rate_mm_per_1000km=rounded_exactly(rate(_TOTAL, km), 6),
             cut_share=share(_CUT, _TOTAL),
             natural_share=share(_NATURAL, _TOTAL),
             cut_to_natural_ratio=share(_CUT, _NATURAL),
@@ -64,11 +64,11 @@ SUMS = [total(pl.col("^.*_(mm|km)$")), pl.col("^.*(turnings|intervals)$").sum()]
 
 
 def _rated(mm: pl.Expr) -> pl.Expr:
-    return rounded(rate(mm, pl.col("rated_km")), 6)
+    return rounded_exactly(rate(mm, pl.col("rated_km")), 6)
 
 
 def _per(amount: str, count: str, decimals: int) -> pl.Expr:
-    return rounded(pl.col(amount) / pl.col(count), decimals)
+    return rounded_exactly(pl.col(amount) / pl.col(count), decimals)
 
 
 # Of such sums. A rate is a sum over a sum.
