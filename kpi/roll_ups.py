@@ -3,13 +3,15 @@
 import polars as pl
 
 from schemas.arithmetic import mean, rounded, total
+from schemas.table import Table
 from schemas.tables.ledger import Bogies, Fleets, MetalLost, Stints, Vehicles, Visits, Wear
 from schemas.visits import visit_number
 from schemas.wear import MEANS_AND_RATES, SUMS, rolled_up
 from warehouse.database import Database
 from warehouse.stores import tables
-from warehouse.stores.revisions import revised_since
+from warehouse.stores.revisions import Owner, revised_since
 
+_OWNERS: dict[type[Table], Owner] = {Bogies: "bogie_key", Vehicles: "vehicle"}
 _SEASONS = dict(enumerate(["Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov"]))
 
 
@@ -21,9 +23,9 @@ def update_roll_ups(db: Database) -> bool:
     with db.transaction():
         for bogies in revised_since(db, since, "bogie_key"):
             ledger.replace(Visits, bogies, _visits(ledger.rows_of(Wear, bogies)).collect())
-            ledger.replace(Bogies, bogies, rolled_up(ledger.rows_of(Stints, bogies), Bogies).collect())
-        for vehicles in revised_since(db, since, "vehicle"):
-            ledger.replace(Vehicles, vehicles, rolled_up(ledger.rows_of(Stints, vehicles), Vehicles).collect())
+        for model, owner in _OWNERS.items():
+            for keys in revised_since(db, since, owner, times=4):
+                ledger.replace(model, keys, rolled_up(ledger.rows_of(Stints, keys), model).collect())
         tables.replace(db, Fleets, Fleets.of(_fleets(ledger.scan("records"), ledger.scan(Stints.table_name()))))
         tables.replace(db, MetalLost, MetalLost.of(_metal_lost(ledger.scan("wear"))))
         db.set_state("rolled_up_at", str(db.revision))

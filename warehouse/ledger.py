@@ -83,8 +83,9 @@ class Ledger:
 
     def _without(self, name: str, parts: list[Part], keys: pl.Series) -> Iterator[Part]:
         for part in parts:
-            held = scan_parts(self._folder, [part]).select(part.key).filter(_is_among(keys)).unique().collect()
-            part.outdated += sorted(held[part.key])
+            if part.span and keys.is_between(*map(pl.lit, part.span)).any():
+                held = scan_parts(self._folder, [part]).select(part.key).filter(_is_among(keys)).unique().collect()
+                part.outdated += sorted(held[part.key])
             if len(part.outdated) <= MOST_OUTDATED:
                 yield part
             else:

@@ -23,6 +23,7 @@ class Part(BaseModel):
     checksum: int  # Parquet has none of its own, and a damaged file can give wrong numbers in silence
     rows: int = 0
     key: str = ""
+    span: tuple[str, str] | None = None  # the least and the greatest value of `key`
     outdated: list[str] = []  # the values of `key` whose rows here no longer count
 
     def is_sound(self, folder: Path) -> bool:
@@ -38,7 +39,8 @@ def write_part(folder: Path, table: str, rows: pl.DataFrame, key: str = "") -> P
     path, content = folder / f"{table}.{uuid.uuid4().hex[:12]}.parquet", io.BytesIO()
     rows.write_parquet(content, compression="zstd", compression_level=1, row_group_size=100_000)
     path.write_bytes(content.getbuffer())  # by Python, whose error tells a full disk from any other
-    return Part(file=path.name, checksum=zlib.crc32(content.getbuffer()), rows=rows.height, key=key)
+    span = rows.select(least=pl.min(key), greatest=pl.max(key)).row(0) if key and rows.height else None
+    return Part(file=path.name, checksum=zlib.crc32(content.getbuffer()), rows=rows.height, key=key, span=span)
 
 
 def scan_parts(folder: Path, parts: Sequence[Part]) -> pl.LazyFrame:

@@ -8,7 +8,7 @@ from schemas.dimensions import MEASUREMENTS
 from schemas.record import EARLIEST_DATE, EVENTS, LONGEST_RUN_KM, SIDES, Dated, OnBogie, RecordColumns
 from schemas.table import Table, optional, required
 from schemas.tables import column_order
-from schemas.tables.labels import ByMonth, FromRow, FromSheet, InFile, InFleet, OfLife
+from schemas.tables.labels import ByMonth, FromRow, FromSheet, InFile, InFleet, Labelled, OfLife
 
 _AS_READ = RecordColumns.to_schema().columns
 _PLAUSIBLE: dict[str, dict[str, object]] = {
@@ -66,14 +66,16 @@ class RowsToJudge(InFile, StoredRows, key="row_id"):
     replaced_by: int = optional("A later row that names it as the one that it corrects")
 
 
-class SetAside(Table, key="row_id"):
+class SetAside(Labelled, Dated, key="row_id"):
     """A row that is not itself a record."""
 
     row_id: int = required("The row")
     file_id: pl.Int32 = required("Its file")
     wheel: str = required("Its wheel")
     bogie_key: str = required("Its bogie")
-    fleet: str = required("Its fleet")
+    vehicle: str = optional("Vehicle number")
+    lathe: str = optional("The lathe used")
+    operator: str = optional("Who ran the lathe")
     status: str = required("What became of it", isin=["quarantined", "repeat", "replaced", "merged"])
     other_id: int = optional("The row that it repeats, is replaced by, or is merged into")
 

@@ -1,6 +1,11 @@
 """What users stored with any release opens whole."""
 
+import random
 import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -43,3 +48,34 @@ def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp
     workspace.rebuild()
     assert_whole(["records", "wear", "audit", "files", "deliveries"])  # from the archive
     assert workspace.load(LAYOUTS / "clean.csv").total("accepted") == 72
+
+
+LOAD = """
+import sys, wheelwatch
+workspace = wheelwatch.Workspace(sys.argv[1])
+print("ready", flush=True)
+workspace.load()
+"""
+
+
+@pytest.mark.parametrize("kills", [2, pytest.param(30, marks=pytest.mark.long)])
+def test_a_kill_during_the_upgrade_from_the_first_format_loses_nothing(kills, tmp_path):
+    def upgrade(name, killed_after=None):
+        shutil.unpack_archive(FORMATS / "0001.zip", tmp_path / name)
+        command = [sys.executable, "-c", LOAD, tmp_path / name / "workspace"]
+        with subprocess.Popen(command, cwd=Path(__file__).parents[2], stdout=subprocess.PIPE) as process:
+            process.stdout.readline()
+            started = time.monotonic()
+            if killed_after is not None:
+                time.sleep(killed_after)
+                process.kill()
+        assert killed_after is not None or process.returncode == 0
+        return time.monotonic() - started
+
+    whole, rng = upgrade("undisturbed"), random.Random(kills)
+    for number in range(kills):
+        upgrade(str(number), whole * (number + rng.random()) / kills)
+        workspace = Workspace(tmp_path / str(number) / "workspace")
+        for path in (tmp_path / str(number) / "tables").iterdir():
+            kept = pl.read_parquet(path)
+            assert_frame_equal(workspace.table(path.stem).select(kept.columns), kept, check_row_order=False)

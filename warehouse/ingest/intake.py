@@ -108,7 +108,7 @@ class Intake:
     def _writing(self) -> Iterator[RowWriter]:
         with self._db.transaction():
             yield (writer := RowWriter(self._db))
-            writer.flush()
+            writer.finish()
 
     def _take(
         self,

@@ -104,8 +104,12 @@ def _say_once(db: Database) -> pl.Series:
     return pl.concat([before, now.select(before.columns)]).unique(keep="none")["wheel"]
 
 
+def _span(keys: pl.Series) -> dict[str, object]:
+    return {"first": keys.min(), "last": keys.max()}
+
+
 def _rows_of(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[RowsToJudge]:
-    rows = db.query(sql("rows_to_judge"), batch=wheels.to_frame())
+    rows = db.query(sql("rows_to_judge"), _span(wheels), batch=wheels.to_frame())
     files = db.query("select file_id, source_file, received_on from store.files where withdrawn_at is null")
     waived = db.query("select row_id from store.waivers")["row_id"]
     replaced = db.query(
@@ -128,9 +132,9 @@ def _rows_of(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[R
 
 
 def _update_sightings(db: Database, after: int) -> None:
-    for bogies in revised_since(db, after, "bogie_key"):
+    for bogies in revised_since(db, after, "bogie_key", times=4):
         db.execute("delete from store.sightings where bogie_key in (from touched)", touched=bogies.to_frame())
-        db.execute(f"insert into store.sightings by name {sql('sightings')}", touched=bogies.to_frame())
+        db.execute(f"insert into store.sightings by name {sql('sightings')}", _span(bogies), touched=bogies.to_frame())
 
 
 def _look_across_fleet(db: Database, settings: Settings) -> None:

@@ -12,11 +12,12 @@ _ALIKE = ["date", "diameter_before_mm", "diameter_after_mm"]
 
 
 class RowWriter:
-    """For use inside one transaction, which must end with a `flush`."""
+    """For use inside one transaction, which must end with `finish`."""
 
     def __init__(self, db: Database) -> None:
         self._db = db
         self._waiting: list[pl.DataFrame] = []
+        self._file_ids: set[int] = set()
         self._unplaced = db.query(
             f"select row_id, file_id, bogie_key, axle, side, {', '.join(_ALIKE)} from store.rows where wheel = ''"
         )
@@ -25,6 +26,7 @@ class RowWriter:
         """Some rows of one file, with the columns of `StoredRows`, and `replaces`."""
         if rows.is_empty():
             return
+        self._file_ids.add(rows["file_id"][0])
         self._waiting.append(StoredRows.of(rows))
         if sum(map(len, self._waiting)) > _MOST_WAITING:
             self.flush()
@@ -36,7 +38,16 @@ class RowWriter:
             rows, self._waiting = pl.concat(self._waiting, rechunk=len(self._waiting) > 1), []
             # With each wheel's rows together, a search for a few wheels unpacks little of the table.
             self._db.append("store.rows", rows.sort("wheel"))
-            self._db.append("store.stale_wheels", rows.select("wheel").unique())
+
+    def finish(self) -> None:
+        """Store what waits, and mark the wheels of all that was added as stale."""
+        self.flush()
+        if self._file_ids:
+            self._db.execute(
+                """insert into store.stale_wheels
+                select distinct wheel from store.rows where file_id between $first and $last""",
+                {"first": min(self._file_ids), "last": max(self._file_ids)},
+            )
 
     def discard(self, file_id: int) -> None:
         """Take back what was added of a file that turns out to be unreadable."""

@@ -1,14 +1,9 @@
 -- One row per stored row of the bogies in `few` that is neither a record nor a repeat, as a file's score counts them.
 -- A row with no believable date counts on its file's last day.
-with dated as (
-    select
-        row_id, file_id, vehicle, bogie_key, lathe, operator, rows.simulated, received_on,
-        if(date between $earliest and received_on, date, null) as own_date
-    from store.rows join store.files using (file_id)
-),
-aside as (
-    select dated.*, fleet, status
-    from dated join (from store.set_aside semi join few using (bogie_key) where status != 'repeat') using (row_id)
+with aside as (
+    select set_aside.*, received_on, if(date between $earliest and received_on, date, null) as own_date
+    from store.set_aside semi join few using (bogie_key) join store.files using (file_id)
+    where status != 'repeat'
 ),
 last_days as (
     select file_id, max(date) as last_date

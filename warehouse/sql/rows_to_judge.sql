@@ -4,3 +4,4 @@ with live as (
 )
 select rows.*
 from store.rows semi join batch using (wheel) semi join live using (file_id)
+where wheel between $first and $last  -- says nothing new, but spares unpacking the rest

@@ -14,7 +14,7 @@ standing as (
             ((diameter_before_mm * 100)::bigint * 1000003 + (diameter_after_mm * 100)::bigint) % 2147483647
         end as diameters
     from store.rows semi join touched using (bogie_key) semi join live using (file_id) anti join superseded using (row_id)
-    where wheel != '' and date is not null
+    where wheel != '' and date is not null and bogie_key between $first and $last
 )
 select
     bogie_key,

@@ -14,7 +14,9 @@ Owner = Literal["bogie_key", "vehicle"]
 
 def stale_wheels(db: Database) -> list[pl.Series]:
     """Those with rows that have not been judged, in batches."""
-    return _in_batches(db, "wheel", db.query("select distinct wheel from store.stale_wheels order by wheel")["wheel"])
+    return _in_batches(
+        db, "wheel", db.query("select distinct wheel from store.stale_wheels order by wheel")["wheel"], BATCH_ROWS
+    )
 
 
 def mark_as_revised(db: Database, wheels: pl.Series, rows: pl.DataFrame) -> None:
@@ -30,18 +32,18 @@ def mark_as_revised(db: Database, wheels: pl.Series, rows: pl.DataFrame) -> None
     )
 
 
-def revised_since(db: Database, revision: int, owner: Owner) -> list[pl.Series]:
-    """In batches."""
+def revised_since(db: Database, revision: int, owner: Owner, times: int = 1) -> list[pl.Series]:
+    """In batches; so many `times` the usual size, for work on a table that has far fewer rows than were stored."""
     query = f"select distinct {owner} from store.revisions where revision > $after and {owner} is not null order by 1"
-    return _in_batches(db, owner, db.query(query, {"after": revision})[owner])
+    return _in_batches(db, owner, db.query(query, {"after": revision})[owner], times * BATCH_ROWS)
 
 
-def _in_batches(db: Database, key: str, keys: pl.Series) -> list[pl.Series]:
-    """Of about `BATCH_ROWS` rows each. In order, as the ledger's parts are."""
+def _in_batches(db: Database, key: str, keys: pl.Series, rows: int) -> list[pl.Series]:
+    """With about so many stored `rows` in each. In order, as the ledger's parts are."""
     if keys.is_empty():
         return []
     count = 1
-    if (stored := db.value("select count(*) from store.rows")) > BATCH_ROWS:
+    if (stored := db.value("select count(*) from store.rows")) > rows:
         known = max(db.value(f"select count(distinct {key}) from store.revisions"), len(keys))
-        count = math.ceil(stored * len(keys) / known / BATCH_ROWS)
+        count = math.ceil(stored * len(keys) / known / rows)
     return [batch.to_series() for batch in keys.to_frame().iter_slices(math.ceil(len(keys) / count))]

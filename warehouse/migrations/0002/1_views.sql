@@ -19,6 +19,11 @@ create table store.revisions (wheel varchar not null, bogie_key varchar not null
 create table store.installed (wheel varchar not null, fleet varchar not null);
 alter table store.set_aside add column bogie_key varchar;
 alter table store.set_aside add column fleet varchar;
+alter table store.set_aside add column vehicle varchar;
+alter table store.set_aside add column lathe varchar;
+alter table store.set_aside add column operator varchar;
+alter table store.set_aside add column date date;
+alter table store.set_aside add column simulated boolean;
 drop table records;
 drop table wear;
 drop table lives;
