@@ -3,9 +3,11 @@
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from schemas.dates import days_between
 from schemas.identity import IS_A_BOGIE, WHEELSET_KEY
 from schemas.limits import Limits, inside_by
 from schemas.tables.condition import SURELY, Condition
+from schemas.visits import VISIT_DAYS
 from schemas.wording import figure
 
 _SIZE, _SD = pl.col("estimate_mm"), pl.col("estimate_sd_mm")
@@ -19,6 +21,9 @@ _PLACE = pl.concat_str(
 def mismatches(wheels: DataFrame[Condition], limits: Limits) -> pl.DataFrame:
     """For each mismatch, the labels of one of its wheels, its `breach` in words, and whether it `is_sure`."""
     measured = wheels.drop_nulls("estimate_mm").with_columns(WHEELSET_KEY).sort("last_date", "wheel")
+    # A lathe turns both wheels of an axle. If only one has a record of that, the other's size is out of date.
+    turned_on = pl.when("is_fresh").then("last_date").max().over("wheelset_key", "dimension")
+    measured = measured.filter((days_between("last_date", turned_on) <= VISIT_DAYS).fill_null(True))
     diameters, regime, own = measured.filter(dimension="diameter"), limits.regime, limits.fleet.limits.own
     # A bogie that another has followed in its position is no longer on that vehicle.
     place = ["vehicle", pl.coalesce(pl.col("bogie_position").cast(pl.String), "bogie_key")]

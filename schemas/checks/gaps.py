@@ -6,13 +6,14 @@ of the next interval, and the distance would span two intervals. Such an interva
 
 import polars as pl
 
-from schemas.record import AFTER, BEFORE, IS_TURNING
+from schemas.checks.order import FIRST_DIAMETER
+from schemas.record import AFTER
 
 MARGIN_MM = 1.0  # wheels cut to one diameter agree within this
 
 
 def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: pl.DataFrame) -> pl.Series:
-    """The `row_id` of each turning whose interval hides one.
+    """The `row_id` of each turning or installation whose interval hides a turning.
 
     `records` are in order. `rejected` are turnings that did not become records, any of whose values may
     be the wrong one: so its date, its odometer or its diameters each suffice to place it.
@@ -22,15 +23,12 @@ def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: 
     suspect |= pl.col("bogie_key").is_in(thin_visits["bogie_key"].implode())
     earlier = pl.col("date", "odometer_km", "diameter_after_mm").shift().over("wheel_number")
     intervals = (
-        records.lazy()
-        .filter(suspect & (pl.col("event") != "inspection"))
-        .with_columns(earlier.name.prefix("earlier_"))
-        .filter(IS_TURNING)
+        records.lazy().filter(suspect & (pl.col("event") != "inspection")).with_columns(earlier.name.prefix("earlier_"))
     )
     hidden = pl.col("date", "odometer_km", "diameter_after_mm").name.prefix("hidden_")
     by_date = _between("date")
     by_metal = pl.col("hidden_diameter_after_mm").is_between(
-        BEFORE - MARGIN_MM, pl.col("earlier_diameter_after_mm") - MARGIN_MM
+        FIRST_DIAMETER - MARGIN_MM, pl.col("earlier_diameter_after_mm") - MARGIN_MM
     )
     # A rejected row on the day of a record is usually another account of that same turning.
     same_day = (pl.col("hidden_date") == pl.col("earlier_date")) & by_metal

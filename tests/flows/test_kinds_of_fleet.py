@@ -149,3 +149,18 @@ def test_a_retired_vehicle_is_left_out_until_it_is_brought_back(workspace):
     assert vehicles() == ({"101", "102"}, 1)
     with pytest.raises(wheelwatch.WheelwatchError, match="103"):
         workspace.retire("103")
+
+
+@pytest.mark.parametrize("kind", ["heavy-haul", "freight"])
+def test_a_turning_in_quarantine_leaves_no_mismatch_of_diameters_behind(kind, new_workspace):
+    """The wheel's last known size is then far larger than its mate's, or than that at which it is next fitted."""
+    scenario = Scenario(kind=kind, vehicles=8, years=4)
+    sizes = f"new_diameter_mm = {scenario.new_diameter_mm}\nscrap_diameter_mm = {scenario.scrap_diameter_mm}"
+    workspace, records = new_workspace(f"[fleets.default]\n{sizes}"), simulate(scenario).records
+    wheel = pl.struct("wheelset", "side") if kind == "freight" else pl.struct("bogie", "axle", "side")
+    turned_on = pl.when(event="reprofiling").then("date")
+    is_spoilt = (turned_on == turned_on.max().over(wheel)).fill_null(False) & (pl.col("side") == "left")
+    load_rows(workspace, records.with_columns(pl.col("diameter_after_mm") / pl.when(is_spoilt).then(10).otherwise(1)))
+    alert_and_send(workspace, scenario.end)
+    assert workspace.table("quarantine").height > 20
+    assert not workspace.table("alerts")["message"].str.contains("differ by").any()
