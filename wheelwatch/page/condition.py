@@ -41,6 +41,8 @@ def wheel_condition(session: Session) -> None:
 
 def _sizes(wheels: pl.DataFrame) -> None:
     st.markdown("**Sizes, by all their readings**")
+    if wheels["limit_mm"].count():  # a wheel of another size would seem to lie beyond the others' limit
+        wheels = wheels.drop_nulls("limit_mm")
     sizes = wheels["estimate_mm"].drop_nulls()
     if sizes.is_empty():
         return

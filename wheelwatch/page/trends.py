@@ -55,7 +55,8 @@ def _tile(session: Session, one: Recent, months: pl.DataFrame) -> None:
 def _comparison(session: Session, names: list[str]) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         missed = session.overview.targets.filter(pl.col("met").not_(), pl.col("by") != "fleet").head(1).to_dicts()
-        usual = missed[0] if missed else {"kpi": names[0], "by": "vehicle"}
+        is_pooled = session.overview.has_turnings and not session.overview.bogies["vehicle"].count()
+        usual = missed[0] if missed else {"kpi": names[0], "by": "bogie" if is_pooled else "vehicle"}
         name = widgets.in_address("Compare", "kpi", {name: KPIS[name].label for name in names}, usual["kpi"])
         by = widgets.in_address("By", "by", {by: by.capitalize() for by in BY}, usual["by"])
     compare(session, KPIS[name], by)

@@ -68,7 +68,7 @@ def csv_button(rows: pl.DataFrame, name: str) -> None:
 
 
 def message(text: str) -> None:
-    st.html(f'<div style="overflow-wrap: anywhere">{as_html(text)}</div>')
+    st.html(f'<div style="overflow-wrap: anywhere; white-space: pre-line">{as_html(text)}</div>')
 
 
 def problem(what: str, why: str) -> None:

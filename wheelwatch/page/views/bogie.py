@@ -171,7 +171,7 @@ def _size(condition: Row) -> str:
 def _in_words(condition: Row) -> str:
     early, likely, late = (condition[f"limit_date_{share}"] for share in ("p05", "p50", "p95"))
     if not likely:
-        return _size(condition) + (condition["note"] or "")
+        return _size(condition) + (condition["note"] or "") * (condition["status"] != "no limit")
     return (
         f"{_size(condition)}Unturned, it is at its limit around {likely}, and nine times in ten between {early} and "
         f"{late or 'much later'}."

@@ -116,7 +116,7 @@ def _worst(view: Overview) -> None:
             .encode(x="value:Q")
         )
         figures = bars.mark_text(align="right", dx=-5, color="white").encode(text=alt.Text("value:Q", format=".2f"))
-        widgets.chart(bars.mark_bar(color=BLUE) + fleet + figures, 290 if view.has_rates else 220)
+        widgets.chart(bars.mark_bar(color=BLUE) + fleet + figures, 290)
     if not view.has_rates:
         st.info("Ranked by their cuts: a rate per km needs odometer readings at two turnings of a wheel.")
 
@@ -148,7 +148,8 @@ def _metal(session: Session) -> None:
     )
     kinds = {"mean_cut_mm": "Cut", "mean_natural_wear_mm": "Natural wear"}
     seasons = ["Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov"]
-    for place, split in zip(st.columns(3), ("reason", "axle", "season"), strict=True):
+    splits = [split for split in ("reason", "axle", "season") if metal.filter(split=split)["category"].count()]
+    for place, split in zip(st.columns(3), splits, strict=False):
         rows = (
             metal.filter(split=split)
             .top_k(12, by="turnings")
