@@ -65,7 +65,7 @@ def _fleet(groups: int, day: int = 0) -> Lifetimes:
 
 
 def _ours() -> dict[str, float]:
-    import models.frailty.sampler  # noqa: F401  (importing PyMC is counted on neither side)
+    import models.lifetime.frailty.sampler  # noqa: F401  (importing PyMC is counted on neither side)
 
     data, next_day, large = _fleet(GROUPS), _fleet(GROUPS, day=1), _fleet(10 * GROUPS)
     started = time.perf_counter()
