@@ -47,7 +47,7 @@ def run(folder: Path) -> None:
         r_hat, ess = runs[FIRST, name].fits.select(pl.max("r_hat"), pl.min("ess")).row(0)
         show(f"the worst of the first fits, {name}", f"R-hat {r_hat:.3f}, {ess:,.0f} effective draws")
     show_ratio(
-        "alerts with nothing new, and a day's", *(runs[what, "now"].steps["alert"] for what in (QUIET, DAY)), 0.1
+        "alerts with nothing new, and a day's", *(runs[what, "now"].steps["alert"] for what in (QUIET, DAY)), most=0.1
     )
 
 
