@@ -29,7 +29,8 @@ STORED = {model.table_name(): model for model in KEYS}
 NAMES = {*STORED, *DERIVED}
 
 SMALL_ROWS = 30_000  # a smaller part is taken into the next that is written
-MOST_OUTDATED = 3_000  # keys; with more, a part is written again without them
+# Past either of these, a part is written again without what is outdated.
+MOST_OUTDATED, MOST_OUTDATED_SHARE = 3_000, 0.25  # keys, and of its rows
 
 Listing = dict[str, list[Part]]
 _LISTING = TypeAdapter(Listing)
@@ -83,10 +84,13 @@ class Ledger:
 
     def _without(self, name: str, parts: list[Part], keys: pl.Series) -> Iterator[Part]:
         for part in parts:
-            if part.span and keys.is_between(*map(pl.lit, part.span)).any():
-                held = scan_parts(self._folder, [part]).select(part.key).filter(_is_among(keys)).unique().collect()
-                part.outdated += sorted(held[part.key])
-            if len(part.outdated) <= MOST_OUTDATED:
+            if part.span and keys.is_between(pl.lit(part.span[0]), pl.lit(part.span[1])).any():
+                held = scan_parts(self._folder, [part]).select(part.key).filter(_is_among(keys)).collect()[part.key]
+                part.outdated += sorted(held.unique())
+                part.outdated_rows += len(held)
+            if part.outdated_rows == part.rows:
+                continue
+            if len(part.outdated) <= MOST_OUTDATED and part.outdated_rows <= MOST_OUTDATED_SHARE * part.rows:
                 yield part
             else:
                 yield write_part(self._folder, name, scan_parts(self._folder, [part]).collect(), part.key)

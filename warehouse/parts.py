@@ -25,6 +25,7 @@ class Part(BaseModel):
     key: str = ""
     span: tuple[str, str] | None = None  # the least and the greatest value of `key`
     outdated: list[str] = []  # the values of `key` whose rows here no longer count
+    outdated_rows: int = 0
 
     def is_sound(self, folder: Path) -> bool:
         try:

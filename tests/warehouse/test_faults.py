@@ -121,6 +121,7 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
 def test_small_loads_give_the_same_tables_as_a_full_rebuild(most_outdated, workspace, new_workspace, monkeypatch):
     monkeypatch.setattr(ledger, "SMALL_ROWS", 50)
     monkeypatch.setattr(ledger, "MOST_OUTDATED", most_outdated)
+    monkeypatch.setattr(ledger, "MOST_OUTDATED_SHARE", 0.9)
     records = simulate(Scenario(faults=20)).records
     load_rows(workspace, records.head(-60))
     first = workspace.snapshot().manifest.stored["Entries"][0]
@@ -139,6 +140,13 @@ def test_small_loads_give_the_same_tables_as_a_full_rebuild(most_outdated, works
     rebuilt.rebuild()
     for name in (*LEDGER, "findings", "files", "audit", "fleets", "metal_lost", "trends"):
         assert_frame_equal(workspace.table(name), rebuilt.table(name))
+
+
+def test_rounds_that_touch_every_wheel_leave_no_outdated_parts_behind(workspace, monkeypatch):
+    monkeypatch.setattr(ledger, "SMALL_ROWS", 1)
+    for number in range(4):
+        load_rows(workspace, [turning(number)], f"{number}.csv")
+    assert sum(part.rows for part in workspace.snapshot().manifest.stored["Entries"]) == 4
 
 
 def test_readers_see_a_whole_snapshot_while_it_is_written(workspace):
