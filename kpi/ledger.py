@@ -4,6 +4,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.arithmetic import rounded, total
+from schemas.checks.order import FIRST_DIAMETER
 from schemas.dates import days_between
 from schemas.identity import fleet_setting
 from schemas.record import AFTER, BEFORE, IS_TURNING
@@ -25,11 +26,10 @@ def update_ledger(db: Database, settings: Settings, wheels: pl.Series, records: 
     """`records` are all of those wheels', each wheel's together and in order."""
     starts = (pl.col("step") == 1) | (pl.col("life") != pl.col("life").shift())
     rows = records.with_columns(life_number=starts.cum_sum())
-    size = pl.coalesce(BEFORE, AFTER)
     entries = rows.with_columns(
         *_on_some(rows, ~_IS_INSPECTION, _since_last_turning()),
         *_on_some(rows, ~_IS_INSPECTION | pl.col("after_gap") | _FLANGE_SEEN.is_not_null(), _flange_wear(settings)),
-        last_diameter_mm=pl.when(size.is_null()).then(_last_known(size)),
+        last_diameter_mm=pl.when(FIRST_DIAMETER.is_null()).then(_last_known(FIRST_DIAMETER)),
     )
     db.ledger.replace(Entries, wheels, entries)
     db.ledger.replace(Stints, wheels, _stints(entries))

@@ -4,11 +4,12 @@ import hashlib
 
 import polars as pl
 
+from schemas.checks.order import FIRST_DIAMETER
 from schemas.dimensions import DIMENSIONS, measurement
 from schemas.identity import fleet_setting
 from schemas.kpis import KPIS, Kpi, Source
 from schemas.limits import Limits
-from schemas.record import AFTER, BEFORE, IS_TURNING
+from schemas.record import IS_TURNING
 from schemas.settings import Settings
 from schemas.tables.condition import Gauges
 from schemas.tables.ledger import Entries
@@ -70,7 +71,7 @@ def _observed(db: Database, settings: Settings, limits: dict[str, Limits], bogie
 
 def _is_beyond(limits: Limits, is_other_size: pl.Expr) -> pl.Expr:
     """Of a wheel as it was found in service or on reaching the lathe. Null if nothing with a limit was measured."""
-    verdicts, wheel_size = [], pl.coalesce(BEFORE, AFTER, "last_diameter_mm")
+    verdicts, wheel_size = [], pl.coalesce(FIRST_DIAMETER, "last_diameter_mm")
     for name, dimension in DIMENSIONS.items():
         found = pl.coalesce(measurement(name, "before"), pl.when(event="inspection").then(measurement(name, "after")))
         for bound in dimension.bounds:

@@ -22,9 +22,9 @@ def rounded_exactly(value: pl.Expr, decimals: int) -> pl.Expr:
     return (value.sign() * (scaled.floor() + goes_up) / scale).round(decimals)
 
 
-def total(values: pl.Expr, decimals: int = 4) -> pl.Expr:
+def total(values: pl.Expr) -> pl.Expr:
     """Null if all are. Rounded, so that the order in which they were added leaves no trace."""
-    return pl.when(values.count() > 0).then(rounded(values.sum(), decimals))
+    return pl.when(values.count() > 0).then(rounded(values.sum(), 4))
 
 
 def mean(values: pl.Expr, decimals: int = 4) -> pl.Expr:

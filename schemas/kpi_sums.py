@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import polars as pl
 
 from schemas.arithmetic import rounded_exactly
+from schemas.identity import UNKNOWN
 from schemas.tables.trends import SIDES, sum_name
 
-_BOGIE = pl.when(pl.col("bogie_key") != "").then("bogie_key")
+_BOGIE = pl.when(pl.col("bogie_key") != UNKNOWN).then("bogie_key")
 
 
 def by_day(sums: pl.LazyFrame, kpis: Sequence[str]) -> pl.LazyFrame:

@@ -17,7 +17,7 @@ from schemas.wording import counted, listed, roughly
 
 
 def _detect(fleet: FleetView, _: Section) -> list[Signal]:
-    name = fleet.history.fleet
+    name = fleet.name
     about = About(name, simulated=fleet.history.states["simulated"].any())
     return [
         Signal(f"{name}|{notice.__name__.strip('_')}", f"Fleet {name}{words}", about, severity=severity)

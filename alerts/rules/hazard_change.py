@@ -29,7 +29,7 @@ class Thresholds(Section):
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     from models.monitoring.hazard import watch_hazard  # SciPy, which reading the settings should not wait for
 
-    name, visits = fleet.history.fleet, fleet.history.visits
+    name, visits = fleet.name, fleet.history.visits
     watch = watch_hazard(fleet.history, settings.by_level())
     fleet.keep(HazardMonitor, watch.chart)
     signals, use = [], "distance" if fleet.history.service_days is None else "time in service"
