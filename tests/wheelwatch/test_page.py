@@ -81,10 +81,14 @@ def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
         page.get_by_role("button", name="Act").first.click()
         page.get_by_role("textbox", name="Note").fill("seen at the lathe")
         page.get_by_role("textbox", name="Note").press("Enter")
-        page.get_by_role("button", name="Acknowledge", exact=True).click()
+        records = page.get_by_role("button", name="Download as CSV")
+        expect(records).to_be_visible()
+        with workspace.warehouse():  # the redraw waits for it, and meanwhile a download would fail
+            page.get_by_role("button", name="Acknowledge", exact=True).click()
+            expect(records).to_have_css("pointer-events", "none")
         expect(page.get_by_text("acknowledged by status page")).to_be_visible()
         with page.expect_download() as download:
-            page.get_by_role("button", name="Download as CSV").last.click()
+            records.click()
         assert pl.read_csv(io.BytesIO(download.value.path().read_bytes()))["source_row"].sort().to_list() == [
             36,
             37,

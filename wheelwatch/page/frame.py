@@ -24,6 +24,9 @@ POLL_SECONDS = 5
 _STYLE = """<style>
 .stMainBlockContainer {padding: 4.5rem min(2.5rem, 4vw) 3rem}
 [data-testid="stMetricValue"] {font-size: 1.5rem}
+/* Streamlit forgets a download's data as soon as it starts to redraw, so its old button must take no click. */
+[data-stale="true"]:has(.stDownloadButton) {cursor: progress}
+[data-stale="true"] .stDownloadButton {pointer-events: none}
 </style>"""
 VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
     "fleet": ("Fleet", fleet.show),
