@@ -27,6 +27,10 @@ RUN_IN_SD = 0.5  # *
 SHIFT_SD = 1.0  # *
 STEP_SD_MM = 1.0
 PERIOD_ERRORS_MM = (0.01, 0.03, 0.08, 0.2)
+# The share of the variance that grows with the run, and the power of the run that it grows with.
+SCATTER_LAWS = ((0.5, 1), (0.8, 2), (0.95, 2), (0.99, 2))
+LEAST_STRAY_MM = 0.05
+USUAL_SPANS = 2  # of a pair, before a change: the first pairs to end are the short ones, of the hardest-worked wheels
 CHANGES_PER_YEAR = 0.1
 LEAST_ODDS = 3
 FEWEST_UNITS = 3  # vehicles or trains: what fewer show is their own
@@ -120,11 +124,11 @@ def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame,
         pl.col("run_in") * (pl.col("is_inspection").mean() > 0.2),
         since_cell=pl.col("since") // cell,
         until_cell=pl.col("until") // cell,
-        scale=(0.5 + 0.5 * pl.col("run") / pl.col("run").mean()).sqrt(),
     )
     rate = (
         pairs.filter(pl.col("run") >= pl.col("run").mean()).select((pl.col("change") / pl.col("run")).median()).item()
     )
+    pairs = pairs.with_columns(scale=_scales(pairs["change"].to_numpy(), pairs["run"].to_numpy(), rate or 0))
     off, alike = pl.col("off"), ["until_cell", "was_inspection", "is_inspection"]
     # A step in the gauge moves every reading of those days, and must not be trimmed away.
     shared = pl.when(pl.col("unit").n_unique().over(alike) >= FEWEST_UNITS).then(off.median().over(alike))
@@ -134,6 +138,25 @@ def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame,
         kept = kept.filter(strayed <= 3.5 * off.abs().quantile(0.8, "higher").clip(0.15))
         rate = kept.select(pl.sum("change") / pl.sum("run").clip(1e-9)).item()
     return kept, rate
+
+
+def _scales(change: np.ndarray, run: np.ndarray, rate: float) -> np.ndarray:
+    """How far each change strays, against one of the mean run: by whichever law fits best.
+
+    Between frequent readings the gauge's noise rules. From one turning to the next it is the wheels' own rates.
+    """
+    strayed, length = np.abs(change - rate * run), run / run.mean()
+
+    def scale(law: tuple[float, int], length: np.ndarray) -> np.ndarray:
+        return np.sqrt(1 - law[0] + law[0] * length ** law[1])
+
+    def misfit(law: tuple[float, int]) -> float:  # of a Cauchy law, which wild readings do not sway
+        scales = scale(law, length[some])
+        scales *= max(np.median(strayed[some] / scales), LEAST_STRAY_MM)
+        return np.log(scales + strayed[some] ** 2 / scales).sum()
+
+    some = slice(None, None, -(-run.size // 20_000))
+    return scale(min(SCATTER_LAWS, key=misfit), length)
 
 
 def _by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
@@ -171,17 +194,15 @@ class _Regression:
         periods = edges[edges <= last]
         crossed = (since < periods) & (periods <= until)
         self.errors = root * -np.diff(crossed * 1.0, append=0)
+        usual_until = since.min() + USUAL_SPANS * np.average(until - since, weights=run * groups[["units"]].to_numpy())
         cells = np.arange(edges[0] + cell, last + 1, cell)
+        cells, may_shift = cells[cells > usual_until], np.flatnonzero(periods > usual_until)
         was, now = (groups[name].to_numpy()[:, None] for name in ("was_inspection", "is_inspection"))
         everywhere = (since < cells) & (cells <= until)
         in_service = 1.0 * ((cells <= until) & now) - ((cells <= since) & was)
         # Each with its days, whether it spares the lathe's readings, and its columns.
         self.candidates: dict[ChangeKind, tuple[np.ndarray, np.ndarray, np.ndarray]] = {
-            "rate": (
-                periods[1:],
-                np.zeros(periods[1:].size, bool),
-                root * SHIFT_SD * scale * after[:, 1 : periods.size],
-            ),
+            "rate": (periods[may_shift], np.zeros(may_shift.size, bool), root * SHIFT_SD * scale * after[:, may_shift]),
             "gauge": (
                 np.tile(cells, 2),
                 np.repeat([False, True], cells.size),
@@ -200,7 +221,7 @@ class _Regression:
                 return False
             crossed, own, toward = design.T @ columns, (columns**2).sum(axis=0), columns.T @ self.values
             evidence = logsumexp([fit.log_evidence_with(crossed, own, toward) for fit in fits], axis=0)
-            chance = CHANGES_PER_YEAR * (self.last - self.edges[0]) / 365.25 / days.size
+            chance = CHANGES_PER_YEAR * (self.last + 1 - days[0]) / 365.25 / days.size
             found[kind] = (logsumexp(evidence) + np.log(chance), int(evidence.argmax()))
         (rival, _), (best, at), kind = *sorted(found.values()), max(found, key=found.__getitem__)
         if best < np.logaddexp(none, rival) + np.log(LEAST_ODDS):
