@@ -25,7 +25,7 @@ def scrap_due(forecasts: DataFrame[Forecasts], as_of: date, settings: Thresholds
     days, notice = days_between(pl.lit(as_of), "scrap_date_p50"), settings.scrap_notice_days
     bogies = (
         forecasts.drop_nulls("scrap_date_p50")
-        .sort("scrap_date_p50", "wheel")
+        .sort("scrap_date_p50", "measured_diameter_mm", "wheel")
         .unique("bogie_key", keep="first", maintain_order=True)
     )
     # A train has one alert for as long as any of its bogies is near.
@@ -37,8 +37,8 @@ def scrap_due(forecasts: DataFrame[Forecasts], as_of: date, settings: Thresholds
     return [
         Signal(
             row["subject"],
-            f"{row['name']}: last at {row['diameter_mm']:.1f} mm{measured_ago(row['last_date'], as_of)}, its wheels "
-            f"will likely be scrap around {row['scrap_date_p50']} (between {row['scrap_date_p05']} and "
+            f"{row['name']}: last at {row['measured_diameter_mm']:.1f} mm{measured_ago(row['measured_on'], as_of)}, "
+            f"its wheels will likely be scrap around {row['scrap_date_p50']} (between {row['scrap_date_p05']} and "
             f"{row['scrap_date_p95'] or 'much later'}). "
             + (
                 f"So will {counted(row['others'], 'other bogie')} of train {row['train']} within {notice} days. "
@@ -47,8 +47,9 @@ def scrap_due(forecasts: DataFrame[Forecasts], as_of: date, settings: Thresholds
             )
             + "Order wheelsets.",
             About.of(row),
-            row["last_date"],
-            {name: row[name] for name in ("diameter_mm", *(f"scrap_odometer_km_{share}" for share in PERCENTILES))},
+            row["measured_on"],
+            {"diameter_mm": row["measured_diameter_mm"]}
+            | {name: row[name] for name in (f"scrap_odometer_km_{share}" for share in PERCENTILES)},
             weak=row["weak"],
         )
         for row in named(first)

@@ -163,6 +163,8 @@ def backtest_table(table: pl.DataFrame, distance: str, loss: str, wheel: list[st
                 "life": [origin["wheel"]],
                 "margin_mm": [limit - origin["loss"]],
                 "run_km": [0.0],
+                "measured_run_km": [0.0],
+                "doubt_mm": [0.0],
             }
         )
         [futures] = Forecaster(fit_frailty(data), data, known).simulate(start)

@@ -7,9 +7,10 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from models.fleet.history import FleetHistory, frailty_group
+from models.fleet.plan import Timetable, timetable_of
 from models.lifetime.frailty.fit import FrailtyFit
 from models.lifetime.futures import Forecaster, quantiles
-from models.lifetime.habits import Scrapping
+from models.lifetime.habits import Calls, Scrapping
 from models.lifetime.lifetimes import Lifetimes
 from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
@@ -19,6 +20,7 @@ QUARTERS = 8
 _HORIZON_DAYS = 92 * QUARTERS + 1
 SAME_SET_MM = 3  # wheels turned together and this close in diameter are scrapped together
 MATCHING_SHARE = 0.1  # of the visits
+SD_PER_MEAN_DEVIATION = 1.25  # of a normal law
 _LONGEST_DAYS = 36_500
 
 
@@ -30,25 +32,11 @@ def forecast_fleet(
     Without a scrap diameter only the next turning is forecast.
     """
     scrap = history.settings.scrap_diameter_mm
-    wheels = _in_sets(history)
-    diameter = (
-        pl.min("diameter_mm").over("bogie_key") if _turns_down_to_match(history.visits) else pl.col("diameter_mm")
-    )
-    margin = pl.when(~pl.col("is_other_size")).then(diameter - pl.lit(scrap, pl.Float64))
-    sets = (
-        wheels.with_columns(margin=margin)
-        .group_by("set", maintain_order=True)
-        .agg(
-            group=frailty_group(group_by).first(),
-            life=pl.format("{}|{}", "wheel", "life").min(),
-            margin_mm=pl.min("margin").fill_null(np.inf),
-            run_km=pl.col("last_run_km").max().fill_null(0),
-            wheelsets=WHEELSET_KEY.n_unique(),
-        )
-    )
+    wheels, timetable = _in_sets(history), timetable_of(history.intervals)
+    sets = _starts(history, wheels, timetable, group_by)
     if sets.is_empty():
         return Forecasts.of([]), Demand.of([])
-    forecaster = _forecaster(history, fit, intervals, group_by, 1000 if sets.height <= 1000 else 300)
+    forecaster = _forecaster(history, fit, intervals, group_by, timetable, 1000 if sets.height <= 1000 else 300)
     blocks, scrap_days = [], []
     for futures in forecaster.simulate(sets):
         blocks.append(
@@ -77,16 +65,45 @@ def forecast_fleet(
     )
     forecasts = forecasts.with_columns(
         pl.when(history.unit == "km").then(pl.col("age_km", "^.*odometer_km.*$")),
-        days_since_measured=days_between("last_date", pl.lit(history.feed_date)),
+        days_since_measured=days_between("measured_on", pl.lit(history.feed_date)),
     )
     if not (scrap and history.new_diameter_mm):
         return forecasts, Demand.of([])
     # The wheels that replace these may themselves be scrapped within the horizon.
-    renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, run_km=0.0, life=pl.lit(""))
+    afresh = dict.fromkeys(("run_km", "measured_run_km", "doubt_mm", "since_call_km"), 0.0)
+    renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, life=pl.lit(""), **afresh)
     first = np.hstack(scrap_days)
     left = _HORIZON_DAYS - first
     second = first + np.hstack([futures.scrap_days for futures in forecaster.simulate(renewed, left)])
     return forecasts, _demand(history, [first, second], sets["wheelsets"].to_numpy())
+
+
+def _starts(history: FleetHistory, wheels: pl.DataFrame, timetable: Timetable | None, group_by: str) -> pl.DataFrame:
+    """A row for each set, as `Forecaster.simulate` takes it."""
+    places = timetable.places() if timetable else {}
+    if timetable:
+        wheels = wheels.join(timetable.calls, on="bogie_key", how="left", maintain_order="left")
+    # An axle's wheels wear alike: their mean loss is the surer, and their difference shows the gauge's noise.
+    lost, is_inspected = pl.col("diameter_mm") - pl.col("measured_diameter_mm"), pl.col("measured_run_km") > 0
+    wheels = wheels.with_columns(axle_lost=lost.mean().over(WHEELSET_KEY), **places)
+    doubt = SD_PER_MEAN_DEVIATION * (lost - pl.col("axle_lost")).abs().filter(is_inspected).mean()
+    diameter = pl.col("diameter_mm") - pl.col("axle_lost")
+    if _turns_down_to_match(history.visits):
+        diameter = diameter.min().over("bogie_key")
+    margin = pl.when(~pl.col("is_other_size")).then(diameter - pl.lit(history.settings.scrap_diameter_mm, pl.Float64))
+    return (
+        wheels.with_columns(margin=margin, doubt_mm=pl.when(is_inspected).then(doubt).fill_null(0))
+        .group_by("set", maintain_order=True)
+        .agg(
+            *map(pl.min, places),
+            pl.max("measured_run_km", "doubt_mm"),
+            group=frailty_group(group_by).first(),
+            life=pl.format("{}|{}", "wheel", "life").min(),
+            margin_mm=pl.min("margin").fill_null(np.inf),
+            run_km=pl.col("last_run_km").max().fill_null(0),
+            wheelsets=WHEELSET_KEY.n_unique(),
+        )
+    )
 
 
 def _turns_down_to_match(visits: pl.DataFrame) -> bool:
@@ -96,7 +113,12 @@ def _turns_down_to_match(visits: pl.DataFrame) -> bool:
 
 
 def _forecaster(
-    history: FleetHistory, fit: FrailtyFit, intervals: Lifetimes, group_by: str, futures: int
+    history: FleetHistory,
+    fit: FrailtyFit,
+    intervals: Lifetimes,
+    group_by: str,
+    timetable: Timetable | None,
+    futures: int,
 ) -> Forecaster:
     in_km, scrap = history.unit == "km", history.settings.scrap_diameter_mm
     days = days_between("previous_date", "date") if in_km else pl.col("distance_km")
@@ -121,15 +143,20 @@ def _forecaster(
     idle = (
         None if in_km or history.service_days is None else history.service_days["idle"].drop_nulls().sort().to_numpy()
     )
-    return Forecaster(fit, intervals, past, futures, history.intervals["renewed"].to_numpy(), scrapping, idle)
+    ends = timetable.faults if timetable else intervals.event | history.intervals["renewed"].to_numpy()
+    calls = Calls(timetable.stray) if timetable else None
+    return Forecaster(fit, intervals, past, futures, ends, scrapping, idle, calls)
 
 
 def _in_sets(history: FleetHistory) -> pl.DataFrame:
     together = ["bogie_key", "last_visit"]
     # An installation often has no diameter: the wheel is then taken as new.
-    diameter = pl.col("diameter_mm").fill_null(pl.lit(history.new_diameter_mm, pl.Float64))
+    wheels = history.wheels.with_columns(
+        pl.col("diameter_mm", "measured_diameter_mm").fill_null(pl.lit(history.new_diameter_mm, pl.Float64))
+    )
+    diameter = pl.col("diameter_mm")
     band = (diameter - diameter.min().over(together)) // SAME_SET_MM
-    return history.wheels.with_columns(diameter, band=band).with_columns(set=pl.struct(*together, "band").rank("dense"))
+    return wheels.with_columns(band=band).with_columns(set=pl.struct(*together, "band").rank("dense"))
 
 
 def _demand(history: FleetHistory, scrap_days: list[np.ndarray], wheelsets: np.ndarray) -> DataFrame[Demand]:

@@ -15,7 +15,7 @@ from schemas.settings.fleets import FleetSettings
 from schemas.tables.history import AgedLives, Intervals, LifeEnds, ServiceDays, WheelLives, WheelStates
 from schemas.tables.ledger import Visits, Wear
 from schemas.visits import visit_number
-from schemas.wear_rate import IS_RATED, total_rate
+from schemas.wear_rate import IS_RATED, rate, total_rate
 
 FEWEST_DISTANCES = 0.3  # of the intervals; with fewer, the models run on days in service
 NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter has run nowhere
@@ -49,7 +49,8 @@ class FleetHistory:
             first_odometer_km=pl.min("clock"), last_odometer_km=pl.max("clock")
         )
         visits = self.visits.update(served, ["bogie_key", "date"], include_nulls=True)
-        ends = self.life_ends.update(clocks, ["wheel", "life"]).with_columns(odometer_unbroken=True)
+        ends = self.life_ends.update(clocks, ["wheel", "life"])
+        ends = ends.with_columns(odometer_unbroken=True, counted_on=None, counted_km=None)
         return replace(self, visits=Visits.of(visits), life_ends=LifeEnds.of(ends), unit="days")
 
     @cached_property
@@ -67,7 +68,7 @@ class FleetHistory:
     @cached_property
     def intervals(self) -> DataFrame[Intervals]:
         turned = self.visits.filter(pl.col("distance_km") > 0).select(
-            *_PLACE, "reason", "distance_km", start="previous_date", end="date", turned=True, renewed=False
+            *_PLACE, "reason", "wheels", "distance_km", start="previous_date", end="date", turned=True, renewed=False
         )
         # Without an odometer an interval could never end in an event, so it must not count as survived.
         read = self.lives.drop_nulls("last_odometer_km")
@@ -113,10 +114,12 @@ class FleetHistory:
 
     @cached_property
     def lives(self) -> DataFrame[AgedLives]:
-        pace, silent = pl.col("km_per_day"), days_between("last_date", pl.lit(self.feed_date))
+        pace = pl.col("km_per_day")
         read = pl.when("odometer_unbroken").then(pl.col("last_odometer_km") - pl.col("first_odometer_km"))
         recorded_km = pl.coalesce(read, pace * days_between("first_date", "last_date"))
-        last_run = pl.when("renewed").then(_run_to_renewal()).when("in_service").then(pace * silent)
+        last_run = pl.when("renewed").then(_run_to_renewal()).when("in_service").then(_run_by(pl.lit(self.feed_date)))
+        worn_since = (pl.col("middle_days_before") * pace * self._wear_per_km).fill_null(0)
+        measured = (pl.col("middle_diameter_mm") - worn_since).round(2)
         # A life ends when its wheel starts another or, with wheelset serials, when another wheel takes its place.
         is_last, is_gone = pl.col("life") == pl.col("latest_life"), pl.col("state") == "gone"
         renewed = ~is_last | _successor("wheel").is_not_null() | (is_gone & pl.col("displaced_on").is_not_null())
@@ -138,6 +141,7 @@ class FleetHistory:
             .with_columns(in_service=~pl.col("renewed") & (pl.col("state") == "in service"))
             .with_columns(last_run_km=last_run.fill_null(0).round())
             .with_columns(age_km=pl.col("entry_km") + recorded_km + pl.col("last_run_km"))
+            .with_columns(measured_run_km=_run_by(pl.col("measured_on")).fill_null(0), measured_diameter_mm=measured)
         )
 
     @property
@@ -153,8 +157,13 @@ class FleetHistory:
     @cached_property
     def km_per_mm(self) -> float | None:
         """How far a millimetre of diameter takes the fleet's wheels."""
-        rate = self.visits.filter(IS_RATED).select(total_rate()).item()
-        return 1000 / rate if rate and rate > 0 else None
+        lost = self.visits.filter(IS_RATED).select(total_rate()).item()
+        return 1000 / lost if lost and lost > 0 else None
+
+    @property
+    def _wear_per_km(self) -> float:
+        worn = self.visits.filter(IS_RATED).select(rate(pl.sum("natural_wear_mm"), pl.sum("distance_km"))).item()
+        return max(worn or 0, 0) / 1000
 
     @cached_property
     def _timed(self) -> pl.DataFrame:
@@ -190,6 +199,12 @@ def _successor(name: str) -> pl.Expr:
     """Of the next life in the same place of the same bogie."""
     same_place = pl.all_horizontal(pl.col(key) == pl.col(key).shift(-1) for key in _WHEEL_PLACE)
     return pl.when(same_place).then(pl.col(name).shift(-1))
+
+
+def _run_by(day: pl.Expr) -> pl.Expr:
+    """From a life's last record: by the odometer as far as an inspection has read it, and then at the usual pace."""
+    since = days_between(pl.coalesce("counted_on", "last_date"), day)
+    return (pl.col("counted_km").fill_null(0) + pl.col("km_per_day") * since).clip(0)
 
 
 def _run_to_renewal() -> pl.Expr:

@@ -1,8 +1,8 @@
 """When each wheel is next turned and when it is scrapped, by simulating the rest of its life.
 
-Each simulated future draws the distance to every turning from the frailty model, and a cut and a rate of wear
-from the fleet's own past, shifted by the habits of the bogie and of the wheel's present life. A wheel is scrapped
-when wear takes it to the scrap diameter, or at the turning whose cut would.
+Each simulated future draws the distance to every turning from the frailty model, unless a plan calls first. It draws
+a cut and a rate of wear from the fleet's own past, shifted by the habits of the bogie and of the wheel's present
+life. A wheel is scrapped when wear takes it to the scrap diameter, or at the turning whose cut would.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ import polars as pl
 
 from models.lifetime.frailty.fit import FrailtyFit
 from models.lifetime.frailty.likelihood import Draws, draw_frailties
-from models.lifetime.habits import Habit, IntervalLaw, Scrapping
+from models.lifetime.habits import Calls, Habit, IntervalLaw, Scrapping
 from models.lifetime.lifetimes import Lifetimes
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -38,14 +38,16 @@ class Forecaster:
         intervals: Lifetimes,
         visits: pl.DataFrame,
         futures: int = 1000,
-        renewed: np.ndarray | bool = False,
+        ended: np.ndarray | None = None,
         scrapping: Scrapping | None = None,
         idle_days: np.ndarray | None = None,
+        calls: Calls | None = None,
     ) -> None:
         """`visits` has `group`, `life`, `distance_km`, `cut_mm`, `natural_wear_mm` and `days`, for past intervals.
 
         Its `matching_mm`, if any, is cut besides to match the bogie's smallest wheel, and scraps none.
-        `renewed` marks the `intervals` that a renewal ended. `idle_days` are past stays in stock after a turning.
+        `ended` weighs the ends of the `intervals` that futures repeat, if those are not just its events; the `calls`
+        of a plan come besides. `idle_days` are past stays in stock after a turning.
         """
         self._rng = rng = np.random.default_rng(fit.sampling.seed)
         self._draws: Draws = fit.typical_draws(futures)
@@ -54,7 +56,8 @@ class Forecaster:
         self._index = {name: number for number, name in enumerate(intervals.groups)}
         kappa = self._draws.frailty_variance[:, None]
         self._frailty = np.hstack([draw_frailties(self._draws, intervals, rng), rng.gamma(1 / kappa, kappa)])
-        self._law = IntervalLaw.of(intervals, intervals.event | renewed, self._draws, self._frailty)
+        self._law = IntervalLaw.of(intervals, intervals.event if ended is None else ended, self._draws, self._frailty)
+        self._calls = calls
         visits = visits.filter(pl.col("distance_km") > 0)
         self._matching = visits["matching_mm"].to_numpy() if "matching_mm" in visits else np.zeros(1)
         self._typical_km = float(np.median(visits["distance_km"].to_numpy()))
@@ -82,28 +85,24 @@ class Forecaster:
     def simulate(self, sets: pl.DataFrame, within_days: np.ndarray | None = None) -> Iterator[Futures]:
         """The futures of `sets`, block by block.
 
-        Each has a `group`, a `life`, `margin_mm` of metal left at its last record, and `run_km` run since then.
+        Each has a `group`, a `life`, `run_km` run since its last record, and `margin_mm` of metal left, give or
+        take `doubt_mm`, when `measured_run_km` of that was run. Under a plan it has the `plan_km` between calls, and
+        the `since_call_km` of its last record.
         With an infinite margin only the next turning is forecast. A future is followed no further than its
         `within_days`, if given: past them its scrap day is only a lower bound.
         """
         step = max(1, _BLOCK // len(self._draws))
         for number, block in enumerate(sets.iter_slices(step)):
-            yield self._simulate(
-                _numbered(block["group"], self._index),
-                _numbered(block["life"], self._lives),
-                block["margin_mm"].to_numpy(),
-                block["run_km"].to_numpy(),
-                np.array(np.inf) if within_days is None else within_days[:, number * step : (number + 1) * step],
-            )
+            reach = np.array(np.inf) if within_days is None else within_days[:, number * step : (number + 1) * step]
+            yield self._simulate(block, reach)
 
-    def _simulate(
-        self, group: np.ndarray, life: np.ndarray, margin_mm: np.ndarray, run_km: np.ndarray, within_days: np.ndarray
-    ) -> Futures:
+    def _simulate(self, sets: pl.DataFrame, within_days: np.ndarray) -> Futures:
         rng, draws = self._rng, self._draws
+        group, life = _numbered(sets["group"], self._index), _numbered(sets["life"], self._lives)
         assert draws.shape is not None, "forecasts use the Weibull baseline"
         futures, size = len(draws), (len(draws), group.size)
 
-        def flat(values: np.ndarray) -> np.ndarray:
+        def flat(values: np.ndarray | pl.Series) -> np.ndarray:
             return np.broadcast_to(values, size).astype(float).ravel()
 
         shape = flat(draws.shape[:, None])
@@ -113,14 +112,22 @@ class Forecaster:
             (bogie.draw_level(group, futures, rng) + own.draw_level(life, futures, rng)).ravel()
             for bogie, own in habits
         ]
-        margin, already = flat(margin_mm - self._scrapping.reserve_mm), flat(run_km)
+        margin, already = flat(sets["margin_mm"] - self._scrapping.reserve_mm), flat(sets["run_km"])
+        measured_at = flat(sets["measured_run_km"])
+        if sets["doubt_mm"].sum():
+            margin = rng.normal(margin, flat(sets["doubt_mm"]))
         km, days = np.zeros(margin.size), np.zeros(margin.size)
         if (new_mm := self._scrapping.unrecorded_new_mm) is not None:
-            km = self._renewed_unseen(margin, already, rate, shape, levels).ravel()
+            km = self._renewed_unseen(margin, already, rate, shape, levels).ravel() * (measured_at == 0)
             margin, already = (
                 np.where((km > 0) & np.isfinite(margin), new_mm - self._scrapping.reserve_mm, margin),
                 already - km,
             )
+        if self._calls:
+            plan_km, since_call = flat(sets["plan_km"]), flat(sets["since_call_km"])
+            anywhere = rng.random(km.size) * (plan_km - already).clip(0)
+            since_call = np.where(km > 0, 0, np.where(np.isnan(since_call), anywhere, since_call))
+            to_call = self._calls.draw(plan_km, since_call + already, rng) - since_call
         reach = flat(within_days)
         running = np.flatnonzero(reach > 0)
         for turning in range(MOST_TURNINGS):
@@ -132,7 +139,14 @@ class Forecaster:
             own_rate = rate[running]
             hazard = self._law.draw(own_rate * (run / draws.time_unit) ** power, rng)
             length = np.maximum(draws.time_unit * (hazard / own_rate) ** (1 / power), run)
+            if self._calls:
+                length = np.minimum(length, to_call[running])
+                to_call[running] -= length
+                called = running[to_call[running] <= 0]
+                to_call[called] = self._calls.draw(plan_km[called], 0, rng)
             wear = np.maximum(wear, 1e-12)
+            if turning == 0:  # what has worn by the measurement is known, and must not be taken off again
+                margin[running] += wear * measured_at[running]
             to_limit = np.maximum(margin[running] / wear, run)
             worn_out, length = to_limit <= length, np.minimum(length, to_limit)
             km[running] += length

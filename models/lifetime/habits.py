@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, logit
 
 from models.lifetime.frailty.likelihood import Draws
 from models.lifetime.lifetimes import Lifetimes
@@ -10,6 +11,7 @@ from models.lifetime.lifetimes import Lifetimes
 RESIDUAL_DRAWS = 20
 WEIBULL_TRUST = 15  # the Weibull law counts for as many intervals as this
 FEWEST_ENDED = 15  # lives, before a fleet's own custom of scrapping is believed
+LEAST_STRAY = 0.01  # no plan is kept to the kilometre
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class IntervalLaw:
 
     @classmethod
     def of(cls, data: Lifetimes, ended: np.ndarray, draws: Draws, frailty: np.ndarray) -> "IntervalLaw":
-        """`ended` also marks the renewals: the wheel was called to the lathe, and found too small to turn."""
+        """`ended` weighs each interval's end. A renewal may count: the wheel was called in, and found too small."""
         assert draws.shape is not None
         some = slice(None, None, max(1, len(draws) // RESIDUAL_DRAWS))
         rate = np.exp(draws.log_rate[some, None]) * frailty[some][:, data.group]
@@ -88,6 +90,19 @@ class IntervalLaw:
     def draw_before(self, hazard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The same as `draw`, given that it has ended before `hazard`."""
         return np.interp(-np.log1p(-rng.random(hazard.size) * (1 - self.survival(hazard))), self.seen, self.modelled)
+
+
+@dataclass(frozen=True)
+class Calls:
+    """How closely a plan keeps to its interval: a log-logistic law, whose long tail allows for a call that is late."""
+
+    stray: float  # the median distance of an interval's logarithm from that of the usual one
+
+    def draw(self, usual: np.ndarray, elapsed: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
+        """The length of each interval, given that so much of it has `elapsed`."""
+        scale = max(self.stray, LEAST_STRAY) / np.log(3)
+        later = expit(-np.log(np.maximum(elapsed / usual, 1e-9)) / scale) * (1 - rng.random(usual.size))
+        return np.maximum(usual * np.exp(-scale * logit(later.clip(1e-300, 1 - 1e-12))), elapsed)
 
 
 @dataclass(frozen=True)

@@ -94,21 +94,23 @@ def _by_forecast(forecasts: pl.DataFrame, usual: Row, fleet: FleetSettings, unti
     by_interval = (run < to_next).fill_null(False)
     days = (days_between("last_date", "next_turning_date_p50") * run / to_next).round().cast(pl.Int32)
     worn = (run * pl.lit(usual["natural_rate_mm_per_1000km"], pl.Float64) / 1000).fill_null(0)
+    since_measured = (days_between("measured_on", "due") / days_between("last_date", "due").clip(1)).clip(0, 1)
     wheelsets = (
-        forecasts.with_columns(WHEELSET_KEY)
+        forecasts.with_columns(WHEELSET_KEY, diameter_mm="measured_diameter_mm")
         .sort("diameter_mm", "side")
         .unique("wheelset_key", keep="first")  # the smaller wheel decides
         .with_columns(
             due=pl.when(by_interval)
             .then(pl.col("last_date") + pl.duration(days=days))
             .otherwise("next_turning_date_p50"),
-            expected_mm=pl.col("diameter_mm") - worn,
             why=pl.when(by_interval).then(pl.lit("Due by the fixed interval")).otherwise(pl.lit("Due by forecast")),
         )
         .with_columns(
+            expected_mm=pl.col("diameter_mm") - worn * since_measured.fill_null(1),
+            last_date="measured_on",
             chance=pl.when(by_interval, pl.col("due") <= until)
             .then(1.0)
-            .otherwise(_chance_by("next_turning_date", until))
+            .otherwise(_chance_by("next_turning_date", until)),
         )
     )
     # A turning is seldom more likely than not in any few weeks, yet some will come: so the likeliest are

@@ -42,7 +42,7 @@ class ServiceDays(Table):
 
 
 class LifeEnds(ByMonth, OfLife, key="wheel life"):
-    """A wheel's life, by its first and last turning or installation."""
+    """A wheel's life, by its first and last turning or installation, and the inspections since."""
 
     installed: bool = required("Its first record is an installation")
     first_date: pl.Date = required("The first record's day")
@@ -52,6 +52,11 @@ class LifeEnds(ByMonth, OfLife, key="wheel life"):
     last_odometer_km: float = optional("The odometer then")
     diameter_mm: float = optional("The diameter after it")
     odometer_unbroken: bool = required("The first and the last reading can be compared")
+    measured_on: pl.Date = required("The day of its newest diameter, from an inspection or that last record")
+    middle_diameter_mm: float = optional("The median of its newest three diameters, from the last record on")
+    middle_days_before: float = optional("The median of their ages on that day", unit="days", ge=0)
+    counted_on: pl.Date = optional("The newest inspection whose odometer can be compared with the last record's")
+    counted_km: float = optional("The distance run from the last record to that inspection", ge=0)
 
 
 class AgedLives(InTrain, LifeEnds, key="wheel life"):
@@ -67,6 +72,9 @@ class AgedLives(InTrain, LifeEnds, key="wheel life"):
     is_other_size: bool = required("Its vehicle has wheels of another size than the fleet's")
     entry_km: float = optional("Its age at its first record")
     last_run_km: float = required("The distance run after its last record")
+    km_per_day: float = optional("Its bogie's usual pace", unit="km a day")
+    measured_run_km: float = required("The distance from its last record to `measured_on`", ge=0)
+    measured_diameter_mm: float = optional("Its diameter on that day")
     age_km: float = optional("Its age at its end, or at the fleet's newest record")
 
 
@@ -85,6 +93,7 @@ class Intervals(InTrain, _OfPlace):
     turned: bool = required("It ended in a turning; otherwise in a renewal, or not yet")
     renewed: bool = required("It ended in a renewal")
     reason: str = optional("Why it was turned")
+    wheels: pl.Int32 = optional("How many wheels were turned", ge=1)
 
 
 class WheelLives(_OfPlace):

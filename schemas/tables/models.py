@@ -101,9 +101,11 @@ class Forecasts(InTrain, OfLife, name="forecasts", key="wheel", order="fleet bog
     """A wheel in service."""
 
     last_date: pl.Date = required("Its last turning or installation")
-    days_since_measured: pl.Int32 = required("How old that was at the fleet's newest record", unit="days", ge=0)
     last_odometer_km: float = optional("The odometer then")
     diameter_mm: float = optional("Its diameter then")
+    measured_on: pl.Date = required("When its diameter was last measured, there or at an inspection since")
+    measured_diameter_mm: float = optional("Its diameter on that day, by its newest three measurements")
+    days_since_measured: pl.Int32 = required("How old that was at the fleet's newest record", unit="days", ge=0)
     age_km: float = optional("The distance run since new, by the fleet's newest record")
     __annotations__ |= {
         f"{what}_{scale}_{name}": Annotated[dtype, optional(f"The {noun} {words}: {share}")]

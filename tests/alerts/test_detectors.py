@@ -241,7 +241,8 @@ def test_high_frailty_needs_its_whole_interval_high():
 def test_scrap_is_due_within_the_notice_but_not_from_a_feed_that_stopped_years_ago():
     likely = pl.Series([date(2026, 6, 1), date(2025, 8, 1), date(2013, 1, 1)])
     forecasts = WHEELS.with_columns(
-        diameter_mm=1160.0,
+        measured_diameter_mm=1160.0,
+        measured_on="last_date",
         **{f"scrap_{what}_{p}": likely for what in ("date", "odometer_km") for p in ("p05", "p50", "p95")},
     )
     assert [s.about.bogie for s in scrap_due(forecasts, date(2025, 7, 1), DEFAULTS) if not s.weak] == ["near"]

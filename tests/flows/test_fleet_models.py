@@ -33,6 +33,23 @@ def test_a_visit_counts_once_and_an_open_interval_stops_where_the_feed_has_reach
     assert history_of(workspace, turning(1)["date"]).intervals.height == 1
 
 
+@pytest.mark.parametrize(("diameters", "believed"), [([1219, 1218, 1202], 1217), ([1219, 1208, 1207], 1207)])
+def test_inspections_give_the_distance_run_and_the_diameter_but_one_wild_reading_does_not(
+    diameters, believed, workspace
+):
+    last = turning(1)  # which leaves 1220 mm; the fleet wears 1 mm in 30 days
+    inspections = [
+        last
+        | {"event": "inspection", "diameter_before_mm": mm, "diameter_after_mm": None}
+        | {"date": last["date"] + timedelta(30 * month), "odometer_km": last["odometer_km"] + 4000 * month}
+        for month, mm in enumerate(diameters, 1)
+    ]
+    load_rows(workspace, [turning(0), last, *inspections])
+    [wheel] = history_of(workspace).wheels.to_dicts()
+    assert (wheel["measured_on"], wheel["last_run_km"]) == (inspections[-1]["date"], 12_000)
+    assert (wheel["diameter_mm"], wheel["measured_diameter_mm"]) == (1220, believed)
+
+
 def test_a_bogie_with_no_odometer_does_not_pass_for_a_survivor(workspace):
     load_rows(workspace, [turning(0), turning(1), turning(0, bogie="X77", vehicle="205", odometer_km=None)])
     assert history_of(workspace).intervals["bogie_key"].to_list() == ["B1"]

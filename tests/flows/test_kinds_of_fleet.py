@@ -7,8 +7,9 @@ import polars as pl
 import pytest
 
 import wheelwatch
+from flows import steps
 from tests.support.alerting import alert_and_send
-from tests.support.fitting import fit
+from tests.support.fitting import fit, model_condition
 from tests.support.readings import open_alerts
 from tests.support.records import add_settings, found, history, load_rows, turning, visit
 from wheelwatch import Scenario, simulate
@@ -48,6 +49,47 @@ def test_trains_turned_to_a_plan_are_no_rise_in_faults_though_no_reason_is_given
     load_rows(workspace, simulate(scenario).records.filter(event="reprofiling").drop("reason"))
     alert_and_send(workspace, scenario.end)
     assert "hazard_change" not in workspace.table("alerts")["rule"] and "plan" in notices(workspace)
+
+
+@pytest.mark.slow
+def test_a_metro_is_forecast_by_its_plan_and_from_its_inspections(new_workspace):
+    fleet, today = simulate(Scenario(kind="metro", vehicles=32, years=7, seed=3)), date(2025, 12, 31)
+    workspace = new_workspace("[fleets.default]\nnew_diameter_mm = 840\nscrap_diameter_mm = 770\n")
+    load_rows(workspace, known := fleet.records.filter(pl.col("date") <= today))
+    fit(workspace, today)
+
+    forecasts, place = workspace.table("forecasts"), ["vehicle", "bogie_position", "axle"]
+    coming = fleet.happened.filter(pl.col("date") > today, event="reprofiling").sort("date").unique(place, keep="first")
+    planned = forecasts.join(coming.filter(reason="14").cast({"axle": pl.String}), on=place)
+    missed_by = (pl.col("date") - pl.col("next_turning_date_p50")).dt.total_days().abs()
+    # A flat in between does not put the train's call off. The calls come about 315 days apart.
+    assert planned.select(missed_by.quantile(0.9)).item() < 45
+    assert forecasts["days_since_measured"].max() <= 30
+    assert not wheelwatch.work_list(workspace, 26, as_of=today)["why"].str.contains("Last measured").any()
+
+    # A wheel has lost the metal of two turnings, and only the last gauge rounds show it.
+    wheel = forecasts.filter(pl.col("last_date") < today - timedelta(130)).sort("diameter_mm", *place)[-1]
+    rounds = known.filter(pl.col("date") > today - timedelta(100), vehicle=wheel["vehicle"].item())
+    load_rows(
+        workspace, rounds.filter(event="inspection").with_columns(pl.col("diameter_before_mm") - 20), "mended.csv"
+    )
+    fit(workspace, today)
+    [since] = workspace.table("forecasts").join(wheel, on=[*place, "side"], suffix="_then").to_dicts()
+    assert since["measured_diameter_mm"] == pytest.approx(since["measured_diameter_mm_then"] - 20)
+    assert since["scrap_date_p50"] < since["scrap_date_p50_then"] - timedelta(365)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 3, 8])
+def test_wear_that_is_read_only_at_the_lathe_has_its_planted_rate_and_no_change(new_workspace, seed):
+    scenario, workspace = Scenario(kind="freight", vehicles=50, years=5, seed=seed), new_workspace("")
+    load_rows(workspace, simulate(scenario).records)
+    model_condition(workspace, scenario.end)
+    steps.publish_snapshot(workspace.folder)
+    profile, rates = scenario.profile, workspace.table("condition").filter(dimension="diameter")
+    planted = profile.wear_mm_per_1000km * profile.km_per_day * (1 - profile.idle_share) / 10
+    assert -rates["rate_mm_per_100_days"].mean() == pytest.approx(planted, rel=0.25)
+    assert workspace.table("wear_changes").is_empty()
 
 
 @pytest.mark.slow

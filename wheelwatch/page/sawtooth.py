@@ -107,9 +107,9 @@ def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list
 
 
 def scrap_band(forecast: Row, scrap_mm: float, along: str) -> list[alt.Chart]:
-    start = forecast["last_date" if along == "date" else "last_odometer_km"]
+    start, size = ("measured_on", "measured_diameter_mm") if along == "date" else ("last_odometer_km", "diameter_mm")
     ends = [forecast[f"scrap_{along}_{share}"] for share in PERCENTILES]
-    return _wedge(along, start, forecast["diameter_mm"], ends, scrap_mm)
+    return _wedge(along, forecast[start], forecast[size], ends, scrap_mm)
 
 
 def limit_band(condition: Row, along: str) -> list[alt.Chart]:

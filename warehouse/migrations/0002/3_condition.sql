@@ -46,7 +46,10 @@ alter table curves add column hazard_per_1000_days double;
 alter table curves add column hazard_per_1000_days_low double;
 alter table curves add column hazard_per_1000_days_high double;
 alter table forecasts add column train varchar;
+alter table forecasts add column measured_on date;
+alter table forecasts add column measured_diameter_mm double;
 alter table forecasts add column days_since_measured integer;
+update forecasts set measured_on = last_date, measured_diameter_mm = diameter_mm;
 update forecasts set days_since_measured = greatest(fleets.last_date - forecasts.last_date, 0)
 from fleets where fleets.fleet = forecasts.fleet;
 
