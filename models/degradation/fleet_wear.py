@@ -13,6 +13,7 @@ from pandera.typing.polars import DataFrame
 from scipy import linalg
 from scipy.special import logsumexp
 
+from models.degradation.candidates import Shifts, Steps
 from models.threads import on_one_thread
 from schemas.tables.condition import ChangeKind, Readings
 
@@ -26,6 +27,7 @@ DRIFT_SD, DRIFT_DAYS = 0.12, 180  # *
 RUN_IN_SD = 0.5  # *
 SHIFT_SD = 1.0  # *
 STEP_SD_MM = 1.0
+PER_TURNING_SD_MM = 3.0
 PERIOD_ERRORS_MM = (0.01, 0.03, 0.08, 0.2)
 # The share of the variance that grows with the run, and the power of the run that it grows with.
 SCATTER_LAWS = ((0.5, 1), (0.8, 2), (0.95, 2), (0.99, 2))
@@ -94,7 +96,7 @@ def fit_fleet_wear(readings: DataFrame[Readings]) -> FleetWear:
     period = cell * CELLS_PER_PERIOD
     edges = np.arange(first // period, (last + FUTURE_DAYS) // period + 2) * float(period)
     pairs, rough_rate = _pairs(readings, first, cell)
-    if pairs.is_empty():
+    if not pairs["run"].sum():
         ahead = edges - edges[0]
         return FleetWear(edges, 0 * edges, RATE_SD**2 * np.outer(ahead, ahead), 0, RATE_SD)
     model = _Regression(_by_cells(pairs), edges, cell, last, max(abs(rough_rate), SLOWEST_RATE))
@@ -115,6 +117,7 @@ def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame,
         change=pl.col("mm").diff(),
         run=pl.col("run").diff(),
         run_in=-fresh.diff(),
+        lathe_to_lathe=pl.col("is_fresh").shift() & ~pl.col("is_fresh") & ~pl.col("is_inspection"),
         follows=pl.col("stretch").diff() == 0,
     ).filter("follows", pl.col("until") > pl.col("since"), pl.col("since") >= first)
     if not pairs["run"].sum() > 0:
@@ -161,10 +164,8 @@ def _scales(change: np.ndarray, run: np.ndarray, rate: float) -> np.ndarray:
 
 def _by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
     """A row per pair of calendar cells, with its `weight`. A vehicle or train is one piece of evidence."""
-    cells, values = (
-        ["since_cell", "until_cell", "was_inspection", "is_inspection"],
-        pl.col("since", "until", "change", "run", "run_in", "off", "scale"),
-    )
+    cells = ["since_cell", "until_cell", "was_inspection", "is_inspection"]
+    values = pl.col("since", "until", "change", "run", "run_in", "lathe_to_lathe", "off", "scale")
     units = pairs.group_by(*cells, "unit").agg(values.mean()).sort(*cells, "unit")
     squares = ((pl.col("off") - pl.col("off").mean()) ** 2).sum()
     groups = units.group_by(cells, maintain_order=True).agg(values.mean(), units=pl.len(), squares=squares)
@@ -176,7 +177,7 @@ def _by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
 
 
 class _Regression:
-    """Its unknowns are standard normal a priori: those of the rates, of running in, of the changes, of the errors."""
+    """Its unknowns are standard normal a priori: of the rates, running in, the changes, a turning, and the errors."""
 
     def __init__(self, groups: pl.DataFrame, edges: np.ndarray, cell: int, last: int, scale: float) -> None:
         since, until, run = (groups[name].to_numpy()[:, None] for name in ("since", "until", "run"))
@@ -191,48 +192,46 @@ class _Regression:
         self.run_in_sd = RUN_IN_SD * scale * RUN_IN_DAYS
         run_in = self.run_in_sd * groups["run_in"].to_numpy()[:, None]
         self.columns = root * np.hstack([-np.diff(after) @ self.rates, run_in])
+        # Wheels may reach the lathe much alike however far they ran, as when a limit or a fault sends them.
+        # That must not pass for a change. Taken about its mean, it leaves the rate as all the wear over all the run.
+        units, turned = groups[["units"]].to_numpy(), groups[["lathe_to_lathe"]].to_numpy()
+        self.per_turning = root * PER_TURNING_SD_MM * (turned - run * (units * turned).sum() / (units * run).sum())
         periods = edges[edges <= last]
         crossed = (since < periods) & (periods <= until)
         self.errors = root * -np.diff(crossed * 1.0, append=0)
-        usual_until = since.min() + USUAL_SPANS * np.average(until - since, weights=run * groups[["units"]].to_numpy())
+        usual_until = since.min() + USUAL_SPANS * np.average(until - since, weights=run * units)
         cells = np.arange(edges[0] + cell, last + 1, cell)
         cells, may_shift = cells[cells > usual_until], np.flatnonzero(periods > usual_until)
-        was, now = (groups[name].to_numpy()[:, None] for name in ("was_inspection", "is_inspection"))
-        everywhere = (since < cells) & (cells <= until)
-        in_service = 1.0 * ((cells <= until) & now) - ((cells <= since) & was)
-        # Each with its days, whether it spares the lathe's readings, and its columns.
-        self.candidates: dict[ChangeKind, tuple[np.ndarray, np.ndarray, np.ndarray]] = {
-            "rate": (periods[may_shift], np.zeros(may_shift.size, bool), root * SHIFT_SD * scale * after[:, may_shift]),
-            "gauge": (
-                np.tile(cells, 2),
-                np.repeat([False, True], cells.size),
-                root * STEP_SD_MM * np.hstack([everywhere, in_service]),
-            ),
+        self.candidates: dict[ChangeKind, Shifts | Steps] = {
+            "rate": Shifts(periods[may_shift], root * SHIFT_SD * scale * after[:, may_shift]),
+            "gauge": Steps(cells, groups, STEP_SD_MM),
         }
         self.changes: list[tuple[ChangeKind, float, bool]] = []
+        self._fit()
 
     def add_a_change(self) -> bool:
         """The likeliest, if one kind of change is far likelier than the other kind and than none."""
-        design, fits = self._fits()
+        design, fits = self._design, self._fits
         none = logsumexp([fit.log_evidence for fit in fits])
         found = {}
-        for kind, (days, _, columns) in self.candidates.items():
-            if not days.size:
+        for kind, candidates in self.candidates.items():
+            if not (days := candidates.days).size:
                 return False
-            crossed, own, toward = design.T @ columns, (columns**2).sum(axis=0), columns.T @ self.values
-            evidence = logsumexp([fit.log_evidence_with(crossed, own, toward) for fit in fits], axis=0)
+            products = candidates.products(design).T, candidates.squares(), candidates.products(self.values)
+            evidence = logsumexp([fit.log_evidence_with(*products) for fit in fits], axis=0)
             chance = CHANGES_PER_YEAR * (self.last + 1 - days[0]) / 365.25 / days.size
             found[kind] = (logsumexp(evidence) + np.log(chance), int(evidence.argmax()))
         (rival, _), (best, at), kind = *sorted(found.values()), max(found, key=found.__getitem__)
         if best < np.logaddexp(none, rival) + np.log(LEAST_ODDS):
             return False
-        days, spares_lathe, columns = self.candidates[kind]
-        self.columns = np.hstack([self.columns, columns[:, [at]]])
-        self.changes.append((kind, days[at], bool(spares_lathe[at])))
+        chosen = self.candidates[kind]
+        self.columns = np.column_stack([self.columns, chosen.column(at)])
+        self.changes.append((kind, chosen.days[at], chosen.spares_lathe(at)))
+        self._fit()
         return True
 
     def posterior(self, pairs: int) -> FleetWear:
-        fit, edges, known = max(self._fits()[1], key=lambda fit: fit.log_evidence), self.edges, self.rates.shape[0]
+        fit, edges, known = max(self._fits, key=lambda fit: fit.log_evidence), self.edges, self.rates.shape[0]
         mean, covariance = fit.moments(self.columns.shape[1])
         starts = edges[:-1]
         shifts = [SHIFT_SD * self.scale * (starts >= day) * (kind == "rate") for kind, day, _ in self.changes]
@@ -263,10 +262,10 @@ class _Regression:
             pairs,
         )
 
-    def _fits(self) -> tuple[np.ndarray, list["_Fit"]]:
-        design = np.hstack([self.columns, self.errors])
-        gram, toward = design.T @ design, design.T @ self.values
-        return design, [_Fit(gram, toward, self.errors.shape[1], error) for error in PERIOD_ERRORS_MM]
+    def _fit(self) -> None:
+        self._design = np.hstack([self.columns, self.per_turning, self.errors])
+        gram, toward = self._design.T @ self._design, self._design.T @ self.values
+        self._fits = [_Fit(gram, toward, self.errors.shape[1], error) for error in PERIOD_ERRORS_MM]
 
 
 class _Fit:

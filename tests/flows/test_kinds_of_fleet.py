@@ -3,6 +3,7 @@
 import tomllib
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -90,6 +91,26 @@ def test_wear_that_is_read_only_at_the_lathe_has_its_planted_rate_and_no_change(
     planted = profile.wear_mm_per_1000km * profile.km_per_day * (1 - profile.idle_share) / 10
     assert -rates["rate_mm_per_100_days"].mean() == pytest.approx(planted, rel=0.25)
     assert workspace.table("wear_changes").is_empty()
+
+
+@pytest.mark.parametrize("step_mm", [0, 1])
+def test_flanges_that_all_reach_the_lathe_at_one_size_are_no_step_in_the_gauge_but_a_step_is(new_workspace, step_mm):
+    scenario, workspace, since = Scenario(seed=2), new_workspace(""), date(2024, 9, 1)
+    records, off = simulate(scenario).records, step_mm * (pl.col("date") >= since)
+    noise = pl.lit(np.random.default_rng(0).normal(0, 0.3, records.height))
+    thickness = {
+        "flange_thickness_before_mm": 28 + noise + off,
+        "flange_thickness_after_mm": 31 + noise.reverse() + off,
+    }
+    records = records.with_columns(
+        pl.when(pl.col(name).is_not_null()).then(mm.round(1)).alias(name) for name, mm in thickness.items()
+    )
+    load_rows(workspace, records)
+    model_condition(workspace, scenario.end)
+    steps.publish_snapshot(workspace.folder)
+    changes = workspace.table("wear_changes")
+    assert changes["step_mm"].to_list() == pytest.approx([step_mm] * step_mm, abs=0.25)
+    assert all(abs(day - since) < timedelta(30) for day in changes["date"])
 
 
 @pytest.mark.slow
