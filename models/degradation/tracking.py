@@ -74,12 +74,12 @@ def track(series: Series, scatter: Scatter, robust: bool = True) -> Tracks:
     firsts, active = (np.cumsum(counts) - counts)[order], np.searchsorted(-counts[order], -np.arange(counts.max()))
     state = np.zeros((9, counts.size))
     surprises, spreads, jumps = np.full(series.mm.size, np.nan), np.ones(series.mm.size), np.zeros(series.mm.size, bool)
-    keeps = np.exp(-series.run / DRIFT_DAYS)
-    steps = np.stack([series.mm, series.run, keeps, DRIFT_DAYS * (1 - keeps), *scatter.gained(series.run)])
     is_last = np.append(series.starts[1:], True)
     for step, count in enumerate(active):
         at = firsts[:count] + step
-        mm, run, kept, reach, size_gain, shared_gain, drift_gain = steps[:, at]
+        mm, run = series.mm[at], series.run[at]
+        kept, (size_gain, shared_gain, drift_gain) = np.exp(-run / DRIFT_DAYS), scatter.gained(run)
+        reach = DRIFT_DAYS * (1 - kept)
         size, drift, size_slope, drift_slope, size_var, shared, drift_var, precision, pull = state[:, :count]
         size, drift = size + reach * drift, kept * drift
         size_slope, drift_slope = size_slope + run + reach * drift_slope, kept * drift_slope

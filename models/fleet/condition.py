@@ -64,8 +64,8 @@ class ConditionModel:
         names = readings.dimensions
         doing = f"Modelling the wheels of fleet {self._labels['fleet']}"
         report(doing, 0, len(names))
-        modelled = (side_by_side if records.height > _MANY_RECORDS else map)(model_of, names)
-        for name, found in zip(names, modelled, strict=True):
+        self._each = side_by_side if records.height > _MANY_RECORDS else map
+        for name, found in zip(names, self._each(model_of, names), strict=True):
             self.models[name], self._fingerprints[name] = found
             report(doing, len(self.models), len(names))
         self._states = states.rename({"last_date": "seen_on"})
@@ -74,7 +74,9 @@ class ConditionModel:
         )
 
     def tables(self) -> FleetCondition:
-        parts = [standing(self._wheels(name), name, model, self.limits) for name, model in self.models.items()]
+        parts = self._each(
+            lambda name: standing(self._wheels(name), name, self.models[name], self.limits), [*self.models]
+        )
         wheels = Condition.of(pl.concat([Condition.of([]), *parts]))
         changes = [row for name, model in self.models.items() for row in self._changes(name, model)]
         gauges = [self._gauge(name, model) for name, model in self.models.items()]

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import polars as pl
 from pandera.typing.polars import DataFrame
@@ -13,6 +14,7 @@ from models.lifetime.frailty import summary
 from models.lifetime.frailty.design import Design
 from models.lifetime.frailty.fit import FrailtyFit, Refit, Sampling, refit
 from models.lifetime.lifetimes import Lifetimes
+from models.threads import side_by_side
 from schemas.errors import UnfitData
 from schemas.progress import report
 from schemas.reasons import REASONS
@@ -64,6 +66,19 @@ class FleetModels:
     demand: DataFrame[Demand]
 
 
+@dataclass(frozen=True)
+class _Refitted:
+    model: str
+    data: Lifetimes
+    previous: FrailtyFit | None
+    result: Refit
+    seconds: float
+
+    @property
+    def standing(self) -> FrailtyFit | None:
+        return self.result.fit if self.result.fit.is_sound else self.previous
+
+
 def lifetimes_of(history: FleetHistory, settings: ModelSettings) -> Iterator[tuple[str, Design, Lifetimes]]:
     """Each model of a fleet, with its data."""
     group = frailty_group(settings.group_by)
@@ -91,8 +106,9 @@ def lifetimes_of(history: FleetHistory, settings: ModelSettings) -> Iterator[tup
 def fit_fleet(history: FleetHistory, settings: ModelSettings, stored: dict[str, bytes]) -> FleetModels:
     """Bring each model up to date from its `stored` posterior, and forecast from the last sound one."""
     history, sampling = history.for_models, Sampling(settings.draws, settings.chains, settings.seed)
-    outcomes, forecasts, demand = [], Forecasts.of([]), Demand.of([])
     models = list(lifetimes_of(history, settings))
+    refitted: dict[str, _Refitted] = {}
+    outcomes: dict[str, Outcome] = {}
     for done, (model, design, data) in enumerate(models):
         previous = FrailtyFit.from_bytes(stored[model]) if model in stored else None
         started = time.perf_counter()
@@ -100,16 +116,15 @@ def fit_fleet(history: FleetHistory, settings: ModelSettings, stored: dict[str, 
             _require_events(model, data, history, settings)
             report(f"Fitting the lifetime models of fleet {history.fleet}", done, len(models))
             result = refit(previous, data, design, sampling)
+            refitted[model] = _Refitted(model, data, previous, result, time.perf_counter() - started)
         except UnfitData as reason:
-            outcomes.append(Outcome(model, "waiting", str(reason)))
-            continue
-        seconds = time.perf_counter() - started
-        outcomes.append(_outcome(history, model, result, data, seconds, previous is not None))
-        standing = result.fit if result.fit.is_sound else previous
-        if model == TURNING_INTERVAL and standing:
-            wheels, demand = forecast_fleet(history, standing, data, settings.group_by)
-            forecasts = Forecasts.of(wheels)
-    return FleetModels(history.fleet, outcomes, forecasts, demand)
+            outcomes[model] = Outcome(model, "waiting", str(reason))
+    outcomes |= {one.model: one for one in side_by_side(partial(_outcome, history), list(refitted.values()))}
+    forecasts, demand = Forecasts.of([]), Demand.of([])
+    if (intervals := refitted.get(TURNING_INTERVAL)) and intervals.standing:
+        wheels, demand = forecast_fleet(history, intervals.standing, intervals.data, settings.group_by)
+        forecasts = Forecasts.of(wheels)
+    return FleetModels(history.fleet, [outcomes[model] for model, _, _ in models], forecasts, demand)
 
 
 def _require_events(model: str, data: Lifetimes, history: FleetHistory, settings: ModelSettings) -> None:
@@ -120,16 +135,15 @@ def _require_events(model: str, data: Lifetimes, history: FleetHistory, settings
         raise UnfitData(f"Too little data: {events} {what} so far, and {settings.min_events} are needed.")
 
 
-def _outcome(
-    history: FleetHistory, model: str, result: Refit, data: Lifetimes, seconds: float, has_fallback: bool
-) -> Outcome:
+def _outcome(history: FleetHistory, refitted: _Refitted) -> Outcome:
+    model, data, result = refitted.model, refitted.data, refitted.result
     fit, events, key = result.fit, int(data.event.sum()), {"fleet": history.fleet, "model": model}
-    how = {"method": result.method, "why": result.why, "seconds": round(seconds, 3), "fitted_at": None}
+    how = {"method": result.method, "why": result.why, "seconds": round(refitted.seconds, 3), "fitted_at": None}
     health = {"r_hat": fit.r_hat, "ess": round(fit.ess), "divergences": fit.divergences, "k_hat": fit.k_hat}
     log = Fits.of([key | how | health | {"lifetimes": len(data), "events": events, "sound": fit.is_sound}])
     if not fit.is_sound:
         note = f"The newest fit failed its checks: {'; '.join(fit.problems)}. Try raising models.draws."
-        return Outcome(model, "old" if has_fallback else "unsound", note, log)
+        return Outcome(model, "old" if refitted.previous else "unsound", note, log)
     note = f"It passed its convergence checks, on {events} events."
     if result.method == "unchanged":
         return Outcome(model, "current", note, log)

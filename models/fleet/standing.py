@@ -121,7 +121,8 @@ def _first(cases: Mapping[Status, pl.Expr] | Mapping[str, pl.Expr]) -> pl.Expr:
 def _limit_dates(rows: pl.DataFrame, model: WheelModel) -> dict[str, pl.Expr]:
     """The first days on which the chance of being beyond the limit is 5, 50 and 95%."""
     limit, sign = rows["limit_mm"].to_numpy(), np.where(rows["bound"].eq_missing("max").to_numpy(), -1, 1)
-    inside = np.array([sign * (mean - limit) / np.sqrt(variance) for mean, variance in map(model.ahead, HORIZONS)])
+    horizons = HORIZONS if rows["limit_mm"].count() else HORIZONS[:1]
+    inside = np.array([sign * (mean - limit) / np.sqrt(variance) for mean, variance in map(model.ahead, horizons)])
     dates, wheels = {}, np.arange(rows.height)
     for name, level in {"p05": Z_90, "p50": 0, "p95": -Z_90}.items():
         after = (inside <= level).argmax(axis=0)

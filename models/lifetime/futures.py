@@ -15,10 +15,11 @@ from models.lifetime.frailty.fit import FrailtyFit
 from models.lifetime.frailty.likelihood import Draws, draw_frailties
 from models.lifetime.habits import Calls, Habit, IntervalLaw, Scrapping
 from models.lifetime.lifetimes import Lifetimes
+from models.threads import side_by_side
 
 QUANTILES = (0.05, 0.5, 0.95)
 MOST_TURNINGS = 60  # in one life; a future that needs more has no forecast
-_BLOCK = 500_000  # futures simulated at a time
+_BLOCK = 100_000  # futures simulated at a time
 
 
 @dataclass(frozen=True)
@@ -92,13 +93,18 @@ class Forecaster:
         `within_days`, if given: past them its scrap day is only a lower bound.
         """
         step = max(1, _BLOCK // len(self._draws))
-        for number, block in enumerate(sets.iter_slices(step)):
-            reach = np.array(np.inf) if within_days is None else within_days[:, number * step : (number + 1) * step]
-            yield self._simulate(block, reach)
+        sets = sets.with_columns(group=_numbered(sets["group"], self._index), life=_numbered(sets["life"], self._lives))
+        starts = range(0, sets.height, step)
+        generators = dict(zip(starts, self._rng.spawn(len(starts)), strict=True))
 
-    def _simulate(self, sets: pl.DataFrame, within_days: np.ndarray) -> Futures:
-        rng, draws = self._rng, self._draws
-        group, life = _numbered(sets["group"], self._index), _numbered(sets["life"], self._lives)
+        def block(start: int) -> Futures:
+            reach = np.array(np.inf) if within_days is None else within_days[:, start : start + step]
+            return self._simulate(sets.slice(start, step), reach, generators[start])
+
+        return side_by_side(block, starts)
+
+    def _simulate(self, sets: pl.DataFrame, within_days: np.ndarray, rng: np.random.Generator) -> Futures:
+        draws, group, life = self._draws, sets["group"].to_numpy(), sets["life"].to_numpy()
         assert draws.shape is not None, "forecasts use the Weibull baseline"
         futures, size = len(draws), (len(draws), group.size)
 
@@ -118,7 +124,7 @@ class Forecaster:
             margin = rng.normal(margin, flat(sets["doubt_mm"]))
         km, days = np.zeros(margin.size), np.zeros(margin.size)
         if (new_mm := self._scrapping.unrecorded_new_mm) is not None:
-            km = self._renewed_unseen(margin, already, rate, shape, levels).ravel() * (measured_at == 0)
+            km = self._renewed_unseen(margin, already, rate, shape, levels, rng).ravel() * (measured_at == 0)
             margin, already = (
                 np.where((km > 0) & np.isfinite(margin), new_mm - self._scrapping.reserve_mm, margin),
                 already - km,
@@ -165,10 +171,16 @@ class Forecaster:
         return Futures(*(values.reshape(size) for values in (next_km, next_days, km, days)))
 
     def _renewed_unseen(
-        self, margin: np.ndarray, run: np.ndarray, rate: np.ndarray, shape: np.ndarray, levels: list[np.ndarray]
+        self,
+        margin: np.ndarray,
+        run: np.ndarray,
+        rate: np.ndarray,
+        shape: np.ndarray,
+        levels: list[np.ndarray],
+        rng: np.random.Generator,
     ) -> np.ndarray:
         """Where renewals go unrecorded, a silent wheel may be a new one by now. The km at which it came, or 0."""
-        rng, unit, size = self._rng, self._draws.time_unit, (len(self._draws), -1)
+        unit, size = self._draws.time_unit, (len(self._draws), -1)
 
         def hazard(km: np.ndarray) -> np.ndarray:
             return rate * (km / unit) ** shape

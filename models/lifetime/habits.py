@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 from models.lifetime.frailty.likelihood import Draws
 from models.lifetime.lifetimes import Lifetimes
 
-RESIDUAL_DRAWS = 20
+RESIDUAL_DRAWS, MOST_RESIDUALS = 20, 300_000
 WEIBULL_TRUST = 15  # the Weibull law counts for as many intervals as this
 FEWEST_ENDED = 15  # lives, before a fleet's own custom of scrapping is believed
 LEAST_STRAY = 0.01  # no plan is kept to the kilometre
@@ -64,7 +64,8 @@ class IntervalLaw:
     def of(cls, data: Lifetimes, ended: np.ndarray, draws: Draws, frailty: np.ndarray) -> "IntervalLaw":
         """`ended` weighs each interval's end. A renewal may count: the wheel was called in, and found too small."""
         assert draws.shape is not None
-        some = slice(None, None, max(1, len(draws) // RESIDUAL_DRAWS))
+        count = np.clip(MOST_RESIDUALS // len(data), 1, RESIDUAL_DRAWS)
+        some = slice(None, None, max(1, len(draws) // count))
         rate = np.exp(draws.log_rate[some, None]) * frailty[some][:, data.group]
         hazard = (rate * (data.time / draws.time_unit) ** draws.shape[some, None]).ravel()
         order = np.argsort(hazard)

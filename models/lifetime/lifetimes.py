@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -68,6 +69,10 @@ class Lifetimes:
 
     def fingerprint(self) -> str:
         """Equal for the same lifetimes in any order."""
+        return self._fingerprint
+
+    @cached_property
+    def _fingerprint(self) -> str:
         rows = np.column_stack([self.group, self.time, self.event, self.entry, self.x])
         ordered = rows[np.lexsort(rows.T)]
         return hashlib.sha256(ordered.tobytes() + repr([self.groups, self.covariates]).encode()).hexdigest()
