@@ -77,7 +77,9 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     served = pl.coalesce(length / length.mean() for length in (pl.col("distance_km"), days))
     length = visits.select(served.clip(0.1, 4).log().fill_nan(0).fill_null(0))
     norm = robust_norm(change, np.hstack([reasons(visits), length.to_numpy()]), 0.35, effect_sd=0.5)
-    matters = (pl.col("delta_sd_mm") - pl.col("expected")).abs() >= FLANGE_EXCESS_MM
+    # Less change than usual is no fault: the wheel came early, for a flat, or was turned economically.
+    seen, expected = pl.col("delta_sd_mm"), pl.col("expected")
+    matters = (seen - seen.clip(expected.clip(upper_bound=0), expected.clip(0))).abs() >= FLANGE_EXCESS_MM
     rows = _suspects(
         visits.with_columns(expected=np.sinh(norm.expected)), np.abs(norm.surprise(change)), matters, settings
     )
