@@ -27,7 +27,7 @@ def _detect(fleet: FleetView, _: Section) -> list[Signal]:
     return [
         *map(_of_wheels, grouped(doubtful, "dimension")),
         *map(_of_mismatches, grouped(mismatches(Condition.of(wheels), limits), "dimension")),
-        *_put_right_since(fleet, limits, gauges["dimension"].to_list()),
+        *_put_right_since(fleet, doubtful, limits, gauges["dimension"].to_list()),
         *([] if limits.defaults_fit else [_asking_for_limits(wheels.row(0, named=True))]),
     ]
 
@@ -81,7 +81,7 @@ def _of_mismatches(found: list[Row]) -> Signal:
     )
 
 
-def _put_right_since(fleet: FleetView, limits: Limits, dimensions: list[str]) -> list[Signal]:
+def _put_right_since(fleet: FleetView, doubtful: pl.DataFrame, limits: Limits, dimensions: list[str]) -> list[Signal]:
     """What the lathe measured beyond a limit stays on record, a visit at a time, though it needs no attention now."""
     sizes = [measurement(name, stage) for name in {"diameter", *dimensions} for stage in STAGES]
     records = fleet.columns(Records, *_LABELS, "bogie_key", "wheel", "step", "date", "event", "axle", "side", *sizes)
@@ -92,8 +92,10 @@ def _put_right_since(fleet: FleetView, limits: Limits, dimensions: list[str]) ->
     other_sizes = fleet.history.states.filter("is_other_size")["vehicle"].implode()
     signals = []
     for stage, opening in _AT_THE_LATHE.items() if dimensions else ():
-        rows, found = turnings.filter(pl.col("is_past") | (stage == "before")), []
+        found = []
         for name in dimensions:
+            still_stands = pl.col("wheel").is_in(doubtful.filter(dimension=name)["wheel"].implode())
+            rows = turnings.filter(pl.col("is_past") | ~still_stands | (stage == "before"))
             value = pl.col(measurement(name, stage))
             applies = ~pl.col("vehicle").is_in(other_sizes).fill_null(False) | (name != "diameter")
             for bound in DIMENSIONS[name].bounds:
@@ -116,7 +118,7 @@ def _put_right_since(fleet: FleetView, limits: Limits, dimensions: list[str]) ->
                 About.of(visit),
                 visit["date"],
                 {"breaches": visit["breach"]},
-                over="These wheels have been turned or replaced since.",
+                over="These wheels have been turned or replaced since, are within limits again, or are not in service.",
                 is_event=True,
             )
             for visit in named(visits.collect())

@@ -47,23 +47,27 @@ def standing(wheels: pl.DataFrame, dimension: str, model: WheelModel, limits: Li
     """`wheels` are the model's, in its order."""
     bounds, rows = DIMENSIONS[dimension].bounds, with_limits(wheels, dimension, limits)
     estimate, rate = pl.col("estimate_mm"), pl.col("rate")
+    size_now, variance_now = model.ahead(rows.select(pl.max("day") - pl.col("day")).to_series().to_numpy())
+    rows = rows.with_columns(worn_since=size_now - rows["estimate_mm"], sd_now=np.sqrt(variance_now))
+
+    def is_past(bound: Bound, size: pl.Expr) -> pl.Expr:
+        """Not if it has surely worn back inside since, as a flange that left the lathe too thick does."""
+        limit = pl.col(f"{bound}_mm")
+        has_worn_back = inside_by(bound, size + pl.col("worn_since"), limit) > SURELY * pl.col("sd_now")
+        return limits.is_beyond(dimension, bound, size, limit) & ~has_worn_back
 
     def by_bound(value: Callable[[Bound], pl.Expr]) -> pl.Expr:
         return pl.coalesce(pl.when(pl.col("bound") == bound).then(value(bound)) for bound in bounds)
 
     def is_beyond(size: pl.Expr) -> pl.Expr:
-        return by_bound(lambda bound: limits.is_beyond(dimension, bound, size, pl.col("limit_mm"))).fill_null(False)
+        return by_bound(lambda bound: is_past(bound, size)).fill_null(False)
 
     # A wheel's own rate may be too unsure to show wear where its fleet's is not.
     fleet_wears = abs(model.wear.rate) > Z_90 * model.wear.rate_sd
     shows_wear = (rate.abs() > Z_90 * pl.col("rate_sd")) | (pl.lit(fleet_wears) & (rate * model.wear.rate > 0))
     heading = pl.when(~shows_wear).then(None).when(rate < 0).then(pl.lit("min")).otherwise(pl.lit("max"))
     choices = [
-        *(
-            (limits.is_beyond(dimension, bound, size, pl.col(f"{bound}_mm")), bound)
-            for size in (estimate, pl.col("mm"))
-            for bound in bounds
-        ),
+        *((is_past(bound, size), bound) for size in (estimate, pl.col("mm")) for bound in bounds),
         *(
             (pl.col(f"{bound}_mm").is_not_null() & chosen(bound), bound)
             for chosen in (heading.eq, lambda _: True)
@@ -77,7 +81,7 @@ def standing(wheels: pl.DataFrame, dimension: str, model: WheelModel, limits: Li
     statuses: dict[Status, pl.Expr] = {
         "not measured": ~pl.col("is_current"),
         "out of limits": (read_beyond & (pl.col("stands_alone") | is_beyond(estimate) | read_before))
-        | (margin < -SURELY),
+        | (is_beyond(estimate) & (margin < -SURELY)),
         "measure again": read_beyond,
         "past warning level": pl.any_horizontal(
             inside_by(bound, estimate, limits.warning_level(dimension, bound)) <= 0 for bound in bounds

@@ -102,6 +102,27 @@ def test_abnormal_natural_wear_and_flange_change(changes, words, workspace):
     assert words in signal.message
 
 
+@pytest.mark.parametrize(("restored_mm", "is_raised"), [(0.2, False), (-2, True)])
+def test_a_flange_that_needed_little_is_no_fault_but_one_that_the_lathe_thinned_is(restored_mm, is_raised, workspace):
+    restored = pl.when(last_visit()).then(restored_mm).otherwise(4)
+    rows = HEALTHY.with_columns(flange_thickness_before_mm=(pl.col("flange_thickness_after_mm") - restored).round(1))
+    found = [signal for signal in of_bogie(signals(workspace, "abnormal_wear", rows)) if "flange" in signal.subject]
+    assert len(found) == is_raised
+
+
+@pytest.mark.parametrize(("days_since", "has_worn_back"), [(0, False), (100, True)])
+def test_a_flange_that_left_the_lathe_too_thick_is_history_once_it_must_have_worn(days_since, has_worn_back, workspace):
+    sizes = {"flange_thickness_before_mm": 30, "flange_thickness_after_mm": 32}
+    others = [row for n in range(5) for row in history(6, vehicle=f"V{n}{n}", bogie=f"C{n}{n}", **sizes)]
+    day = turning(5)["date"] - timedelta(days_since)
+    rows = [*others, turning(0, date=day, flange_thickness_after_mm=33.2)]
+    [signal] = [one for one in signals(workspace, "limit_breach", rows) if one.about.bogie == "B1"]
+    assert "33.2 mm, limit 33" in signal.message and bool(signal.over) == has_worn_back
+    with workspace.warehouse() as db:
+        status = db.value("select status from condition where bogie = 'B1' and dimension = 'flange_thickness'")
+    assert status == ("within limits" if has_worn_back else "out of limits")
+
+
 def test_a_bogie_that_loses_metal_fast_and_one_whose_cuts_drift(workspace):
     fast = pl.when(bogie="SIM-B1007").then(pl.col("odometer_km") // 3).otherwise("odometer_km")
     drifting = [
