@@ -18,6 +18,7 @@ from schemas.tables.models import Forecasts
 from schemas.wording import listed, measured_ago
 
 KEPT_DAYS = 120  # beyond the notice; so the next reading's noise does not end an alert
+RUNS_ON_DAYS = 60  # less may be no more than two models' difference
 EARLY_SHARE = 0.3  # of the way from the likeliest date back to the earliest, the chance is about one in three
 
 
@@ -35,10 +36,11 @@ def is_within_notice(today: date, days: int) -> pl.Expr:
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     as_of, notice = fleet.as_of, settings.limit_notice_days
     days, past_warning = days_between(pl.lit(as_of), "limit_date_p50"), pl.col("status") == "past warning level"
-    # Where scrapping is forecast, with the cuts to come, scrap_due tells of it.
-    has_scrap_date = pl.col("wheel").is_in(fleet.table(Forecasts).drop_nulls("scrap_date_p50")["wheel"].implode())
-    near = (days <= notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & has_scrap_date)
-    wheels = fleet.table(Condition).filter(pl.col("status") != "out of limits", near | past_warning)
+    # scrap_due tells of the diameter, with the cuts to come; but not of a wheel that the depot will let run on.
+    goes_in_time = (days_between("limit_date_p50", "scrap_date_p50") <= RUNS_ON_DAYS).fill_null(False)
+    near = (days <= notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & goes_in_time)
+    wheels = fleet.table(Condition).join(fleet.table(Forecasts)["wheel", "scrap_date_p50"], on="wheel", how="left")
+    wheels = wheels.filter(pl.col("status") != "out of limits", near | past_warning)
     wheels = wheels.with_columns(
         is_due=past_warning | (near & is_within_notice(as_of, notice) & (days >= -LONG_PAST_DAYS))
     )

@@ -164,6 +164,7 @@ def backtest_table(table: pl.DataFrame, distance: str, loss: str, wheel: list[st
                 "margin_mm": [limit - origin["loss"]],
                 "run_km": [0.0],
                 "measured_run_km": [0.0],
+                "guessed_km": [0.0],
                 "doubt_mm": [0.0],
             }
         )

@@ -64,13 +64,15 @@ def forecast_fleet(
         )
     )
     forecasts = forecasts.with_columns(
+        pl.when(pl.col("odometer_replaced").ne_missing(True)).then(pl.col("^.*odometer_km_p.*$"))
+    ).with_columns(
         pl.when(history.unit == "km").then(pl.col("age_km", "^.*odometer_km.*$")),
         days_since_measured=days_between("measured_on", pl.lit(history.feed_date)),
     )
     if not (scrap and history.new_diameter_mm):
         return forecasts, Demand.of([])
     # The wheels that replace these may themselves be scrapped within the horizon.
-    afresh = dict.fromkeys(("run_km", "measured_run_km", "doubt_mm", "since_call_km"), 0.0)
+    afresh = dict.fromkeys(("run_km", "guessed_km", "measured_run_km", "doubt_mm", "since_call_km"), 0.0)
     renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, life=pl.lit(""), **afresh)
     first = np.hstack(scrap_days)
     left = _HORIZON_DAYS - first
@@ -101,6 +103,7 @@ def _starts(history: FleetHistory, wheels: pl.DataFrame, timetable: Timetable | 
             life=pl.format("{}|{}", "wheel", "life").min(),
             margin_mm=pl.min("margin").fill_null(np.inf),
             run_km=pl.col("last_run_km").max().fill_null(0),
+            guessed_km=(pl.col("last_run_km") - pl.col("counted_km").fill_null(0)).min().fill_null(0).clip(0),
             wheelsets=WHEELSET_KEY.n_unique(),
         )
     )
@@ -120,7 +123,7 @@ def _forecaster(
     timetable: Timetable | None,
     futures: int,
 ) -> Forecaster:
-    in_km, scrap = history.unit == "km", history.settings.scrap_diameter_mm
+    in_km = history.unit == "km"
     days = days_between("previous_date", "date") if in_km else pl.col("distance_km")
     past = history.visits.select(
         "distance_km",
@@ -131,21 +134,31 @@ def _forecaster(
         life="lead_life",
         days=days,
     )
-    ended = (
-        history.lives.filter("renewed", ~pl.col("is_other_size"))
-        .group_by("bogie_key", "next_date")  # wheels that go together go for the smallest
-        .agg(pl.min("diameter_mm"))
-    )
-    losses = (past["cut_mm"] + past["natural_wear_mm"]).drop_nulls().to_numpy()
-    scrapping = Scrapping.of(ended["diameter_mm"].drop_nulls().to_numpy() - scrap, losses) if scrap else None
-    if scrapping and scrap and history.new_diameter_mm and history.renewals_go_unrecorded:
-        scrapping = replace(scrapping, unrecorded_new_mm=history.new_diameter_mm - scrap)
     idle = (
         None if in_km or history.service_days is None else history.service_days["idle"].drop_nulls().sort().to_numpy()
     )
     ends = timetable.faults if timetable else intervals.event | history.intervals["renewed"].to_numpy()
     calls = Calls(timetable.stray) if timetable else None
-    return Forecaster(fit, intervals, past, futures, ends, scrapping, idle, calls)
+    return Forecaster(fit, intervals, past, futures, ends, _scrapping(history, past), idle, calls)
+
+
+def _scrapping(history: FleetHistory, past: pl.DataFrame) -> Scrapping:
+    if not (scrap := history.settings.scrap_diameter_mm):
+        return Scrapping()
+    ended = (
+        history.lives.filter("renewed", ~pl.col("is_other_size"))
+        .group_by("bogie_key", "next_date")  # wheels that go together go for the smallest
+        .agg(
+            left=pl.min("diameter_mm") - scrap,
+            worn=pl.col("last_run_km").filter("next_installed").min() * history.wear_per_km,
+        )
+        .drop_nulls("left")
+    )
+    past = past.select("natural_wear_mm", lost=pl.col("cut_mm") + pl.col("natural_wear_mm")).drop_nulls()
+    scrapping = Scrapping.of(*(column.to_numpy() for column in (*ended["left", "worn"], *past)))
+    if history.new_diameter_mm and history.renewals_go_unrecorded:
+        return replace(scrapping, unrecorded_new_mm=history.new_diameter_mm - scrap)
+    return scrapping
 
 
 def _in_sets(history: FleetHistory) -> pl.DataFrame:

@@ -118,7 +118,7 @@ class FleetHistory:
         read = pl.when("odometer_unbroken").then(pl.col("last_odometer_km") - pl.col("first_odometer_km"))
         recorded_km = pl.coalesce(read, pace * days_between("first_date", "last_date"))
         last_run = pl.when("renewed").then(_run_to_renewal()).when("in_service").then(_run_by(pl.lit(self.feed_date)))
-        worn_since = (pl.col("middle_days_before") * pace * self._wear_per_km).fill_null(0)
+        worn_since = (pl.col("middle_days_before") * pace * self.wear_per_km).fill_null(0)
         measured = (pl.col("middle_diameter_mm") - worn_since).round(2)
         # A life ends when its wheel starts another or, with wheelset serials, when another wheel takes its place.
         is_last, is_gone = pl.col("life") == pl.col("latest_life"), pl.col("state") == "gone"
@@ -161,7 +161,7 @@ class FleetHistory:
         return 1000 / lost if lost and lost > 0 else None
 
     @property
-    def _wear_per_km(self) -> float:
+    def wear_per_km(self) -> float:
         worn = self.visits.filter(IS_RATED).select(rate(pl.sum("natural_wear_mm"), pl.sum("distance_km"))).item()
         return max(worn or 0, 0) / 1000
 

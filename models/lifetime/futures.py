@@ -2,7 +2,8 @@
 
 Each simulated future draws the distance to every turning from the frailty model, unless a plan calls first. It draws
 a cut and a rate of wear from the fleet's own past, shifted by the habits of the bogie and of the wheel's present
-life. A wheel is scrapped when wear takes it to the scrap diameter, or at the turning whose cut would.
+life. A wheel is scrapped when wear takes it to the scrap diameter, if the depot heeds that, or else at the turning
+whose cut would.
 """
 
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from models.threads import side_by_side
 
 QUANTILES = (0.05, 0.5, 0.95)
 MOST_TURNINGS = 60  # in one life; a future that needs more has no forecast
+_SHORTEST_RUN = 0.1  # of the typical interval
 _BLOCK = 100_000  # futures simulated at a time
 
 
@@ -68,6 +70,7 @@ class Forecaster:
         slope = visits.select(pl.cov(length, log_cut) / length.var()).item()
         self._cut_slope = float(np.clip(np.nan_to_num(slope or 0), 0, 1))
         self._cut = self._habit(visits, log_cut - self._cut_slope * length)
+        self._lasting = self._habit(visits, length)[1]  # the bogie's part is its frailty
         # A rate from a very short run is mostly gauge noise.
         long_enough = visits.filter(pl.col("distance_km") > self._typical_km / 4)
         self._wear = self._habit(long_enough, pl.col("natural_wear_mm") / pl.col("distance_km"))
@@ -86,9 +89,9 @@ class Forecaster:
     def simulate(self, sets: pl.DataFrame, within_days: np.ndarray | None = None) -> Iterator[Futures]:
         """The futures of `sets`, block by block.
 
-        Each has a `group`, a `life`, `run_km` run since its last record, and `margin_mm` of metal left, give or
-        take `doubt_mm`, when `measured_run_km` of that was run. Under a plan it has the `plan_km` between calls, and
-        the `since_call_km` of its last record.
+        Each has a `group`, a `life`, and `run_km` run since its last record, of which no odometer shows `guessed_km`.
+        It had `margin_mm` of metal left, give or take `doubt_mm`, when `measured_run_km` was run. Under a plan it has
+        the `plan_km` between calls, and the `since_call_km` of its last record.
         With an infinite margin only the next turning is forecast. A future is followed no further than its
         `within_days`, if given: past them its scrap day is only a lower bound.
         """
@@ -113,13 +116,15 @@ class Forecaster:
 
         shape = flat(draws.shape[:, None])
         rate = flat(np.exp(draws.log_rate)[:, None] * self._frailty[:, group]).clip(1e-12)
+        rate, shape = self._of_own_life(rate, shape, self._lasting.draw_level(life, futures, rng).ravel())
         habits = (self._cut, self._wear, self._slowness)
         levels = [
             (bogie.draw_level(group, futures, rng) + own.draw_level(life, futures, rng)).ravel()
             for bogie, own in habits
         ]
         margin, already = flat(sets["margin_mm"] - self._scrapping.reserve_mm), flat(sets["run_km"])
-        measured_at = flat(sets["measured_run_km"])
+        measured_at, guessed = flat(sets["measured_run_km"]), flat(sets["guessed_km"])
+        already += guessed * np.expm1(-self._unsteady(guessed, rng))
         if sets["doubt_mm"].sum():
             margin = rng.normal(margin, flat(sets["doubt_mm"]))
         km, days = np.zeros(margin.size), np.zeros(margin.size)
@@ -137,10 +142,8 @@ class Forecaster:
         reach = flat(within_days)
         running = np.flatnonzero(reach > 0)
         for turning in range(MOST_TURNINGS):
-            log_cut, wear, slowness = (
-                level[running] + rng.choice(own.scatter, running.size)
-                for level, (_, own) in zip(levels, habits, strict=True)
-            )
+            log_cut = levels[0][running] + rng.choice(self._cut[1].scatter, running.size)
+            wear = levels[1][running] + rng.choice(self._wear[1].scatter, running.size)
             run, power = already[running], shape[running]
             own_rate = rate[running]
             hazard = self._law.draw(own_rate * (run / draws.time_unit) ** power, rng)
@@ -153,10 +156,10 @@ class Forecaster:
             wear = np.maximum(wear, 1e-12)
             if turning == 0:  # what has worn by the measurement is known, and must not be taken off again
                 margin[running] += wear * measured_at[running]
-            to_limit = np.maximum(margin[running] / wear, run)
+            to_limit = np.maximum(margin[running] / wear, run) if self._scrapping.heeds_wear else np.inf
             worn_out, length = to_limit <= length, np.minimum(length, to_limit)
             km[running] += length
-            days[running] += (length - run) * np.exp(slowness)
+            days[running] += (length - run) * np.exp(levels[2][running] + self._unsteady(length - run, rng))
             margin[running] -= wear * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
             if turning == 0:
                 next_km, next_days, already = km.copy(), days.copy(), np.zeros(margin.size)
@@ -169,6 +172,15 @@ class Forecaster:
         endless = np.union1d(running, np.flatnonzero(np.isinf(margin)))
         km[endless] = days[endless] = np.inf
         return Futures(*(values.reshape(size) for values in (next_km, next_days, km, days)))
+
+    def _unsteady(self, km: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """How much slower than usual each distance is run, in logarithms. Pace evens out less over a short one."""
+        return rng.choice(self._slowness[1].scatter, km.size) / np.sqrt((km / self._typical_km).clip(_SHORTEST_RUN, 1))
+
+    def _of_own_life(self, rate: np.ndarray, shape: np.ndarray, longer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Weibull law of a life whose log intervals are `longer` than its bogie's, and so more alike."""
+        log_median, steeper = np.log(np.log(2) / rate) / shape + longer, shape / np.sqrt(1 - self._lasting.share)
+        return np.log(2) * np.exp((-steeper * log_median).clip(-600, 600)), steeper
 
     def _renewed_unseen(
         self,

@@ -11,6 +11,7 @@ from models.lifetime.lifetimes import Lifetimes
 RESIDUAL_DRAWS, MOST_RESIDUALS = 20, 300_000
 WEIBULL_TRUST = 15  # the Weibull law counts for as many intervals as this
 FEWEST_ENDED = 15  # lives, before a fleet's own custom of scrapping is believed
+FEWEST_TELLING = 3
 LEAST_STRAY = 0.01  # no plan is kept to the kilometre
 
 
@@ -25,6 +26,7 @@ class Habit:
     expected: np.ndarray  # per bogie
     doubt: np.ndarray  # the SD of `expected`
     scatter: np.ndarray  # past residuals, to draw from
+    share: float = 0  # of the variance that is habit
 
     @classmethod
     def of(cls, values: np.ndarray, group: np.ndarray, groups: int) -> "Habit":
@@ -43,7 +45,9 @@ class Habit:
         scatter = values - expected[group]
         scatter = (scatter - scatter.mean()) * np.sqrt(within / (scatter.var() + 1e-30))
         fleet_doubt = (1 - trust) ** 2 * (between / seen + within / values.size)
-        return cls(expected, np.sqrt((1 - trust) * between + fleet_doubt), scatter)
+        return cls(
+            expected, np.sqrt((1 - trust) * between + fleet_doubt), scatter, between / (between + within + 1e-30)
+        )
 
     def draw_level(self, group: np.ndarray, futures: int, rng: np.random.Generator) -> np.ndarray:
         return rng.normal(self.expected[group], self.doubt[group], (futures, group.size))
@@ -112,13 +116,22 @@ class Scrapping:
 
     reserve_mm: float = 0
     early_chance: float = 0  # at any one visit
+    heeds_wear: bool = True  # a wheel goes once it has worn to scrap, and does not wait to be called in
     unrecorded_new_mm: float | None = None  # the metal of a new wheel, if renewals are not written down
 
     @classmethod
-    def of(cls, left_mm: np.ndarray, losses_mm: np.ndarray) -> "Scrapping":
-        """From the metal that each ended life had left after its last turning, and the metal lost in each interval."""
+    def of(cls, left_mm: np.ndarray, worn_mm: np.ndarray, wear_mm: np.ndarray, losses_mm: np.ndarray) -> "Scrapping":
+        """From each ended life: the metal left after its last turning, and what it must have worn since, or NaN.
+
+        And from each past interval: its wear, and all the metal lost.
+        """
         if left_mm.size < FEWEST_ENDED or not losses_mm.size:
             return cls()
         # With no reserve, what is left lies evenly from nothing up to about one interval's loss.
         reserve = float(np.quantile(left_mm, 0.1) - 0.1 * losses_mm.mean())
-        return cls(reserve, float((left_mm - reserve > np.quantile(losses_mm, 0.995)).sum() / losses_mm.size))
+        early = float((left_mm - reserve > np.quantile(losses_mm, 0.995)).sum() / losses_mm.size)
+        # A wheel with little left either went when that was gone, or ran about as far as any other.
+        usual = np.median(wear_mm)
+        telling = (left_mm < usual / 2) & ~np.isnan(worn_mm)
+        ran_on = (worn_mm > (left_mm + usual) / 2)[telling]
+        return cls(reserve, early, heeds_wear=ran_on.size < FEWEST_TELLING or bool(ran_on.mean() <= 0.5))

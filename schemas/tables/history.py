@@ -57,6 +57,7 @@ class LifeEnds(ByMonth, OfLife, key="wheel life"):
     middle_days_before: float = optional("The median of their ages on that day", unit="days", ge=0)
     counted_on: pl.Date = optional("The newest inspection whose odometer can be compared with the last record's")
     counted_km: float = optional("The distance run from the last record to that inspection", ge=0)
+    odometer_replaced: bool = optional("Inspections since the last record count from a lower reading")
 
 
 class AgedLives(InTrain, LifeEnds, key="wheel life"):

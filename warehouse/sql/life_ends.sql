@@ -30,6 +30,7 @@ inspections as (
         step,
         date,
         coalesce(diameter_after_mm, diameter_before_mm) as mm,
+        odometer_km as read_km,
         if(odometer_follows, odometer_km, null) as odometer_km
     from records
     where event = 'inspection' and date <= $as_of
@@ -40,7 +41,8 @@ since as (
         life,
         max({'date': date, 'mm': mm}, 3) filter (mm is not null) as newest_diameters,
         max(date) filter (odometer_km >= last_odometer_km) as counted_on,
-        arg_max(odometer_km - last_odometer_km, step) filter (odometer_km >= last_odometer_km) as counted_km
+        arg_max(odometer_km - last_odometer_km, step) filter (odometer_km >= last_odometer_km) as counted_km,
+        arg_max(read_km, step) < any_value(last_odometer_km) as odometer_replaced
     from inspections join ends using (wheel, life)
     where step > last_step
     group by wheel, life
