@@ -14,7 +14,6 @@ TOGETHER_DAYS = 7  # between one bogie of a train and the next
 REGULAR_WITHIN, REGULAR_SHARE = 0.12, 0.55  # a Weibull law needs a shape of 7 to put so many so near its median
 PLAN_SHARE = 0.4
 FEWEST_VISITS = 12
-_UNEXPLAINED = pl.col("turned") & (pl.col("reason").fill_null(NONE_GIVEN) == NONE_GIVEN)
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,10 @@ def starts_a_call(day: str) -> pl.Expr:
 def faults_among(intervals: DataFrame[Intervals]) -> tuple[DataFrame[Intervals], Plan | None]:
     """The intervals with `turned` left only on each separate fault, and the fleet's plan if it is turned to one."""
     rows, plan = _with_planned(intervals)
-    rows, silent = rows.with_columns(turned=pl.col("turned") & ~pl.col("planned")), rows.filter(_UNEXPLAINED)
-    # What brings a whole train to the lathe is one cause, however many bogies are turned for it.
-    goes_together = pl.col("train").is_not_null() | (silent["together"].sum() > silent.height / 2)
+    visits = rows.filter("turned")
+    rows = rows.with_columns(turned=pl.col("turned") & ~pl.col("planned"))
+    # What brings a whole train or vehicle to the lathe is one cause, however many bogies are turned for it.
+    goes_together = pl.col("train").is_not_null() | (visits["together"].sum() > visits.height / 2)
     repeats = goes_together & ~pl.struct("unit", "call", "turned", "renewed").is_first_distinct()
     return Intervals.of(rows.with_columns(turned=pl.col("turned") & ~repeats)), plan
 
@@ -102,7 +102,8 @@ def timetable_of(intervals: DataFrame[Intervals]) -> Timetable | None:
 
 def _with_planned(intervals: DataFrame[Intervals]) -> tuple[pl.DataFrame, Plan | None]:
     """In the same order. No interval is `planned` unless the fleet is turned to a plan."""
-    turned, unexplained = pl.col("turned"), _UNEXPLAINED
+    turned = pl.col("turned")
+    unexplained = turned & (pl.col("reason").fill_null(NONE_GIVEN) == NONE_GIVEN)
     unit = pl.coalesce("train", "vehicle", "bogie_key")
     call = starts_a_call("end").cum_sum()
     rows = intervals.with_columns(unit=unit, days=days_between("start", "end"))

@@ -9,7 +9,8 @@ from pandera.typing.polars import DataFrame
 
 from models.fleet.history import FleetHistory
 from models.fleet.plan import faults_among
-from models.monitoring.cusum import Charts, Level, Shift, Spells, watch
+from models.monitoring.baseline import Spells
+from models.monitoring.cusum import Charts, Level, Shift, watch
 from schemas.dates import EPOCH
 from schemas.reasons import PLANNED
 from schemas.tables.alerts import HazardMonitor, WatchLevel

@@ -9,10 +9,12 @@ import pytest
 
 import wheelwatch
 from flows import steps
+from models.fleet.plan import faults_among
 from tests.support.alerting import alert_and_send
 from tests.support.fitting import fit, model_condition
 from tests.support.readings import open_alerts
 from tests.support.records import add_settings, found, history, load_rows, turning, visit
+from warehouse.stores.history import fleet_histories
 from wheelwatch import Scenario, simulate
 
 
@@ -50,6 +52,21 @@ def test_trains_turned_to_a_plan_are_no_rise_in_faults_though_no_reason_is_given
     load_rows(workspace, simulate(scenario).records.filter(event="reprofiling").drop("reason"))
     alert_and_send(workspace, scenario.end)
     assert "hazard_change" not in workspace.table("alerts")["rule"] and "plan" in notices(workspace)
+
+
+@pytest.mark.parametrize("reason", [None, "flat"])
+def test_a_vehicle_that_is_turned_whole_is_one_fault_whether_or_not_a_reason_is_given(workspace, reason):
+    days = np.random.default_rng(0).integers(60, 400, (6, 5)).cumsum(axis=1)
+    rows = [
+        turning(number, vehicle=f"V{car}{car}", bogie=None, bogie_position=end, reason=reason)
+        | {"date": date(2020, 1, 1) + timedelta(int(day)), "odometer_km": 300 * int(day)}
+        for (car, number), day in np.ndenumerate(days)
+        for end in (1, 2)
+    ]
+    load_rows(workspace, rows)
+    with workspace.warehouse() as db:
+        [fleet] = fleet_histories(db, workspace.settings, date.max)
+    assert (fleet.intervals["turned"].sum(), faults_among(fleet.intervals)[0]["turned"].sum()) == (48, 24)
 
 
 @pytest.mark.slow

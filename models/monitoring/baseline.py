@@ -1,0 +1,143 @@
+"""The turnings to expect in each period of the calendar, learnt from the calm periods.
+
+They follow from the distance that each bogie ran, how far into its interval it was, its frailty and the season. Each
+reason has its own seasons, and its own part of the interval: flats come at any time, and thin flanges late.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.lifetime.frailty.maximum import maximum_likelihood
+from models.lifetime.lifetimes import Lifetimes
+from models.season import harmonics
+
+FEWEST_REASON_EVENTS = 20
+FEWEST_AT_AN_AGE = 5  # expected at it or later; an age that the baseline has seen less of can surprise nobody
+AGES, AGE_STEP = 16, 1.2  # bands of the distance run since a turning, each so many times as far as the last
+# A priori, in log hazard.
+SEASON_SD = 0.5
+BAND_SD = 0.3  # of each band, about the Weibull law
+POWER_SD = 2.0  # of the power of the age by which a reason's share grows
+
+_EPOCH = np.datetime64("1970-01-01")
+
+
+@dataclass(frozen=True)
+class Spells:
+    """Intervals between turnings, placed in calendar time as days since 1970."""
+
+    start: np.ndarray
+    end: np.ndarray
+    distance: np.ndarray
+    turned: np.ndarray
+    group: np.ndarray
+    groups: list[str]
+    reason: np.ndarray  # an index into `reasons`, or -1
+    reasons: list[str]
+
+
+class Pieces:
+    """Every interval cut at the edges of the periods, with its distance spread evenly over its days."""
+
+    def __init__(self, spells: Spells, edges: np.ndarray) -> None:
+        self.spells, self.periods = spells, edges.size - 1
+        middles = _EPOCH + ((edges[:-1] + edges[1:]) / 2).astype("timedelta64[D]")
+        self.seasons = harmonics((middles - middles.astype("datetime64[Y]")).astype(int))
+        first = np.searchsorted(edges, spells.start, "right") - 1
+        self.last = np.searchsorted(edges, spells.end, "left") - 1
+        count = self.last - first + 1
+        self.spell = np.repeat(np.arange(count.size), count)
+        self.period = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count - first, count)
+        start, end = spells.start[self.spell], spells.end[self.spell]
+        pace = spells.distance[self.spell] / (end - start)
+        self.km_from = (np.maximum(edges[self.period], start) - start) * pace
+        self.km_to = (np.minimum(edges[self.period + 1], end) - start) * pace
+        band = (np.log(self.km_to.clip(1)) // np.log(AGE_STEP)).astype(int)
+        self.age = (band - np.quantile(band, 0.995, method="higher") + AGES - 1).clip(0, AGES - 1)
+        self.events_by_bogie = self._events_by(spells.group, len(spells.groups))
+        # Reasons by ages by periods. The first reason is that of the turnings that have none.
+        cell = (spells.reason + 1) * AGES + self.age[np.cumsum(count) - 1]
+        self.events_by_age = self._events_by(cell, (len(spells.reasons) + 1) * AGES).reshape(-1, AGES, self.periods)
+
+    def lifetimes_in(self, calm: np.ndarray) -> Lifetimes:
+        """The intervals as seen in the `calm` periods alone: censored at their end, entered late after a gap."""
+        inside = calm[self.period]
+        joined = np.append(False, (np.diff(self.spell) == 0) & inside[:-1] & inside[1:])
+        starts, ends = inside & ~joined, inside & ~np.append(joined[1:], False)
+        spell = self.spell[ends]
+        event = self.spells.turned[spell] & (self.period[ends] == self.last[spell])
+        present, group = np.unique(self.spells.group[spell], return_inverse=True)
+        names = [self.spells.groups[number] for number in present]
+        return Lifetimes(self.km_to[ends], event, self.km_from[starts], group, names, np.empty((spell.size, 0)), [])
+
+    def hazard(self, log_rate: float, shape: float, unit: float) -> np.ndarray:
+        """The baseline cumulative hazard of each piece."""
+        return np.exp(log_rate) * ((self.km_to / unit) ** shape - (self.km_from / unit) ** shape)
+
+    def summed(self, values: np.ndarray, subject: np.ndarray, subjects: int) -> np.ndarray:
+        """The pieces' `values`, as an array of subjects by periods."""
+        return np.bincount(subject * self.periods + self.period, values, subjects * self.periods).reshape(subjects, -1)
+
+    def _events_by(self, subject: np.ndarray, subjects: int) -> np.ndarray:
+        cells = (subject * self.periods + self.last)[self.spells.turned]
+        return np.bincount(cells, minlength=subjects * self.periods).reshape(subjects, self.periods)
+
+
+class Baseline:
+    """Its arrays are of subjects by periods. Raises `UnfitData` if the `calm` periods hold too little."""
+
+    def __init__(self, pieces: Pieces, calm: np.ndarray) -> None:
+        best = maximum_likelihood(pieces.lifetimes_in(calm)).draws
+        assert best.shape is not None
+        self._pieces, self._calm, self._precision = pieces, calm, 1 / best.frailty_variance[0]
+        gained, group = (
+            pieces.hazard(best.log_rate[0], best.shape[0], best.time_unit),
+            pieces.spells.group[pieces.spell],
+        )
+        self._hazard = pieces.summed(gained, group, len(pieces.spells.groups))
+        self._season, events = np.ones(pieces.periods), pieces.events_by_age.sum(axis=0)
+        for _ in range(2):  # frailty and season each sharpen the other
+            frailty = self._frailty(calm)
+            self._season = _rate(events.sum(axis=0), frailty @ self._hazard, SEASON_SD * pieces.seasons, calm)
+        by_age = self._season * pieces.summed(gained * frailty[group], pieces.age, AGES)
+        self._by_age = (
+            by_age * _rate(events @ calm, by_age @ calm, BAND_SD * np.eye(AGES), np.ones(AGES, bool))[:, None]
+        )
+        self._is_known = (self._by_age @ calm)[::-1].cumsum()[::-1, None] >= FEWEST_AT_AN_AGE
+
+    def of_fleet(self) -> np.ndarray:
+        return np.where(self._is_known, self._by_age, self._pieces.events_by_age.sum(axis=0)).sum(axis=0)[None]
+
+    def of_reasons(self, calm: np.ndarray) -> np.ndarray:
+        """Each is learnt from its own `calm` periods, and is NaN if those hold too few."""
+        pieces, by_age = self._pieces, self._by_age
+        log_ages = np.log(AGE_STEP) * (np.arange(AGES) - AGES / 2).repeat(pieces.periods)
+        features = np.column_stack([SEASON_SD * np.tile(pieces.seasons, (AGES, 1)), POWER_SD * log_ages])
+        expected = np.full(calm.shape, np.nan)
+        for reason, (events, own) in enumerate(zip(pieces.events_by_age[1:], calm & self._calm, strict=True)):
+            if events[:, own].sum() >= FEWEST_REASON_EVENTS:
+                share = _rate(events.ravel(), by_age.ravel(), features, np.tile(own, AGES)).reshape(by_age.shape)
+                expected[reason] = np.where(self._is_known, by_age * share, events).sum(axis=0)
+        return expected
+
+    def of_bogies(self, calm: np.ndarray) -> np.ndarray:
+        """One that was always frail must not pass for one that has changed, so it has the benefit of the doubt."""
+        return self._frailty(calm & self._calm, sds_above=1)[:, None] * self._hazard * self._season
+
+    def _frailty(self, periods: np.ndarray, sds_above: float = 0) -> np.ndarray:
+        shape = self._precision + (self._pieces.events_by_bogie * periods).sum(axis=1)
+        exposure = (self._hazard * self._season * periods).sum(axis=1)
+        return (shape + sds_above * np.sqrt(shape)) / (self._precision + exposure)
+
+
+def _rate(observed: np.ndarray, exposure: np.ndarray, features: np.ndarray, calm: np.ndarray) -> np.ndarray:
+    """Observed over expected: a Poisson regression by Newton's method, whose effects are standard normal a priori."""
+    design = np.column_stack([np.ones(len(features)), features])
+    x, events, offset = design[calm], observed[calm], exposure[calm]
+    ridge, effects = np.diag([0.0, *np.ones(features.shape[1])]), np.zeros(design.shape[1])
+    effects[0] = np.log(events.sum() / offset.sum())
+    for _ in range(12):
+        mean = offset * np.exp(x @ effects)
+        effects += np.linalg.solve((x.T * mean) @ x + ridge, x.T @ (events - mean) - ridge @ effects).clip(-1, 1)
+    return np.exp(design @ effects)
