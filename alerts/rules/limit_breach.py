@@ -11,7 +11,7 @@ from schemas.identity import wheel_name
 from schemas.limits import Limits
 from schemas.settings.section import Section
 from schemas.table import Row
-from schemas.tables.condition import Condition, Gauges
+from schemas.tables.condition import SURELY, Condition, Gauges
 from schemas.tables.records import Records
 from schemas.visits import visit_number
 from schemas.wording import figure, listed
@@ -57,9 +57,15 @@ def _of_wheels(wheels: list[Row]) -> Signal:
         About.of(first),
         day,
         {"dimension": first["dimension"], "breaches": [*breaches], "measure_again": [*doubts]},
-        "critical" if is_fresh else "warning" if out else "info",
+        "critical" if any(map(_is_grave, out)) else "warning" if out else "info",
         weak=not (out or lone),
     )
+
+
+def _is_grave(wheel: Row) -> bool:
+    """It left the lathe so, and not only by what earlier readings show to be the gauge's noise."""
+    is_noise = abs(wheel["estimate_mm"] - wheel["limit_mm"]) < SURELY * wheel["estimate_sd_mm"]
+    return wheel["is_fresh"] and not (is_noise and wheel["readings"] > len(STAGES))
 
 
 def _size(wheel: Row) -> str:
@@ -142,7 +148,8 @@ RULE: Rule[Section] = Rule(
     "limit_breach",
     label="Out of limits",
     topic=Topic.WHEELS,
-    severity="critical on leaving the lathe or on installation; info for a reading to take again; else warning",
+    severity="critical on leaving the lathe or on installation, unless within the gauge's noise; "
+    "info for a reading to take again; else warning",
     raised_when="A wheel's condition is beyond a limit, or diameters differ too much. One alert for each vehicle, or "
     "bogie with a serial, and dimension",
     ending="The wheels are within limits by the records and settings as they now stand, or no longer in service.",

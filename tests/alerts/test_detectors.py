@@ -123,6 +123,16 @@ def test_a_flange_that_left_the_lathe_too_thick_is_history_once_it_must_have_wor
     assert status == ("within limits" if has_worn_back else "out of limits")
 
 
+@pytest.mark.parametrize(("height", "severity"), [(27.4, "warning"), (26.8, "critical")])
+def test_a_fresh_wheel_beyond_its_limit_by_less_than_the_gauges_noise_is_told_but_not_critical(
+    height, severity, workspace
+):
+    after = pl.when(last_visit(), axle=1, side="left").then(height).otherwise("flange_height_after_mm")
+    rows = HEALTHY.filter(pl.col("date") <= HEALTHY.filter(last_visit())["date"].max())
+    found = of_bogie(signals(workspace, "limit_breach", rows.with_columns(flange_height_after_mm=after)))
+    assert [(signal.severity, signal.over) for signal in found] == [(severity, None)]
+
+
 def test_a_bogie_that_loses_metal_fast_and_one_whose_cuts_drift(workspace):
     fast = pl.when(bogie="SIM-B1007").then(pl.col("odometer_km") // 3).otherwise("odometer_km")
     drifting = [
