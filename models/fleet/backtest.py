@@ -76,7 +76,7 @@ def _backtest_scrapping(history_on: Callable[[date], FleetHistory], settings: Mo
     first = now.life_ends["first_date"].sort().first()
     assert isinstance(first, date)
     # For a wheel that is still running, the distance so far stands in: it is past the interval in any case.
-    outcomes = now.lives.filter(pl.col("renewed") | pl.col("in_service")).select(
+    outcomes = now.lives.filter(pl.col("renewed") | pl.col("in_service"), "odometer_unbroken").select(
         "wheel", "life", "renewed", actual=pl.col("last_odometer_km") + pl.col("last_run_km")
     )
     cases = []

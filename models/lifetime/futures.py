@@ -60,7 +60,7 @@ class Forecaster:
         kappa = self._draws.frailty_variance[:, None]
         self._frailty = np.hstack([draw_frailties(self._draws, intervals, rng), rng.gamma(1 / kappa, kappa)])
         self._law = IntervalLaw.of(intervals, intervals.event if ended is None else ended, self._draws, self._frailty)
-        self._calls = calls
+        self._calls, self._runs_on = calls, rng.random(len(self._draws)) < self._scrapping.runs_on_chance
         visits = visits.filter(pl.col("distance_km") > 0)
         self._matching = visits["matching_mm"].to_numpy() if "matching_mm" in visits else np.zeros(1)
         self._typical_km = float(np.median(visits["distance_km"].to_numpy()))
@@ -139,7 +139,7 @@ class Forecaster:
             anywhere = rng.random(km.size) * (plan_km - already).clip(0)
             since_call = np.where(km > 0, 0, np.where(np.isnan(since_call), anywhere, since_call))
             to_call = self._calls.draw(plan_km, since_call + already, rng) - since_call
-        reach = flat(within_days)
+        reach, runs_on = flat(within_days), flat(self._runs_on[:, None]) > 0
         running = np.flatnonzero(reach > 0)
         for turning in range(MOST_TURNINGS):
             log_cut = levels[0][running] + rng.choice(self._cut[1].scatter, running.size)
@@ -156,7 +156,7 @@ class Forecaster:
             wear = np.maximum(wear, 1e-12)
             if turning == 0:  # what has worn by the measurement is known, and must not be taken off again
                 margin[running] += wear * measured_at[running]
-            to_limit = np.maximum(margin[running] / wear, run) if self._scrapping.heeds_wear else np.inf
+            to_limit = np.where(runs_on[running], np.inf, np.maximum(margin[running] / wear, run))
             worn_out, length = to_limit <= length, np.minimum(length, to_limit)
             km[running] += length
             days[running] += (length - run) * np.exp(levels[2][running] + self._unsteady(length - run, rng))

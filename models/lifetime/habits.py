@@ -11,7 +11,7 @@ from models.lifetime.lifetimes import Lifetimes
 RESIDUAL_DRAWS, MOST_RESIDUALS = 20, 300_000
 WEIBULL_TRUST = 15  # the Weibull law counts for as many intervals as this
 FEWEST_ENDED = 15  # lives, before a fleet's own custom of scrapping is believed
-FEWEST_TELLING = 3
+TELLING_ODDS = 4  # that one ended life gives for the custom that it seems to show
 LEAST_STRAY = 0.01  # no plan is kept to the kilometre
 
 
@@ -116,7 +116,7 @@ class Scrapping:
 
     reserve_mm: float = 0
     early_chance: float = 0  # at any one visit
-    heeds_wear: bool = True  # a wheel goes once it has worn to scrap, and does not wait to be called in
+    runs_on_chance: float = 0  # that its custom is to let a worn-out wheel run on until it is called in
     unrecorded_new_mm: float | None = None  # the metal of a new wheel, if renewals are not written down
 
     @classmethod
@@ -125,13 +125,14 @@ class Scrapping:
 
         And from each past interval: its wear, and all the metal lost.
         """
-        if left_mm.size < FEWEST_ENDED or not losses_mm.size:
+        if not losses_mm.size:
             return cls()
-        # With no reserve, what is left lies evenly from nothing up to about one interval's loss.
-        reserve = float(np.quantile(left_mm, 0.1) - 0.1 * losses_mm.mean())
-        early = float((left_mm - reserve > np.quantile(losses_mm, 0.995)).sum() / losses_mm.size)
         # A wheel with little left either went when that was gone, or ran about as far as any other.
         usual = np.median(wear_mm)
-        telling = (left_mm < usual / 2) & ~np.isnan(worn_mm)
-        ran_on = (worn_mm > (left_mm + usual) / 2)[telling]
-        return cls(reserve, early, heeds_wear=ran_on.size < FEWEST_TELLING or bool(ran_on.mean() <= 0.5))
+        ran_on = (worn_mm > (left_mm + usual) / 2)[(left_mm < usual / 2) & ~np.isnan(worn_mm)]
+        runs_on = float(expit(np.log(TELLING_ODDS) * (2 * ran_on.sum() - ran_on.size)))
+        if left_mm.size < FEWEST_ENDED:
+            return cls(runs_on_chance=runs_on)
+        # With no reserve, what is left lies evenly from nothing up to about one interval's loss.
+        reserve = float(np.quantile(left_mm, 0.1) - 0.1 * losses_mm.mean())
+        return cls(reserve, float((left_mm - reserve > np.quantile(losses_mm, 0.995)).sum() / losses_mm.size), runs_on)
