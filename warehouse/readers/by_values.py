@@ -44,11 +44,13 @@ def _mostly(column: Column, test: Callable[[str], object]) -> bool:
 def _with_date_parts(layout: Layout) -> Layout:
     """A year, a month and a day make a date together. Alone, "Day" or "Month" is the date; beside one, a repeat."""
     # The Spanish "Día" is no diameter, and "MM" beside a year no unit.
-    named = {column.at: _SHORT_PARTS.get(words_of(column.header)) for column in layout.columns}
-    small = [one.at for one in layout.columns if _mostly(one, _DAY_NUMBER.fullmatch) or _mostly(one, is_date)]
-    layout = layout.with_fields(
-        {at: part for at, part in named.items() if part and at in small and (part == "day" or layout.has("year"))}
-    )
+    named = {
+        column.at: part
+        for column in layout.columns
+        if (part := _SHORT_PARTS.get(words_of(column.header))) and (part == "day" or layout.has("year"))
+        if _mostly(column, _DAY_NUMBER.fullmatch) or _mostly(column, is_date)
+    }
+    layout = layout.with_fields(named)
     parts = [column for name in DATE_PARTS for column in layout.of(name)]
     if not parts:
         return layout

@@ -11,6 +11,11 @@ def unit_of(column: str) -> str:
     return f"{column} unit"
 
 
+def constant(value: str | bool | None, length: int) -> pl.Series:
+    """Made without a query, whose fixed cost is most of what a small file takes."""
+    return pl.Series([value], dtype=pl.Boolean if isinstance(value, bool) else pl.String).new_from_index(0, length)
+
+
 def mapped(cells: pl.Series, read: Callable[[str], object], dtype: type[pl.DataType] = pl.String) -> pl.Series:
     """`read` applied to each distinct cell."""
     meanings = {text: read(text) for text in cells.unique().drop_nulls()}
@@ -24,7 +29,7 @@ def mapped(cells: pl.Series, read: Callable[[str], object], dtype: type[pl.DataT
 def where(rows: pl.DataFrame, name: str, test: Callable[[str], object]) -> pl.Series:
     """Whether each cell of a column passes; false for an empty one, and if there is no such column."""
     passing = list(filter(test, rows[name].unique().drop_nulls())) if name in rows.columns else []
-    return rows[name].is_in(passing).fill_null(False) if passing else pl.repeat(False, rows.height, eager=True)
+    return rows[name].is_in(passing).fill_null(False) if passing else constant(False, rows.height)
 
 
 def or_empty(rows: pl.DataFrame, name: str) -> pl.Expr:

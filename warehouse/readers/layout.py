@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import zip_longest
 
 import polars as pl
@@ -63,7 +64,7 @@ class Layout:
     notes: list[str] = field(default_factory=list)
     both_sides: bool = False  # each row stands for both wheels of an axle
 
-    @property
+    @cached_property
     def used(self) -> list[tuple[Column, Meaning]]:
         return [(column, column.meaning) for column in self.columns if column.meaning]
 

@@ -14,6 +14,7 @@ import polars as pl
 from schemas.errors import FileRefused
 from schemas.vocabulary.units import UNITS, unit_named
 from schemas.vocabulary.words import is_blank
+from warehouse.readers.cells import constant
 
 MARKS = {".": "decimal point", ",": "decimal comma"}
 _OTHER = {".": ",", ",": "."}
@@ -23,6 +24,7 @@ _GROUPED = re.compile(r"\d+|[1-9]\d{0,2}(?:([.,' ])\d{3}|(?:([.,' ])\d{2,3})+\2\
 _IS_ODD = pl.col("text").is_not_null() & (
     ~pl.col("number").is_finite().fill_null(False) | pl.col("text").str.tail(4).str.starts_with(".")
 )
+_HAS_POINT = pl.col("text").str.contains(".", literal=True)
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,8 @@ class NumberColumn:
             cells = cells.set(cells.str.strip_chars().is_in(list(blanks)).fill_null(False), None)
         self.cells, self._units, self._unit = cells, units, unit
         self._cast = cells.cast(pl.Float64, strict=False)
-        self._odd = pl.DataFrame({"text": cells, "number": self._cast}).select(_IS_ODD).to_series()
+        kinds = pl.DataFrame({"text": cells, "number": self._cast}).select(odd=_IS_ODD, point=_HAS_POINT)
+        self._odd, self._shows_point = kinds["odd"], (kinds["point"] & ~kinds["odd"]).any()
         odd = cells.filter(self._odd).unique() if self._odd.any() else cells.clear()
         self._figures = {text: parse_figure(text) for text in odd}
         if units is None or not (units == "inches").any():
@@ -81,7 +84,7 @@ class NumberColumn:
     def marks(self) -> set[str]:
         """The decimal marks that cells of this column show beyond doubt."""
         shown = {next(iter(f.by_mark)) for f in self._figures.values() if f and len(f.by_mark) == 1}
-        return shown | ({"."} if (self.cells.str.contains(".", literal=True) & ~self._odd).any() else set())
+        return shown | ({"."} if self._shows_point else set())
 
     def settle(self, others: set[str], plausible: tuple[float, float]) -> str:
         """The decimal mark, given those that the file's `others` columns show."""
@@ -135,7 +138,7 @@ class NumberColumn:
         if isinstance(factor, pl.Series):
             values = (values * factor).round(6)
         unreadable = (
-            self.cells.set(~self.cells.is_in(bad).fill_null(False), None) if bad else self.cells.clear(len(values))
+            self.cells.set(~self.cells.is_in(bad).fill_null(False), None) if bad else constant(None, len(values))
         )
         return values.alias(name), unreadable
 

@@ -16,6 +16,7 @@ from schemas.tables.mileage import ReadMileage
 from schemas.tables.records import ReadRows
 from schemas.vocabulary.headers import DISTANCES, IGNORE, SUPERSEDED, date_order_in
 from warehouse.readers.calendar import Calendar
+from warehouse.readers.cells import constant
 from warehouse.readers.dates import ORDERS
 from warehouse.readers.formats import open_file
 from warehouse.readers.layout import Layout, NoTable
@@ -61,8 +62,8 @@ class Reading:
         with self._naming_the_file():
             for cells in self._cells():
                 rows = self._typer.typed(cells)
-                cancelled = cells.get_column("cancelled", default=pl.repeat(False, rows.height, eager=True)).fill_null(
-                    False
+                cancelled = (
+                    cells["cancelled"].fill_null(False) if "cancelled" in cells else constant(False, rows.height)
                 )
                 if "is_mileage" in cells.columns:
                     self._keep_mileage(rows, cancelled)

@@ -16,7 +16,7 @@ from schemas.vocabulary.units import UNITS, is_distance
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
 from warehouse.readers.calendar import Calendar
-from warehouse.readers.cells import RAGGED, mapped, unit_of, where
+from warehouse.readers.cells import RAGGED, constant, mapped, unit_of, where
 from warehouse.readers.evidence import faults_in, repeats_are_noise, vehicle_names, with_lost_zeros
 from warehouse.readers.numbers import NumberColumn
 
@@ -148,7 +148,7 @@ class Typer:
             )
             batch.put("event", event, cells["event"])
         else:
-            batch.values["event"] = pl.repeat("reprofiling", cells.height, eager=True)
+            batch.values["event"] = constant("reprofiling", cells.height)
         batch.values["simulated"] = batch.flag("simulated")
 
     def _wheel(self, batch: "_Batch") -> None:
@@ -191,7 +191,7 @@ class _Batch:
         if known is not None and name == "side" and (clash := (known != values).fill_null(False)).any():
             self.values[name] = self.values[name].set(clash, None)
             self.unreadable[name] = (known + " or " + cells).zip_with(
-                clash, self.unreadable.get(name, cells.clear(len(cells)))
+                clash, self.unreadable.get(name, constant(None, len(cells)))
             )
 
     def flag(self, name: str) -> pl.Series:
