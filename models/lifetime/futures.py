@@ -13,14 +13,15 @@ import numpy as np
 import polars as pl
 
 from models.lifetime.frailty.fit import FrailtyFit
-from models.lifetime.frailty.likelihood import Draws, draw_frailties
-from models.lifetime.habits import Calls, Habit, IntervalLaw, Scrapping
+from models.lifetime.frailty.likelihood import draw_frailties
+from models.lifetime.habits import Calls, IntervalLaw, Scrapping
 from models.lifetime.lifetimes import Lifetimes
+from models.lifetime.past_visits import PastVisits
 from models.threads import side_by_side
 
 QUANTILES = (0.05, 0.5, 0.95)
 MOST_TURNINGS = 60  # in one life; a future that needs more has no forecast
-_SHORTEST_RUN = 0.1  # of the typical interval
+MOST_OF_ONE_LIFE = 0.8  # of the intervals' variance is taken for a life's habit, however alike its own have been
 _BLOCK = 100_000  # futures simulated at a time
 
 
@@ -46,45 +47,18 @@ class Forecaster:
         idle_days: np.ndarray | None = None,
         calls: Calls | None = None,
     ) -> None:
-        """`visits` has `group`, `life`, `distance_km`, `cut_mm`, `natural_wear_mm` and `days`, for past intervals.
+        """`visits` are as `PastVisits` takes them. `idle_days` are past stays in stock after a turning.
 
-        Its `matching_mm`, if any, is cut besides to match the bogie's smallest wheel, and scraps none.
-        `ended` weighs the ends of the `intervals` that futures repeat, if those are not just its events; the `calls`
-        of a plan come besides. `idle_days` are past stays in stock after a turning.
+        `ended` weighs the ends of the `intervals` that futures repeat, if those are not just its events. The `calls`
+        of a plan come besides.
         """
         self._rng = rng = np.random.default_rng(fit.sampling.seed)
-        self._draws: Draws = fit.typical_draws(futures)
-        self._scrapping, self._idle_days = scrapping or Scrapping(), np.zeros(1) if idle_days is None else idle_days
-        self._lives = {name: number for number, name in enumerate(visits["life"].unique().sort())}
-        self._index = {name: number for number, name in enumerate(intervals.groups)}
-        kappa = self._draws.frailty_variance[:, None]
-        self._frailty = np.hstack([draw_frailties(self._draws, intervals, rng), rng.gamma(1 / kappa, kappa)])
-        self._law = IntervalLaw.of(intervals, intervals.event if ended is None else ended, self._draws, self._frailty)
-        self._calls, self._runs_on = calls, rng.random(len(self._draws)) < self._scrapping.runs_on_chance
-        visits = visits.filter(pl.col("distance_km") > 0)
-        self._matching = visits["matching_mm"].to_numpy() if "matching_mm" in visits else np.zeros(1)
-        self._typical_km = float(np.median(visits["distance_km"].to_numpy()))
-        length = (pl.col("distance_km") / self._typical_km).log()
-        log_cut = pl.col("cut_mm").clip(0.5).log()
-        # Longer runs need deeper cuts; at most in proportion.
-        slope = visits.select(pl.cov(length, log_cut) / length.var()).item()
-        self._cut_slope = float(np.clip(np.nan_to_num(slope or 0), 0, 1))
-        self._cut = self._habit(visits, log_cut - self._cut_slope * length)
-        self._lasting = self._habit(visits, length)[1]  # the bogie's part is its frailty
-        # A rate from a very short run is mostly gauge noise.
-        long_enough = visits.filter(pl.col("distance_km") > self._typical_km / 4)
-        self._wear = self._habit(long_enough, pl.col("natural_wear_mm") / pl.col("distance_km"))
-        self._slowness = self._habit(
-            long_enough.filter(pl.col("days") > 0), (pl.col("days") / pl.col("distance_km")).log()
-        )
-
-    def _habit(self, visits: pl.DataFrame, value: pl.Expr) -> tuple[Habit, Habit]:
-        """The bogie's, and that of one life of its wheels on top: a batch of steel, or a driven axle."""
-        known = visits.select("group", "life", value=value).drop_nulls()
-        values, group = known["value"].to_numpy(), _numbered(known["group"], self._index)
-        of_bogie = Habit.of(values, group, len(self._index) + 1)
-        lives = _numbered(known["life"], self._lives)
-        return of_bogie, Habit.of(of_bogie.scatter[: values.size], lives, len(self._lives) + 1)
+        self.draws, self.past, self.calls = fit.typical_draws(futures), PastVisits(visits, intervals.groups), calls
+        self.scrapping, self.idle_days = scrapping or Scrapping(), np.zeros(1) if idle_days is None else idle_days
+        kappa = self.draws.frailty_variance[:, None]
+        self.frailty = np.hstack([draw_frailties(self.draws, intervals, rng), rng.gamma(1 / kappa, kappa)])
+        self.law = IntervalLaw.of(intervals, intervals.event if ended is None else ended, self.draws, self.frailty)
+        self.runs_on = rng.random((len(self.draws), 1)) < self.scrapping.runs_on_chance
 
     def simulate(self, sets: pl.DataFrame, within_days: np.ndarray | None = None) -> Iterator[Futures]:
         """The futures of `sets`, block by block.
@@ -95,122 +69,118 @@ class Forecaster:
         With an infinite margin only the next turning is forecast. A future is followed no further than its
         `within_days`, if given: past them its scrap day is only a lower bound.
         """
-        step = max(1, _BLOCK // len(self._draws))
-        sets = sets.with_columns(group=_numbered(sets["group"], self._index), life=_numbered(sets["life"], self._lives))
+        sets, step = self.past.numbered(sets), max(1, _BLOCK // len(self.draws))
         starts = range(0, sets.height, step)
         generators = dict(zip(starts, self._rng.spawn(len(starts)), strict=True))
 
-        def block(start: int) -> Futures:
-            reach = np.array(np.inf) if within_days is None else within_days[:, start : start + step]
-            return self._simulate(sets.slice(start, step), reach, generators[start])
+        def futures(start: int) -> Futures:
+            block = _Block(self, sets.slice(start, step), generators[start])
+            return block.run_out(np.array(np.inf) if within_days is None else within_days[:, start : start + step])
 
-        return side_by_side(block, starts)
+        return side_by_side(futures, starts)
 
-    def _simulate(self, sets: pl.DataFrame, within_days: np.ndarray, rng: np.random.Generator) -> Futures:
-        draws, group, life = self._draws, sets["group"].to_numpy(), sets["life"].to_numpy()
-        assert draws.shape is not None, "forecasts use the Weibull baseline"
-        futures, size = len(draws), (len(draws), group.size)
 
-        def flat(values: np.ndarray | pl.Series) -> np.ndarray:
-            return np.broadcast_to(values, size).astype(float).ravel()
+class _Block:
+    """Some sets' futures as they unfold. Its arrays are flat, with an entry for each future of each set."""
 
-        shape = flat(draws.shape[:, None])
-        rate = flat(np.exp(draws.log_rate)[:, None] * self._frailty[:, group]).clip(1e-12)
-        rate, shape = self._of_own_life(rate, shape, self._lasting.draw_level(life, futures, rng).ravel())
-        habits = (self._cut, self._wear, self._slowness)
-        levels = [
-            (bogie.draw_level(group, futures, rng) + own.draw_level(life, futures, rng)).ravel()
-            for bogie, own in habits
-        ]
-        margin, already = flat(sets["margin_mm"] - self._scrapping.reserve_mm), flat(sets["run_km"])
-        measured_at, guessed = flat(sets["measured_run_km"]), flat(sets["guessed_km"])
-        already += guessed * np.expm1(-self._unsteady(guessed, rng))
+    def __init__(self, model: Forecaster, sets: pl.DataFrame, rng: np.random.Generator) -> None:
+        self._model, self._rng, self._size = model, rng, (len(model.draws), sets.height)
+        past, flat = model.past, self._flat
+        self._rate, self._shape = self._weibull(sets)
+        self._log_cut, self._wear, self._log_slowness = (
+            habit.draw_level(sets, len(model.draws), rng)
+            for habit in (past.log_cut, past.wear_per_km, past.log_slowness)
+        )
+        self._runs_on, self._measured_at = flat(model.runs_on) > 0, flat(sets["measured_run_km"])
+        guessed = flat(sets["guessed_km"])
+        self._run = flat(sets["run_km"]) + guessed * np.expm1(-past.draw_delay(guessed, rng))  # of this interval
+        self._margin = flat(sets["margin_mm"] - model.scrapping.reserve_mm)
         if sets["doubt_mm"].sum():
-            margin = rng.normal(margin, flat(sets["doubt_mm"]))
-        km, days = np.zeros(margin.size), np.zeros(margin.size)
-        if (new_mm := self._scrapping.unrecorded_new_mm) is not None:
-            km = self._renewed_unseen(margin, already, rate, shape, levels, rng).ravel() * (measured_at == 0)
-            margin, already = (
-                np.where((km > 0) & np.isfinite(margin), new_mm - self._scrapping.reserve_mm, margin),
-                already - km,
-            )
-        if self._calls:
-            plan_km, since_call = flat(sets["plan_km"]), flat(sets["since_call_km"])
-            anywhere = rng.random(km.size) * (plan_km - already).clip(0)
-            since_call = np.where(km > 0, 0, np.where(np.isnan(since_call), anywhere, since_call))
-            to_call = self._calls.draw(plan_km, since_call + already, rng) - since_call
-        reach, runs_on = flat(within_days), flat(self._runs_on[:, None]) > 0
+            self._margin = rng.normal(self._margin, flat(sets["doubt_mm"]))
+        self._km, self._days = np.zeros(guessed.size), np.zeros(guessed.size)
+        if model.scrapping.unrecorded_new_mm is not None:
+            self._renew_unseen(model.scrapping.unrecorded_new_mm - model.scrapping.reserve_mm)
+        if model.calls:
+            self._plan_km, since_call = flat(sets["plan_km"]), flat(sets["since_call_km"])
+            anywhere = rng.random(guessed.size) * (self._plan_km - self._run).clip(0)
+            since_call = np.where(self._km > 0, 0, np.where(np.isnan(since_call), anywhere, since_call))
+            self._to_call = model.calls.draw(self._plan_km, since_call + self._run, rng) - since_call
+
+    def run_out(self, within_days: np.ndarray) -> Futures:
+        model, rng, margin, reach = self._model, self._rng, self._margin, self._flat(within_days)
         running = np.flatnonzero(reach > 0)
         for turning in range(MOST_TURNINGS):
-            log_cut = levels[0][running] + rng.choice(self._cut[1].scatter, running.size)
-            wear = levels[1][running] + rng.choice(self._wear[1].scatter, running.size)
-            run, power = already[running], shape[running]
-            own_rate = rate[running]
-            hazard = self._law.draw(own_rate * (run / draws.time_unit) ** power, rng)
-            length = np.maximum(draws.time_unit * (hazard / own_rate) ** (1 / power), run)
-            if self._calls:
-                length = np.minimum(length, to_call[running])
-                to_call[running] -= length
-                called = running[to_call[running] <= 0]
-                to_call[called] = self._calls.draw(plan_km[called], 0, rng)
-            wear = np.maximum(wear, 1e-12)
-            if turning == 0:  # what has worn by the measurement is known, and must not be taken off again
-                margin[running] += wear * measured_at[running]
-            to_limit = np.where(runs_on[running], np.inf, np.maximum(margin[running] / wear, run))
-            worn_out, length = to_limit <= length, np.minimum(length, to_limit)
-            km[running] += length
-            days[running] += (length - run) * np.exp(levels[2][running] + self._unsteady(length - run, rng))
-            margin[running] -= wear * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
+            running = running[self._run_to_the_lathe(running)]
             if turning == 0:
-                next_km, next_days, already = km.copy(), days.copy(), np.zeros(margin.size)
-            goes_on = ~worn_out & (margin[running] >= 0) & (rng.random(running.size) >= self._scrapping.early_chance)
-            running = running[goes_on & np.isfinite(margin[running]) & (days[running] < reach[running])]
-            margin[running] = (margin[running] - rng.choice(self._matching, running.size)).clip(0)
-            days[running] += rng.choice(self._idle_days, running.size)
+                next_km, next_days = self._km.copy(), self._days.copy()
+                self._run[:] = self._measured_at[:] = 0
+            running = running[np.isfinite(margin[running]) & (self._days[running] < reach[running])]
+            margin[running] = (margin[running] - rng.choice(model.past.matching_mm, running.size)).clip(0)
+            self._days[running] += rng.choice(model.idle_days, running.size)
             if not running.size:
                 break
         endless = np.union1d(running, np.flatnonzero(np.isinf(margin)))
-        km[endless] = days[endless] = np.inf
-        return Futures(*(values.reshape(size) for values in (next_km, next_days, km, days)))
+        self._km[endless] = self._days[endless] = np.inf
+        return Futures(*(values.reshape(self._size) for values in (next_km, next_days, self._km, self._days)))
 
-    def _unsteady(self, km: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """How much slower than usual each distance is run, in logarithms. Pace evens out less over a short one."""
-        return rng.choice(self._slowness[1].scatter, km.size) / np.sqrt((km / self._typical_km).clip(_SHORTEST_RUN, 1))
+    def _run_to_the_lathe(self, at: np.ndarray) -> np.ndarray:
+        """One more interval and its cut, for the futures `at` these places. Returns which are not scrapped."""
+        past, rng, run = self._model.past, self._rng, self._run[at]
+        log_cut = self._log_cut[at] + past.log_cut.draw_scatter(at.size, rng)
+        wear = np.maximum(self._wear[at] + past.wear_per_km.draw_scatter(at.size, rng), 1e-12)
+        length = self._interval(at)
+        margin = self._margin[at] + wear * self._measured_at[at]  # as it was at the interval's start
+        to_limit = np.where(self._runs_on[at], np.inf, np.maximum(margin / wear, run))
+        worn_out, length = to_limit <= length, np.minimum(length, to_limit)
+        self._km[at] += length
+        self._days[at] += (length - run) * np.exp(self._log_slowness[at] + past.draw_delay(length - run, rng))
+        self._margin[at] = margin = margin - (wear * length + past.cut_mm(log_cut, length))
+        return ~worn_out & (margin >= 0) & (rng.random(at.size) >= self._model.scrapping.early_chance)
 
-    def _of_own_life(self, rate: np.ndarray, shape: np.ndarray, longer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The Weibull law of a life whose log intervals are `longer` than its bogie's, and so more alike."""
-        log_median, steeper = np.log(np.log(2) / rate) / shape + longer, shape / np.sqrt(1 - self._lasting.share)
-        return np.log(2) * np.exp((-steeper * log_median).clip(-600, 600)), steeper
+    def _interval(self, at: np.ndarray) -> np.ndarray:
+        """To the next fault, or to the plan's next call if that comes first."""
+        law, calls, run = self._model.law, self._model.calls, self._run[at]
+        length = np.maximum(self._distance(law.draw(self._hazard(run, at), self._rng), at), run)
+        if calls:
+            length = np.minimum(length, self._to_call[at])
+            self._to_call[at] -= length
+            called = at[self._to_call[at] <= 0]
+            self._to_call[called] = calls.draw(self._plan_km[called], 0, self._rng)
+        return length
 
-    def _renewed_unseen(
-        self,
-        margin: np.ndarray,
-        run: np.ndarray,
-        rate: np.ndarray,
-        shape: np.ndarray,
-        levels: list[np.ndarray],
-        rng: np.random.Generator,
-    ) -> np.ndarray:
-        """Where renewals go unrecorded, a silent wheel may be a new one by now. The km at which it came, or 0."""
-        unit, size = self._draws.time_unit, (len(self._draws), -1)
-
-        def hazard(km: np.ndarray) -> np.ndarray:
-            return rate * (km / unit) ** shape
-
-        length = np.minimum(unit * (self._law.draw_before(hazard(run), rng) / rate) ** (1 / shape), run)
-        log_cut = levels[0] + rng.choice(self._cut[1].scatter, run.size)
-        lost = levels[1] * length + np.exp(log_cut) * (length / self._typical_km) ** self._cut_slope
+    def _renew_unseen(self, new_margin_mm: float) -> None:
+        """Where renewals go unrecorded, a silent wheel may be a new one by now."""
+        law, past, rng, run, every = self._model.law, self._model.past, self._rng, self._run, slice(None)
+        length = np.minimum(self._distance(law.draw_before(self._hazard(run, every), rng), every), run)
+        lost = self._wear * length + past.cut_mm(self._log_cut + past.log_cut.draw_scatter(run.size, rng), length)
         # Either it has lasted; or it was called in, found too small, and its successor has lasted.
-        lasted = self._law.survival(hazard(run))
-        renewed = ((1 - lasted) * (lost > margin) * self._law.survival(hazard(run - length))).reshape(size)
-        chance = renewed.mean(axis=0) / (renewed + lasted.reshape(size)).mean(axis=0).clip(1e-12)
-        likeliest_first = np.argsort(rng.exponential(size=renewed.shape) / renewed.clip(1e-12), axis=0)
-        return np.where(likeliest_first.argsort(axis=0) < chance * len(renewed) - 0.5, length.reshape(size), 0)
+        lasted, successor = (law.survival(self._hazard(km, every)).reshape(self._size) for km in (run, run - length))
+        renewed = (1 - lasted) * (lost > self._margin).reshape(self._size) * successor
+        chance = renewed.mean(axis=0) / (renewed + lasted).mean(axis=0).clip(1e-12)
+        likeliest_first = np.argsort(rng.exponential(size=self._size) / renewed.clip(1e-12), axis=0)
+        is_new = (likeliest_first.argsort(axis=0) < chance * len(renewed) - 0.5).ravel() & (self._measured_at == 0)
+        self._km = length * is_new
+        self._run -= self._km
+        self._margin[(self._km > 0) & np.isfinite(self._margin)] = new_margin_mm
 
+    def _weibull(self, sets: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The rate and shape. One life's intervals are longer or shorter than its bogie's, and so more alike."""
+        draws, habit = self._model.draws, self._model.past.log_length
+        assert draws.shape is not None, "forecasts use the Weibull baseline"
+        rate = (np.exp(draws.log_rate)[:, None] * self._model.frailty[:, sets["group"].to_numpy()]).clip(1e-12)
+        longer = habit.draw_level(sets["life"].to_numpy(), len(draws), self._rng)
+        log_median = np.log(np.log(2) / rate) / draws.shape[:, None] + longer
+        shape = draws.shape[:, None] / np.sqrt(1 - min(habit.share, MOST_OF_ONE_LIFE))
+        return self._flat(np.log(2) * np.exp((-shape * log_median).clip(-600, 600))), self._flat(shape)
 
-def _numbered(names: pl.Series, known: dict[str, int]) -> np.ndarray:
-    """One more number stands for any that has no past yet."""
-    return names.replace_strict(known, default=len(known), return_dtype=pl.Int64).to_numpy()
+    def _hazard(self, km: np.ndarray, at: np.ndarray | slice) -> np.ndarray:
+        return self._rate[at] * (km / self._model.draws.time_unit) ** self._shape[at]
+
+    def _distance(self, hazard: np.ndarray, at: np.ndarray | slice) -> np.ndarray:
+        return self._model.draws.time_unit * (hazard / self._rate[at]) ** (1 / self._shape[at])
+
+    def _flat(self, values: np.ndarray | pl.Series) -> np.ndarray:
+        return np.broadcast_to(values, self._size).astype(float).ravel()
 
 
 def quantiles(values: np.ndarray) -> np.ndarray:
