@@ -1,6 +1,5 @@
 """Running the detectors on the warehouse. A detector that fails stops no other."""
 
-import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
@@ -9,6 +8,7 @@ from alerts.rules import RULES
 from alerts.settings import AlertSettings
 from alerts.signal import Signal
 from schemas.progress import report, report_failure
+from schemas.stamp import stamp_of
 from warehouse.stores.alerts import has_expired_silence
 
 
@@ -44,7 +44,7 @@ def detect_news(view: WorkspaceView, thresholds: AlertSettings) -> Detection:
     """The same alerts follow as from `detect`, but a rule that can have nothing new to see is not run."""
     db, rules = view.db, list(RULES.values())
     fleets = [fleet.model_dump(exclude_unset=True) for fleet in view.settings.fleets.values()]
-    stamp = hashlib.sha256(repr([db.state("fitted_with"), thresholds, fleets, list(RULES)]).encode()).hexdigest()
+    stamp = stamp_of(db.state("fitted_with"), thresholds, fleets, list(RULES))
     if view.models_are_current and db.state("detected_with") == stamp and not has_expired_silence(db, view.as_of):
         rules = [rule for rule in rules if rule.follows_the_clock]
     detection = detect(view, thresholds, rules)

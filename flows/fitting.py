@@ -1,6 +1,5 @@
 """The fit step: reading what the models need, and storing what they give. No lock is held between the two."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -15,6 +14,7 @@ from models.fleet.history import FleetHistory
 from schemas.settings import Settings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
+from schemas.stamp import stamp_of
 from schemas.tables.condition import GaugeRecords, Gauges
 from schemas.tables.history import WheelStates
 from schemas.tables.stock import Retirements
@@ -75,15 +75,14 @@ JobResult = FleetModels | FleetCondition
 
 
 def _stamp(db: Database, settings: Settings, as_of: date) -> str:
-    inputs = [
+    return stamp_of(
         MODELS_VERSION,
         db.revision,
         newest_records(db, as_of),
         sorted(tables.read(db, Retirements)["vehicle"]),
         settings.models.model_dump(exclude={"dask_scheduler"}),
         [fleet.limits.model_dump(exclude_unset=True) for fleet in settings.fleets.values()],
-    ]
-    return hashlib.sha256(repr(inputs).encode()).hexdigest()
+    )
 
 
 def are_current(db: Database, settings: Settings, as_of: date) -> bool:

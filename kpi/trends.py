@@ -1,7 +1,5 @@
 """The sums of each bogie and day, from which the KPIs' trends and targets follow."""
 
-import hashlib
-
 import polars as pl
 
 from schemas.checks.order import FIRST_DIAMETER
@@ -11,6 +9,7 @@ from schemas.kpis import KPIS, Kpi, Source
 from schemas.limits import Limits
 from schemas.record import IS_TURNING
 from schemas.settings import Settings
+from schemas.stamp import stamp_of
 from schemas.tables.condition import Gauges
 from schemas.tables.ledger import Entries
 from schemas.tables.stock import OtherSizes
@@ -34,7 +33,7 @@ def update_trends(db: Database, settings: Settings) -> None:
     """For the bogies that have changed; for all, if a limit or a KPI's formula has. Run in a transaction."""
     limits = _known_limits(db, settings)
     own = {name: (one.regime_name, one.fleet.limits.model_dump(exclude_unset=True)) for name, one in limits.items()}
-    stamp = hashlib.sha256(repr([KPIS, own]).encode()).hexdigest()
+    stamp = stamp_of(KPIS, own)
     since = int(db.state("summed_at") or 0)
     if db.state("summed_with") != stamp:
         db.ledger.drop(DaySums)

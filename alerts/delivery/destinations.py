@@ -4,7 +4,6 @@ No error or log line from here holds any part of a URL that came from the enviro
 """
 
 import copy
-import hashlib
 import logging
 import re
 import sys
@@ -18,6 +17,7 @@ from alerts.delivery import failures
 from alerts.delivery.compose import SHORT_ROOM, Message
 from alerts.delivery.failures import Failure
 from schemas.errors import SettingsError
+from schemas.stamp import stamp_of
 from schemas.tables.alerts import SOLE_DESTINATION
 from schemas.url_secrets import with_secrets
 
@@ -131,7 +131,7 @@ def _recipients(service: "NotifyBase", url: str, name: str, template: str) -> It
     settings = sorted(option for option in options.items() if option[0].lower() not in _NOT_THE_ADDRESS)
     parts, invalid = _taken_apart(service), getattr(service, "invalid_targets", [])
     for number, (whom, single) in enumerate(parts, 1):
-        key = hashlib.sha256(repr([service.service_name, address, settings, whom]).encode()).hexdigest()[:16]
+        key = stamp_of(service.service_name, address, settings, whom)[:16]
         if len(parts) + len(invalid) == 1:
             yield Recipient(key, name, single)
         elif "@" in whom and whom in unquote(template):  # written in the settings, and so no secret

@@ -1,6 +1,5 @@
 """Judging the wheels whose rows have changed, and storing the verdicts."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 
 import polars as pl
@@ -11,6 +10,7 @@ from schemas.checks.fleet import check_fleet
 from schemas.checks.judge import judge
 from schemas.progress import report
 from schemas.settings import Settings
+from schemas.stamp import stamp_of
 from schemas.tables.records import Records, RowsToJudge, Sightings, VisitFindings
 from schemas.tables.stock import OtherSizes
 from warehouse.database import Database
@@ -72,7 +72,7 @@ def _stamp(settings: Settings, other_sizes: Sequence[str] = ()) -> str:
         for name, fleet in settings.fleets.items()
     ]
     checks = {name: check.severity_in(settings) for name, check in CHECKS.items()}
-    return hashlib.sha256(repr([RULES_VERSION, fleets, checks, other_sizes]).encode()).hexdigest()
+    return stamp_of(RULES_VERSION, fleets, checks, other_sizes)
 
 
 def _superseded(db: Database) -> int:

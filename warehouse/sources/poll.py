@@ -1,6 +1,5 @@
 """One poll of one source: the rows that are new or changed, as a file."""
 
-import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -11,6 +10,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from schemas.settings.sources import SourceSettings
+from schemas.stamp import stamp_of
 from schemas.vocabulary.headers import SUPERSEDED
 from warehouse.readers import limits
 from warehouse.readers.layout import meaning_in
@@ -50,7 +50,7 @@ class Poll:
     def run(self, feed: Feed, alive: Callable[[], None]) -> tuple[Progress, int]:
         """Returns the progress once the batch is stored, and its count of rows. `alive` is called at each answer."""
         source = self.source
-        asked = hashlib.sha256(repr([source.query, source.watermark, source.key, source.columns]).encode()).hexdigest()
+        asked = stamp_of(source.query, source.watermark, source.key, source.columns)
         before = self.progress if self.progress.asked == asked else Progress()
         columns = feed.open()
         self._require_same_columns(before.columns, columns)
