@@ -34,11 +34,12 @@ class Dimension:
     bounds: tuple[Bound, ...]  # the limits that a fleet may set; wear mostly heads for the first
     limits: tuple[Limit, ...] = ()
     needs_new_wheel: bool = False  # turning does not restore it
+    least_error_mm: float = 0.4  # a gauge that is out by less does no harm, however sure that is
 
 
 _DECLARED = (
     # From under the 330 mm at which the tables of TSI LOC&PAS end, to over the wheels of express steam engines.
-    Dimension("diameter", "diameter", (250, 2400), ("min",), needs_new_wheel=True),
+    Dimension("diameter", "diameter", (250, 2400), ("min",), needs_new_wheel=True, least_error_mm=0.8),
     Dimension(
         "flange_thickness",
         "flange thickness",

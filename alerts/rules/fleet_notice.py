@@ -10,8 +10,10 @@ import polars as pl
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal
 from models.fleet.plan import faults_among
+from schemas.dimensions import DIMENSIONS
 from schemas.settings.section import Section
 from schemas.tables.alerts import Severity
+from schemas.tables.condition import Gauges
 from schemas.tables.stock import NotSeen, OtherSizes
 from schemas.wording import counted, listed, roughly
 
@@ -49,6 +51,20 @@ def _not_seen(fleet: FleetView) -> str | None:
     )
 
 
+def _gauges(fleet: FleetView) -> str | None:
+    offsets = [
+        f"{DIMENSIONS[name].words} by {mm:+.1f} mm"
+        for name, mm in fleet.table(Gauges).sort("dimension").select("dimension", "over_lathe_mm").rows()
+        if abs(mm) >= DIMENSIONS[name].least_error_mm
+    ]
+    if not offsets:
+        return None
+    return (
+        f": inspections read otherwise than the lathe: {listed(offsets, separator=', ')}. The wheels' sizes and "
+        "limit dates follow the lathe. Have the two compared on one wheel."
+    )
+
+
 def _sizes(fleet: FleetView) -> str | None:
     others = fleet.table(OtherSizes).sort("vehicle")
     if others.is_empty():
@@ -80,6 +96,7 @@ def _sizes(fleet: FleetView) -> str | None:
 _NOTICES: tuple[tuple[Callable[[FleetView], str | None], Severity], ...] = (
     (_sizes, "warning"),
     (_plan, "info"),
+    (_gauges, "info"),
     (_not_seen, "info"),
 )
 RULE: Rule[Section] = Rule(
@@ -87,7 +104,8 @@ RULE: Rule[Section] = Rule(
     label="About the fleet",
     topic=Topic.FEED,
     severity="warning for wheel sizes, else info",
-    raised_when="A fleet has more than one wheel size, is turned to a plan, or has wheels that are no longer seen",
+    raised_when="A fleet has more than one wheel size, is turned to a plan, has a gauge that disagrees with its "
+    "lathe, or has wheels that are no longer seen",
     ending="The records and settings no longer show it.",
     ending_is_news=False,
     of_fleet=_detect,

@@ -13,6 +13,7 @@ from schemas.tables.models import ESTABLISHED, STEPWISE, WHEEL_LIFE, Models
 from schemas.wording import listed, roughly
 
 MOST_APART = 2  # bogies with an alert each; more share one
+MOST_SHARE = 0.8  # of the bogies: a point that nearly all have passed marks the end of youth, and no old age
 
 
 class Thresholds(Section):
@@ -49,7 +50,8 @@ def near_the_change_point(wheels: DataFrame[AgedLives], model: Row, settings: Th
         names = [row["name"] for row in sorted(bogies, key=lambda row: (-row["age_km"], row["name"]))]
         words = f"Fleet {model['fleet']}: {len(bogies)} bogies have old wheels: {listed(names)}. {meaning}"
         about = About(model["fleet"], simulated=wheels["simulated"].any())
-        signals = [Signal(model["fleet"], words, about, None, evidence, "info", weak=probability < ESTABLISHED)]
+        is_weak = probability < ESTABLISHED or len(bogies) > MOST_SHARE * wheels["bogie_key"].n_unique()
+        signals = [Signal(model["fleet"], words, about, None, evidence, "info", weak=is_weak)]
     if (before := model["previous_change_point_km"]) not in (None, point):
         signals.append(
             Signal(

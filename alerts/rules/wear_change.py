@@ -13,7 +13,7 @@ from schemas.table import Row
 from schemas.tables.condition import WearChanges
 
 NEW_NORMAL_DAYS = 540
-LEAST_SHIFT_MM, LEAST_STEP_MM = 0.1, 0.4  # per 100 days, and at once: less does no harm, however sure
+LEAST_SHIFT_MM = 0.1  # per 100 days: less does no harm, however sure
 WEAK_SHARE = 0.6  # of what raises an alert keeps one
 
 
@@ -58,8 +58,7 @@ def _of_gauge(change: Row) -> tuple[float, str, dict[str, float]]:
         f"{'higher' if step > 0 else 'lower'} at once. Wheels do not wear so: the gauge needs calibrating. "
         "Until then, sizes and dates follow the gauge as it reads now."
     )
-    least = LEAST_STEP_MM * (2 if change["dimension"] == "diameter" else 1)  # a diameter counts the tread twice
-    return abs(step) / least, words, {"step_mm": round(step, 2)}
+    return abs(step) / DIMENSIONS[change["dimension"]].least_error_mm, words, {"step_mm": round(step, 2)}
 
 
 def _of_rate(change: Row, settings: Thresholds) -> tuple[float, str, dict[str, float]]:

@@ -5,7 +5,7 @@ plus a slow drift; a fresh profile wears at its own rate; and each period's read
 shift in the rate, or a step in the gauge, is added when its posterior odds are high enough.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -14,10 +14,10 @@ from scipy import linalg
 from scipy.special import logsumexp
 
 from models.degradation.candidates import Shifts, Steps
+from models.degradation.pairs import FEWEST_UNITS, RUN_IN_DAYS, by_cells, over_the_lathe, pairs_of, trimmed
 from models.threads import on_one_thread
 from schemas.tables.condition import ChangeKind, Readings
 
-RUN_IN_DAYS = 45
 LONGEST_DAYS, FUTURE_DAYS = 3650, 730  # that the calendar covers; beyond it the rate is taken as constant
 SHORTEST_PERIOD_DAYS, MOST_PERIODS, CELLS_PER_PERIOD = 15, 100, 3
 # A priori. Those marked * are shares of the fleet's rate.
@@ -29,13 +29,9 @@ SHIFT_SD = 1.0  # *
 STEP_SD_MM = 1.0
 PER_TURNING_SD_MM = 3.0
 PERIOD_ERRORS_MM = (0.01, 0.03, 0.08, 0.2)
-# The share of the variance that grows with the run, and the power of the run that it grows with.
-SCATTER_LAWS = ((0.5, 1), (0.8, 2), (0.95, 2), (0.99, 2))
-LEAST_STRAY_MM = 0.05
 USUAL_SPANS = 2  # of a pair, before a change: the first pairs to end are the short ones, of the hardest-worked wheels
 CHANGES_PER_YEAR = 0.1
 LEAST_ODDS = 3
-FEWEST_UNITS = 3  # vehicles or trains: what fewer show is their own
 MOST_CHANGES = 4
 
 
@@ -61,6 +57,7 @@ class FleetWear:
     period_error: float = 0
     changes: list[Change] = field(default_factory=list)
     pairs: int = 0
+    over_lathe: float = 0  # what the gauge in service has always read more than the lathe
 
     def per_day(self, since: np.ndarray, until: np.ndarray) -> np.ndarray:
         """The mean rate between two days."""
@@ -78,10 +75,10 @@ class FleetWear:
         return self.run_in * (np.exp(-age / RUN_IN_DAYS) - np.exp(-later_age / RUN_IN_DAYS))
 
     def gauge_offset(self, day: np.ndarray, is_inspection: np.ndarray) -> np.ndarray:
-        """What to add to a reading of that day to have it as the gauge reads now."""
+        """What to add to a reading of that day to have it as the gauge reads now, less what it always read over."""
         steps = (step for step in self.changes if step.kind == "gauge")
         offsets = (step.size * ((day < step.day) | (step.spares_lathe & ~is_inspection)) for step in steps)
-        return sum(offsets, np.zeros(day.shape))
+        return sum(offsets, -self.over_lathe * is_inspection)
 
     def _worn_by(self, day: np.ndarray) -> np.ndarray:
         inside = day.clip(self.edges[0], self.edges[-1])
@@ -95,85 +92,15 @@ def fit_fleet_wear(readings: DataFrame[Readings]) -> FleetWear:
     cell = -(-max(SHORTEST_PERIOD_DAYS, (last - first) // MOST_PERIODS) // CELLS_PER_PERIOD)
     period = cell * CELLS_PER_PERIOD
     edges = np.arange(first // period, (last + FUTURE_DAYS) // period + 2) * float(period)
-    pairs, rough_rate = _pairs(readings, first, cell)
+    offset = over_the_lathe(pairs := pairs_of(readings, first))
+    pairs, rough_rate = trimmed(pairs.with_columns(pl.col("change") - offset * pl.col("to_gauge")), cell)
     if not pairs["run"].sum():
         ahead = edges - edges[0]
         return FleetWear(edges, 0 * edges, RATE_SD**2 * np.outer(ahead, ahead), 0, RATE_SD)
-    model = _Regression(_by_cells(pairs), edges, cell, last, max(abs(rough_rate), SLOWEST_RATE))
+    model = _Regression(by_cells(pairs), edges, cell, last, max(abs(rough_rate), SLOWEST_RATE))
     while pairs["unit"].n_unique() >= FEWEST_UNITS and len(model.changes) < MOST_CHANGES and model.add_a_change():
         pass
-    return model.posterior(pairs.height)
-
-
-def _pairs(readings: pl.DataFrame, first: int, cell: int) -> tuple[pl.DataFrame, float]:
-    """Consecutive readings, without those that hold a wild one or an unrecorded turning; and their rough rate."""
-    fresh = (-pl.col("age") / RUN_IN_DAYS).exp()
-    pairs = readings.select(
-        "unit",
-        "is_inspection",
-        was_inspection=pl.col("is_inspection").shift(),
-        since=pl.col("day").shift(),
-        until="day",
-        change=pl.col("mm").diff(),
-        run=pl.col("run").diff(),
-        run_in=-fresh.diff(),
-        lathe_to_lathe=pl.col("is_fresh").shift() & ~pl.col("is_fresh") & ~pl.col("is_inspection"),
-        follows=pl.col("stretch").diff() == 0,
-    ).filter("follows", pl.col("until") > pl.col("since"), pl.col("since") >= first)
-    if not pairs["run"].sum() > 0:
-        return pairs.clear(), 0
-    # Between turnings alone, running in cannot be told from the rate.
-    pairs = pairs.with_columns(
-        pl.col("run_in") * (pl.col("is_inspection").mean() > 0.2),
-        since_cell=pl.col("since") // cell,
-        until_cell=pl.col("until") // cell,
-    )
-    rate = (
-        pairs.filter(pl.col("run") >= pl.col("run").mean()).select((pl.col("change") / pl.col("run")).median()).item()
-    )
-    pairs = pairs.with_columns(scale=_scales(pairs["change"].to_numpy(), pairs["run"].to_numpy(), rate or 0))
-    off, alike = pl.col("off"), ["until_cell", "was_inspection", "is_inspection"]
-    # A step in the gauge moves every reading of those days, and must not be trimmed away.
-    shared = pl.when(pl.col("unit").n_unique().over(alike) >= FEWEST_UNITS).then(off.median().over(alike))
-    for _ in range(2):
-        strayed = pl.min_horizontal(off.abs(), (off - shared).abs())
-        kept = pairs.with_columns(off=(pl.col("change") - (rate or 0) * pl.col("run")) / pl.col("scale"))
-        kept = kept.filter(strayed <= 3.5 * off.abs().quantile(0.8, "higher").clip(0.15))
-        rate = kept.select(pl.sum("change") / pl.sum("run").clip(1e-9)).item()
-    return kept, rate
-
-
-def _scales(change: np.ndarray, run: np.ndarray, rate: float) -> np.ndarray:
-    """How far each change strays, against one of the mean run: by whichever law fits best.
-
-    Between frequent readings the gauge's noise rules. From one turning to the next it is the wheels' own rates.
-    """
-    strayed, length = np.abs(change - rate * run), run / run.mean()
-
-    def scale(law: tuple[float, int], length: np.ndarray) -> np.ndarray:
-        return np.sqrt(1 - law[0] + law[0] * length ** law[1])
-
-    def misfit(law: tuple[float, int]) -> float:  # of a Cauchy law, which wild readings do not sway
-        scales = scale(law, length[some])
-        scales *= max(np.median(strayed[some] / scales), LEAST_STRAY_MM)
-        return np.log(scales + strayed[some] ** 2 / scales).sum()
-
-    some = slice(None, None, -(-run.size // 20_000))
-    return scale(min(SCATTER_LAWS, key=misfit), length)
-
-
-def _by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
-    """A row per pair of calendar cells, with its `weight`. A vehicle or train is one piece of evidence."""
-    cells = ["since_cell", "until_cell", "was_inspection", "is_inspection"]
-    values = pl.col("since", "until", "change", "run", "run_in", "lathe_to_lathe", "off", "scale")
-    units = pairs.group_by(*cells, "unit").agg(values.mean()).sort(*cells, "unit")
-    squares = ((pl.col("off") - pl.col("off").mean()) ** 2).sum()
-    groups = units.group_by(cells, maintain_order=True).agg(values.mean(), units=pl.len(), squares=squares)
-    total, freedom = groups["squares"].sum(), units.height - groups.height
-    if freedom < 10:
-        total, freedom = (units["off"] ** 2).sum(), units.height - 1
-    variance = (float(total) + 2 * 0.3**2) / (freedom + 2)
-    return groups.with_columns(weight=pl.col("units") / (variance * pl.col("scale") ** 2))
+    return replace(model.posterior(), pairs=pairs.height, over_lathe=offset)
 
 
 class _Regression:
@@ -230,7 +157,7 @@ class _Regression:
         self._fit()
         return True
 
-    def posterior(self, pairs: int) -> FleetWear:
+    def posterior(self) -> FleetWear:
         fit, edges, known = max(self._fits, key=lambda fit: fit.log_evidence), self.edges, self.rates.shape[0]
         mean, covariance = fit.moments(self.columns.shape[1])
         starts = edges[:-1]
@@ -259,7 +186,6 @@ class _Regression:
             self.run_in_sd * mean[known],
             fit.period_error,
             sorted(changes, key=lambda change: change.day),
-            pairs,
         )
 
     def _fit(self) -> None:

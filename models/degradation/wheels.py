@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from models.degradation.fleet_wear import RUN_IN_DAYS, FleetWear
+from models.degradation.fleet_wear import FleetWear
+from models.degradation.pairs import RUN_IN_DAYS
 from models.degradation.pooling import Family, Spreads, pool
 from models.degradation.readings import SAME_WHEEL, Clock
 from models.degradation.tracking import DRIFT_DAYS, SURPRISING, Scatter, Series, track
@@ -115,6 +116,7 @@ class WheelModel:
         """What a gauge will read on a day, with the range that holds nine readings in ten; and the true size's SD."""
         mean, variance = self.ahead((day - self._day).clip(0))
         spread = np.sqrt(variance + self.gauge.scatter.noise**2)
+        mean = mean + self.wear.over_lathe
         low, high = mean + self.gauge.low * spread, mean + self.gauge.high * spread
         return self.last.with_columns(expected_mm=mean, low_mm=low, high_mm=high, true_sd=np.sqrt(variance))
 

@@ -17,15 +17,24 @@ SIZE_RATIOS = (0.6, 1.6)  # further from the fleet's than this is a radius, or a
 FEWEST_VEHICLES = 2
 
 
-def gauge_tolerance_mm(changes: pl.Series, fleet: FleetSettings) -> float:
-    """From the changes in diameter up to each inspection. Wear only lowers them, so their upper side is noise."""
-    if "gauge_tolerance_mm" in fleet.model_fields_set or len(changes) < FEWEST_CHANGES:
-        return fleet.gauge_tolerance_mm
-    if (changes > 0).sum() < RISING_SHARE * len(changes):  # what differs is the wear
-        return fleet.gauge_tolerance_mm
+def gauge_tolerance_mm(changes: pl.Series, offsets: pl.Series, fleet: FleetSettings) -> float:
+    """From the `changes` in diameter between inspections, and their `offsets` from what the lathe measured.
+
+    It is in whole millimetres, so that it seldom moves: each time that it does, all is judged again.
+    """
+    usual = fleet.gauge_tolerance_mm
+    if "gauge_tolerance_mm" in fleet.model_fields_set:
+        return usual
+    offset = round(abs(offsets.quantile(0.5) or 0)) if len(offsets) >= FEWEST_CHANGES else 0
+    return max(usual, min(max(usual, _noise_mm(changes)) + offset, fleet.renewal_jump_mm / 2))
+
+
+def _noise_mm(changes: pl.Series) -> int:
+    """Wear only lowers the changes, so their upper side is noise. If they hardly ever rise, what differs is wear."""
+    if len(changes) < FEWEST_CHANGES or (changes > 0).sum() < RISING_SHARE * len(changes):
+        return 0
     rise = (changes.quantile(0.9, "higher") or 0) - (changes.quantile(0.5, "lower") or 0)
-    # In whole millimetres, so that it seldom moves: each time that it does, all is judged again.
-    return max(fleet.gauge_tolerance_mm, min(math.ceil(round(TOLERATED * rise, 1)), fleet.renewal_jump_mm / 2))
+    return math.ceil(round(TOLERATED * rise, 1))
 
 
 def other_sizes(vehicles: pl.DataFrame, fleet: FleetSettings) -> DataFrame[OtherSizes]:

@@ -91,14 +91,9 @@ class ConditionModel:
                 pl.when("is_current").then(column).otherwise(fresh).alias(column)
                 for column, fresh in model.if_turned_since(day).items()
             )
+            size = rows["expected_mm"] - model.wear.over_lathe
             beyond = [
-                pl.Series(
-                    ndtr(
-                        rows.select(sign * (pl.col(f"{bound}_mm") - pl.col("expected_mm")) / pl.col("true_sd"))
-                        .to_series()
-                        .to_numpy()
-                    )
-                ).fill_nan(None)
+                pl.Series(ndtr((sign * (rows[f"{bound}_mm"] - size) / rows["true_sd"]).to_numpy())).fill_nan(None)
                 for bound, sign in (("min", 1), ("max", -1))
                 if bound in DIMENSIONS[name].bounds
             ]
@@ -138,6 +133,7 @@ class ConditionModel:
             "dimension": dimension,
             "readings": model.last["readings"].sum(),
             "noise_mm": round(model.gauge.scatter.noise, 3),
+            "over_lathe_mm": round(model.wear.over_lathe, 2),
             "shared_error": round(model.gauge.shared_error, 2),
             "unrecorded_jumps": model.unrecorded_jumps,
             "defaults_fit": self.limits.defaults_fit,

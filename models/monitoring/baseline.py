@@ -7,12 +7,14 @@ reason has its own seasons, and its own part of the interval: flats come at any 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from models.lifetime.frailty.maximum import maximum_likelihood
 from models.lifetime.lifetimes import Lifetimes
 from models.season import harmonics
 
 FEWEST_REASON_EVENTS = 20
+AROUND_PERIODS = 13
 FEWEST_AT_AN_AGE = 5  # expected at it or later; an age that the baseline has seen less of can surprise nobody
 AGES, AGE_STEP = 16, 1.2  # bands of the distance run since a turning, each so many times as far as the last
 # A priori, in log hazard.
@@ -79,6 +81,14 @@ class Pieces:
         """The pieces' `values`, as an array of subjects by periods."""
         return np.bincount(subject * self.periods + self.period, values, subjects * self.periods).reshape(subjects, -1)
 
+    def share_with_a_reason(self) -> np.ndarray:
+        """Of the turnings around each period. A depot that starts to write reasons down has no more of them."""
+        events = self.events_by_age.sum(axis=1)
+        given, everything = (
+            uniform_filter1d(counts * 1.0, AROUND_PERIODS) for counts in (events[1:].sum(axis=0), events.sum(axis=0))
+        )
+        return (given + 1e-6) / (everything + 1e-6)
+
     def _events_by(self, subject: np.ndarray, subjects: int) -> np.ndarray:
         cells = (subject * self.periods + self.last)[self.spells.turned]
         return np.bincount(cells, minlength=subjects * self.periods).reshape(subjects, self.periods)
@@ -111,7 +121,7 @@ class Baseline:
 
     def of_reasons(self, calm: np.ndarray) -> np.ndarray:
         """Each is learnt from its own `calm` periods, and is NaN if those hold too few."""
-        pieces, by_age = self._pieces, self._by_age
+        pieces, by_age = self._pieces, self._by_age * self._pieces.share_with_a_reason()
         log_ages = np.log(AGE_STEP) * (np.arange(AGES) - AGES / 2).repeat(pieces.periods)
         features = np.column_stack([SEASON_SD * np.tile(pieces.seasons, (AGES, 1)), POWER_SD * log_ages])
         expected = np.full(calm.shape, np.nan)

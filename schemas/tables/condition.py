@@ -120,6 +120,7 @@ class Gauges(_OfDimension, InFleet, name="gauges", key="fleet dimension"):
 
     readings: pl.Int32 = required("How many there are", ge=1)
     noise_mm: float = required("The standard deviation of an ordinary reading", gt=0)
+    over_lathe_mm: float = required("How much more inspections have always read than the lathe; 0 if that is not clear")
     shared_error: float = required("The share of its variance that the wheels of one pass have in common", ge=0, le=1)
     unrecorded_jumps: pl.Int32 = required("Turnings and swaps of single wheels that show only in the readings", ge=0)
     defaults_fit: bool = required("The fleet is built to the limits that apply when none are set")

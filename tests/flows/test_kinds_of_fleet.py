@@ -29,7 +29,7 @@ def run_fleet(new_workspace, scenario, with_lifetimes=False):
 
 
 def notices(workspace):
-    topics = {"plan": "turned to a plan", "sizes": "more than one wheel size"}
+    topics = {"plan": "turned to a plan", "sizes": "more than one wheel size", "gauges": "than the lathe"}
     messages = [alert["message"] for alert in open_alerts(workspace, "fleet_notice")]
     return {topic: message for topic, words in topics.items() for message in messages if words in message}
 
@@ -128,6 +128,35 @@ def test_flanges_that_all_reach_the_lathe_at_one_size_are_no_step_in_the_gauge_b
     changes = workspace.table("wear_changes")
     assert changes["step_mm"].to_list() == pytest.approx([step_mm] * step_mm, abs=0.25)
     assert all(abs(day - since) < timedelta(30) for day in changes["date"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("over_mm", [2, -2])
+def test_a_gauge_that_has_always_disagreed_with_the_lathe_is_said_once_and_costs_nothing(new_workspace, over_mm):
+    scenario = Scenario(kind="metro", vehicles=32, years=3)
+    records, off = simulate(scenario).records, over_mm * (pl.col("event") == "inspection")
+    agreeing, workspace = new_workspace(""), new_workspace("")
+    for place, rows in ((agreeing, records), (workspace, records.with_columns(pl.col("diameter_before_mm") + off))):
+        load_rows(place, rows)
+        alert_and_send(place, scenario.end)
+    assert workspace.table("quarantine").is_empty() and not (workspace.table("wear_changes")["step_mm"].abs() > 1).any()
+    assert workspace.table("findings").height <= agreeing.table("findings").height
+    assert agreeing.table("gauges")["over_lathe_mm"].abs().sum() == 0 and "gauges" not in notices(agreeing)
+    assert workspace.table("gauges").filter(dimension="diameter")["over_lathe_mm"].item() == pytest.approx(
+        over_mm, abs=0.2
+    )
+    sizes = [
+        place.table("condition").filter(dimension="diameter")["estimate_mm"].mean() for place in (agreeing, workspace)
+    ]
+    assert sizes[1] == pytest.approx(sizes[0], abs=0.2) and "gauges" in notices(workspace)
+
+
+def test_a_lost_year_of_records_is_no_step_in_the_gauge(new_workspace):
+    scenario, workspace = Scenario(seed=2), new_workspace("")
+    load_rows(workspace, simulate(scenario).records.filter(pl.col("date").dt.year() != 2023))
+    model_condition(workspace, scenario.end)
+    steps.publish_snapshot(workspace.folder)
+    assert workspace.table("condition").height and workspace.table("wear_changes").is_empty()
 
 
 @pytest.mark.slow

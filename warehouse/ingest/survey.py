@@ -34,8 +34,12 @@ def surveyed(db: Database, settings: Settings, stamp: str) -> Settings:
 
 
 def _survey(db: Database, settings: Settings) -> dict[str, float]:
-    changes, vehicles = (with_fleet(db.query(sql(name)), settings) for name in ("gauge_changes", "vehicle_sizes"))
+    queries = ("gauge_changes", "gauge_offsets", "vehicle_sizes")
+    changes, offsets, vehicles = (with_fleet(db.query(sql(name)), settings) for name in queries)
     fleets = settings.fleets.items()
     others = pl.concat(other_sizes(vehicles.filter(fleet=name), fleet) for name, fleet in fleets)
     tables.replace(db, OtherSizes, OtherSizes.of(others))
-    return {name: gauge_tolerance_mm(changes.filter(fleet=name)["mm"], fleet) for name, fleet in fleets}
+    return {
+        name: gauge_tolerance_mm(changes.filter(fleet=name)["mm"], offsets.filter(fleet=name)["mm"], fleet)
+        for name, fleet in fleets
+    }

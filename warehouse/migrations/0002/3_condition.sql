@@ -20,7 +20,7 @@ create table wear_changes (
 );
 
 create table gauges (
-    fleet varchar, dimension varchar, readings integer, noise_mm double, shared_error double,
+    fleet varchar, dimension varchar, readings integer, noise_mm double, over_lathe_mm double, shared_error double,
     unrecorded_jumps integer, defaults_fit boolean, learnt varchar, fingerprint varchar
 );
 
