@@ -17,8 +17,8 @@ class Shifts:
     def products(self, others: np.ndarray) -> np.ndarray:
         return self.columns.T @ others
 
-    def squares(self) -> np.ndarray:
-        return np.einsum("ij,ij->j", self.columns, self.columns)
+    def squares(self, weights: np.ndarray) -> np.ndarray:
+        return np.einsum("ij,ij,i->j", self.columns, self.columns, weights)
 
     def column(self, at: int) -> np.ndarray:
         return self.columns[:, at]
@@ -45,8 +45,9 @@ class Steps:
     def products(self, others: np.ndarray) -> np.ndarray:
         return np.concatenate([self._summed(-was * self._root, now * self._root, others) for was, now in self._moved])
 
-    def squares(self) -> np.ndarray:
-        return np.concatenate([self._summed(was * (1 - 2 * now), now, self._root**2) for was, now in self._moved])
+    def squares(self, weights: np.ndarray) -> np.ndarray:
+        weights = weights * self._root**2
+        return np.concatenate([self._summed(was * (1 - 2 * now), now, weights) for was, now in self._moved])
 
     def column(self, at: int) -> np.ndarray:
         (was, now), day = self._moved[self.spares_lathe(at)], at % self._count

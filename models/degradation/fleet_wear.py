@@ -33,6 +33,7 @@ USUAL_SPANS = 2  # of a pair, before a change: the first pairs to end are the sh
 CHANGES_PER_YEAR = 0.1
 LEAST_ODDS = 3
 MOST_CHANGES = 4
+FREEDOM_PER_UNIT = 4  # of Student's law, for each vehicle or train in a row
 
 
 @dataclass(frozen=True)
@@ -134,17 +135,22 @@ class _Regression:
             "gauge": Steps(cells, groups, STEP_SD_MM),
         }
         self.changes: list[tuple[ChangeKind, float, bool]] = []
+        self._freedom, self._trust = FREEDOM_PER_UNIT * units[:, 0], np.ones(groups.height)
         self._fit()
 
     def add_a_change(self) -> bool:
         """The likeliest, if one kind of change is far likelier than the other kind and than none."""
-        design, fits = self._design, self._fits
+        fits, trust = self._fits, self._trust
         none = logsumexp([fit.log_evidence for fit in fits])
         found = {}
         for kind, candidates in self.candidates.items():
             if not (days := candidates.days).size:
                 return False
-            products = candidates.products(design).T, candidates.squares(), candidates.products(self.values)
+            products = (
+                candidates.products(self._weighted).T,
+                candidates.squares(trust),
+                candidates.products(trust * self.values),
+            )
             evidence = logsumexp([fit.log_evidence_with(*products) for fit in fits], axis=0)
             chance = CHANGES_PER_YEAR * (self.last + 1 - days[0]) / 365.25 / days.size
             found[kind] = (logsumexp(evidence) + np.log(chance), int(evidence.argmax()))
@@ -158,7 +164,7 @@ class _Regression:
         return True
 
     def posterior(self) -> FleetWear:
-        fit, edges, known = max(self._fits, key=lambda fit: fit.log_evidence), self.edges, self.rates.shape[0]
+        fit, edges, known = self._best, self.edges, self.rates.shape[0]
         mean, covariance = fit.moments(self.columns.shape[1])
         starts = edges[:-1]
         shifts = [SHIFT_SD * self.scale * (starts >= day) * (kind == "rate") for kind, day, _ in self.changes]
@@ -189,9 +195,18 @@ class _Regression:
         )
 
     def _fit(self) -> None:
-        self._design = np.hstack([self.columns, self.per_turning, self.errors])
-        gram, toward = self._design.T @ self._design, self._design.T @ self.values
+        """A whole pass may stray far, so errors follow Student's law: a row is trusted by how well it fits."""
+        design = np.hstack([self.columns, self.per_turning, self.errors])
+        self._fit_weighted(design)
+        strayed = self.values - design @ self._best.mean()
+        self._trust = ((self._freedom + 1) / (self._freedom + strayed**2)).clip(max=1)
+        self._fit_weighted(design)
+
+    def _fit_weighted(self, design: np.ndarray) -> None:
+        self._weighted = design * self._trust[:, None]
+        gram, toward = self._weighted.T @ design, self._weighted.T @ self.values
         self._fits = [_Fit(gram, toward, self.errors.shape[1], error) for error in PERIOD_ERRORS_MM]
+        self._best = max(self._fits, key=lambda fit: fit.log_evidence)
 
 
 class _Fit:
@@ -209,6 +224,9 @@ class _Fit:
         known = self._whitened(crossed)
         precision = 1 + (own - (known**2).sum(axis=0)).clip(0)
         return self.log_evidence + 0.5 * ((toward - known.T @ self._explained) ** 2 / precision - np.log(precision))
+
+    def mean(self) -> np.ndarray:
+        return self._scale * linalg.solve_triangular(self._root, self._explained, lower=True, trans="T")
 
     def moments(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         inverse = linalg.solve_triangular(self._root, np.eye(len(self._root), count), lower=True)

@@ -9,12 +9,14 @@ import pytest
 
 import wheelwatch
 from flows import steps
+from models.degradation.fleet_wear import fit_fleet_wear
+from models.degradation.readings import FleetReadings
 from models.fleet.plan import faults_among
 from tests.support.alerting import alert_and_send
 from tests.support.fitting import fit, model_condition
 from tests.support.readings import open_alerts
 from tests.support.records import add_settings, found, history, load_rows, turning, visit
-from warehouse.stores.history import fleet_histories
+from warehouse.stores.history import fleet_histories, gauge_records
 from wheelwatch import Scenario, simulate
 
 
@@ -149,6 +151,17 @@ def test_a_gauge_that_has_always_disagreed_with_the_lathe_is_said_once_and_costs
         place.table("condition").filter(dimension="diameter")["estimate_mm"].mean() for place in (agreeing, workspace)
     ]
     assert sizes[1] == pytest.approx(sizes[0], abs=0.2) and "gauges" in notices(workspace)
+
+
+@pytest.mark.slow
+def test_a_small_healthy_metro_has_no_step_in_its_gauge_on_whichever_day_it_is_looked_at(new_workspace):
+    scenario, workspace = Scenario(kind="metro", vehicles=32, years=2, seed=6), new_workspace("")
+    load_rows(workspace, simulate(scenario).records)
+    with workspace.warehouse() as db:
+        readings = FleetReadings(gauge_records(db, "default", scenario.end))
+    for series in map(readings.of, readings.dimensions):
+        for day in range(series["day"].min() + 120, series["day"].max(), 17):
+            assert fit_fleet_wear(series.filter(pl.col("day") <= day)).changes == []
 
 
 def test_a_lost_year_of_records_is_no_step_in_the_gauge(new_workspace):
