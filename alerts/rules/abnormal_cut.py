@@ -19,6 +19,7 @@ from schemas.visits import visit_number
 from schemas.wording import counted, roughly
 
 FEWEST_VISITS = 3
+FEWEST_MATCHED = 3
 WEAK_RATIO = 1.5
 LONE_EXCESS_MM = 5  # the wheels of a visit are cut to one diameter, and seldom differ by more than 2 mm
 
@@ -38,7 +39,8 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     turnings = fleet.columns(
         Wear, "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm", "diameter_after_mm"
     )
-    turnings = turnings.with_columns(visit=visit_number())
+    # A wheel may be turned twice at one visit: for a flat, and a day later with its train.
+    turnings = turnings.with_columns(visit=visit_number()).with_columns(AFTER.min().over(*key, "axle", "side"))
     middle = turnings.group_by(key).agg(
         typical_mm=pl.col("cut_mm").quantile(0.5, "lower"), unmatched_mm=AFTER.max() - AFTER.min()
     )
@@ -49,11 +51,11 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     surprise = norm.surprise(log_cut(typical))
     limit = -NormalDist().inv_cdf(settings.cut_false_alerts_per_100_visits / 100)
     whole = (surprise >= limit) & (typical >= settings.cut_min_ratio * expected)
-    # Where wheels often differ, more is allowed; and more again for one that was only turned down to match the rest.
+    # Where wheels often differ, more is allowed. Turning one down to match the rest is no news once it is a custom.
     excess, is_matched = deepest - typical, visits["unmatched_mm"].to_numpy() < LONE_EXCESS_MM / 2
     lone_limit = max(LONE_EXCESS_MM, 4 * float(np.quantile(excess * ~is_matched, 0.75)))
-    allowed = np.maximum(lone_limit, is_matched * 2.5 * np.quantile(excess * is_matched, 0.95, method="lower"))
-    lone = (excess >= allowed) & (deepest >= settings.cut_min_ratio * expected)
+    is_usual = is_matched & ((is_matched & (excess >= LONE_EXCESS_MM)).sum() >= FEWEST_MATCHED)
+    lone = (excess >= lone_limit) & ~is_usual & (deepest >= settings.cut_min_ratio * expected)
     weak_ratio = min(WEAK_RATIO, settings.cut_min_ratio)
     seen = visits.with_columns(expected=expected, surprise=surprise, strong=whole | lone, lone=lone & ~whole).filter(
         pl.col("deepest_cut_mm") >= weak_ratio * pl.col("expected")

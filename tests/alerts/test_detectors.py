@@ -68,6 +68,16 @@ def test_a_lone_deep_cut_names_its_wheel(workspace):
     assert "km of wheel life" in signal.message
 
 
+@pytest.mark.parametrize(("bogies", "alerts"), [(1, 1), (3, 0)])
+def test_an_axle_turned_down_to_match_its_bogie_is_told_of_until_that_is_a_custom(bogies, alerts, workspace):
+    rows = [
+        row | {BEFORE: row[BEFORE] + 20 * (row["axle"] == 1 and n < bogies), "odometer_km": None}
+        for n in range(12)
+        for row in visit(0, bogie=f"B{n}-{n}", vehicle=f"V{n}-{n}", **{BEFORE: 1220 - n, AFTER: 1210 - n})
+    ]
+    assert len(signals(workspace, "abnormal_cut", rows)) == alerts
+
+
 def test_the_same_cut_is_abnormal_for_a_planned_turning_and_not_for_fatigue(workspace):
     where = last_visit() | last_visit("SIM-B1009")
     reason = pl.when(last_visit()).then(pl.lit("14")).when(where).then(pl.lit("3")).otherwise("reason")
