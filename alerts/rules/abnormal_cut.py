@@ -37,10 +37,10 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
         return []
     key = ["bogie_key", "visit"]
     turnings = fleet.columns(
-        Wear, "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm", "diameter_after_mm"
+        Wear, "wheel", "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm", "diameter_after_mm"
     )
     # A wheel may be turned twice at one visit: for a flat, and a day later with its train.
-    turnings = turnings.with_columns(visit=visit_number()).with_columns(AFTER.min().over(*key, "axle", "side"))
+    turnings = turnings.with_columns(visit=visit_number()).with_columns(AFTER.min().over(*key, "wheel"))
     middle = turnings.group_by(key).agg(
         typical_mm=pl.col("cut_mm").quantile(0.5, "lower"), unmatched_mm=AFTER.max() - AFTER.min()
     )
