@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.eras import Eras
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS, STAGES, measurement
 from schemas.identity import WHEELSET_KEY
@@ -52,9 +53,11 @@ class FleetReadings:
             pace = float(f"{timed_km / timed_days:.2g}")  # rounded, so that it seldom moves
         by_distance = pl.when(is_sound & (pl.col("days") > 0)).then(pl.col("km") / pl.lit(pace, pl.Float64))
         rows = rows.with_columns(gained=by_distance.fill_null(pl.col("days")))
-        own_pace = (pl.col("gained").sum() + PACE_TRUST_DAYS) / (pl.col("days").sum() + PACE_TRUST_DAYS)
+        paced_now = Eras().factors(rows, by_distance / pl.col("days"), "date", within="number")
+        rows = rows.with_columns(as_now=pl.col("gained") * paced_now)
+        own_pace = (pl.col("as_now").sum() + PACE_TRUST_DAYS) / (pl.col("days").sum() + PACE_TRUST_DAYS)
         self._records = rows.with_columns(run=pl.col("gained").cum_sum(), pace=own_pace.over("number"))
-        strayed = ((pl.col("gained") - pl.col("pace") * pl.col("days")) ** 2).sum() / pl.col("days").sum().clip(1)
+        strayed = ((pl.col("as_now") - pl.col("pace") * pl.col("days")) ** 2).sum() / pl.col("days").sum().clip(1)
         self.clock = Clock(pace, self._records.select(strayed.sqrt()).item())
         self.dimensions = [
             name for name in DIMENSIONS if any(records[measurement(name, stage)].count() for stage in STAGES)

@@ -124,25 +124,24 @@ def _forecaster(
     futures: int,
 ) -> Forecaster:
     in_km = history.unit == "km"
-    days = days_between("previous_date", "date") if in_km else pl.col("distance_km")
-    past = history.visits.select(
+    past = history.visits_as_now.select(
         "distance_km",
+        "days",
         "natural_wear_mm",
         cut_mm="least_cut_mm",
         matching_mm=pl.col("cut_mm") - pl.col("least_cut_mm"),
         group=frailty_group(group_by),
         life="lead_life",
-        days=days,
     )
     idle = (
         None if in_km or history.service_days is None else history.service_days["idle"].drop_nulls().sort().to_numpy()
     )
     ends = timetable.faults if timetable else intervals.event | history.intervals["renewed"].to_numpy()
     calls = Calls(timetable.stray) if timetable else None
-    return Forecaster(fit, intervals, past, futures, ends, _scrapping(history, past), idle, calls)
+    return Forecaster(fit, intervals, past, futures, ends, _scrapping(history), idle, calls)
 
 
-def _scrapping(history: FleetHistory, past: pl.DataFrame) -> Scrapping:
+def _scrapping(history: FleetHistory) -> Scrapping:
     if not (scrap := history.settings.scrap_diameter_mm):
         return Scrapping()
     ended = (
@@ -154,7 +153,9 @@ def _scrapping(history: FleetHistory, past: pl.DataFrame) -> Scrapping:
         )
         .drop_nulls("left")
     )
-    past = past.select("natural_wear_mm", lost=pl.col("cut_mm") + pl.col("natural_wear_mm")).drop_nulls()
+    past = history.visits.select(
+        "natural_wear_mm", lost=pl.col("least_cut_mm") + pl.col("natural_wear_mm")
+    ).drop_nulls()
     scrapping = Scrapping.of(*(column.to_numpy() for column in (*ended["left", "worn"], *past)))
     if history.new_diameter_mm and history.renewals_go_unrecorded:
         return replace(scrapping, unrecorded_new_mm=history.new_diameter_mm - scrap)

@@ -8,6 +8,7 @@ from typing import Literal
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.eras import Eras
 from models.fleet.presence import is_pooled
 from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
@@ -166,15 +167,24 @@ class FleetHistory:
         return max(worn or 0, 0) / 1000
 
     @cached_property
-    def _timed(self) -> pl.DataFrame:
-        return self.visits.select("bogie_key", "distance_km", days=days_between("previous_date", "date")).filter(
-            pl.col("days") > 0
+    def visits_as_now(self) -> pl.DataFrame:
+        """Each visit's `days` of service, cuts and wear, as they would be with the fleet's present use and lathe."""
+        days = days_between("previous_date", "date") if self.unit == "km" else pl.col("distance_km")
+        visits, distance = self.visits.with_columns(days=days), pl.col("distance_km")
+        measures = {
+            ("days",): pl.col("days") / distance,
+            ("natural_wear_mm",): pl.col("natural_wear_mm") / distance,
+            ("cut_mm", "least_cut_mm"): pl.col("least_cut_mm"),
+        }
+        return visits.with_columns(
+            pl.col(columns) * Eras().factors(visits, measure, "date", within="bogie_key")
+            for columns, measure in measures.items()
         )
 
     @cached_property
     def _paces(self) -> pl.DataFrame:
         """The bogie's usual pace. A median, as one long stay in the workshop is not its habit."""
-        paced = self._timed.filter(pl.col("distance_km") > 0, self.unit == "km")
+        paced = self.visits_as_now.filter(pl.col("days") > 0, pl.col("distance_km") > 0, self.unit == "km")
         return paced.group_by("bogie_key").agg(km_per_day=(pl.col("distance_km") / pl.col("days")).median())
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.eras import Eras
 from schemas.dates import days_between
 from schemas.reasons import NONE_GIVEN, PLANNED
 from schemas.tables.history import Intervals
@@ -14,6 +15,7 @@ TOGETHER_DAYS = 7  # between one bogie of a train and the next
 REGULAR_WITHIN, REGULAR_SHARE = 0.12, 0.55  # a Weibull law needs a shape of 7 to put so many so near its median
 PLAN_SHARE = 0.4
 FEWEST_VISITS = 12
+_PLANS = Eras(shortest_months=1, least_change=0.05)  # a plan has no seasons
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,13 @@ def timetable_of(intervals: DataFrame[Intervals]) -> Timetable | None:
         )
         .filter("planned")
     )
-    whole = visits.filter((pl.col("since_plan") - pl.col("days")).abs() <= TOGETHER_DAYS)
+    is_whole = (pl.col("since_plan") - pl.col("days")).abs() <= TOGETHER_DAYS
+    visits = visits.with_columns(
+        pl.col("distance_km") * _PLANS.factors(visits, pl.when(is_whole).then("distance_km"), "end"),
+        pl.col("days", "since_plan", "since_visit") * _PLANS.factors(visits, pl.when(is_whole).then("days"), "end"),
+        is_whole=is_whole,
+    )
+    whole = visits.filter("is_whole")
     if whole.height < FEWEST_VISITS:
         return None
     strays = {clock: (whole[clock].log() - whole[clock].log().median()).abs() for clock in ("distance_km", "days")}
@@ -122,7 +130,8 @@ def _with_planned(intervals: DataFrame[Intervals]) -> tuple[pl.DataFrame, Plan |
     by_plan, visits = rows.filter(planned), rows.filter(turned).height
     plan = None
     if by_plan.height >= max(FEWEST_VISITS, PLAN_SHARE * visits):
-        interval = by_plan.select(pl.quantile("distance_km", 0.8)).item()  # a fault in between shortens some
+        distances = by_plan["distance_km"] * _PLANS.factors(by_plan, pl.max("distance_km").over("unit", "call"), "end")
+        interval = float(np.quantile(distances, 0.8))  # a fault in between shortens some
         plan = Plan(by_plan.height / visits, interval, not by_plan["reason"].eq_missing(PLANNED).any())
     return rows.with_columns(planned=planned & (plan is not None)), plan
 

@@ -83,3 +83,16 @@ def test_no_odometer_reading_is_forecast_on_a_count_that_has_ended(workspace):
     forecasts = workspace.table("forecasts")
     assert forecasts.filter(pl.col("scrap_odometer_km_p50").is_null())["vehicle"].to_list() == [last["vehicle"]]
     assert not forecasts["scrap_date_p50"].has_nulls()
+
+
+def test_a_fleet_that_runs_less_than_it_did_is_forecast_at_its_new_pace(workspace):
+    def slowed(column):
+        return pl.col(column) + pl.duration(days=(pl.col(column) - date(2023, 1, 1)).dt.total_days().clip(0) // 2)
+
+    rng, today = np.random.default_rng(0), pl.DataFrame({"day": TODAY}).select(slowed("day")).item()
+    records, truth = zip(*(wheel(number, rng) for number in range(100, 200)), strict=True)
+    load_rows(workspace, pl.DataFrame([row for rows in records for row in rows]).with_columns(slowed("date")))
+    fit(workspace, today)
+    found = workspace.table("forecasts").join(pl.DataFrame(truth).with_columns(slowed("scrap")), on="vehicle")
+    likely, real = ((found[name] - today).dt.total_days() for name in ("scrap_date_p50", "scrap"))
+    assert (likely / real).median() == pytest.approx(1, abs=0.1)  # at the old pace, two thirds

@@ -71,6 +71,19 @@ def test_a_vehicle_that_is_turned_whole_is_one_fault_whether_or_not_a_reason_is_
     assert (fleet.intervals["turned"].sum(), faults_among(fleet.intervals)[0]["turned"].sum()) == (48, 24)
 
 
+def test_a_plan_that_was_lengthened_has_its_new_interval(workspace):
+    waits = np.random.default_rng(0).lognormal(0, 0.02, (30, 1)) * np.array([200] * 7 + [270] * 2)
+    rows = [
+        turning(number, vehicle=f"V{car}", bogie=f"B{car}", reason="planned")
+        | {"date": date(2018, 1, 1) + timedelta(int(day)), "odometer_km": 400 * int(day)}
+        for (car, number), day in np.ndenumerate(waits.cumsum(axis=1) + 7 * np.arange(30)[:, None])
+    ]
+    load_rows(workspace, rows)
+    with workspace.warehouse() as db:
+        [fleet] = fleet_histories(db, workspace.settings, date.max)
+    assert faults_among(fleet.intervals)[1].interval == pytest.approx(270 * 400, rel=0.05)
+
+
 @pytest.mark.slow
 def test_a_metro_is_forecast_by_its_plan_and_from_its_inspections(new_workspace):
     fleet, today = simulate(Scenario(kind="metro", vehicles=32, years=7, seed=3)), date(2025, 12, 31)

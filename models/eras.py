@@ -1,0 +1,47 @@
+"""Fleets get new timetables, plans and lathes. What was measured before such a change is scaled to how things now are.
+
+Changes are found by binary segmentation of the fleet's monthly medians. A month is one piece of evidence, however
+many records it has, as they share their weather and their trains.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+LEAST_Z = 4
+FEWEST_MONTHS = 3  # with records, in an era
+_SD_PER_MEDIAN_STEP = 1.05  # from one independent normal value to the next
+
+
+@dataclass(frozen=True)
+class Eras:
+    shortest_months: int = 12  # so that a season is none
+    least_change: float = 0.15  # in logarithms; one year differs from the next by less
+
+    def factors(self, rows: pl.DataFrame, value: pl.Expr, day: str, within: str | None = None) -> pl.Series:
+        """For each row: how many times as large `value` now is in the fleet as it was on its `day`.
+
+        Values are compared `within` a bogie, say, so that newcomers with other habits are no change.
+        """
+        month = 12 * pl.col(day).dt.year() + pl.col(day).dt.month()
+        relative = value / value.median().over(within) if within else value
+        rows = rows.select(month=month, relative=relative)
+        monthly = rows.filter(pl.col("relative").is_finite()).group_by("month").median().filter(pl.col("relative") > 0)
+        months, medians = (column.to_numpy() for column in monthly.sort("month"))
+        if months.size < 2 * FEWEST_MONTHS:
+            return pl.ones(rows.height, eager=True)
+        logs = np.log(medians)
+        levels = self._levels(months, logs, _SD_PER_MEDIAN_STEP * float(np.median(np.abs(np.diff(logs)))))
+        return pl.Series(np.exp(levels[-1] - np.interp(rows["month"].to_numpy(), months, levels)))
+
+    def _levels(self, months: np.ndarray, logs: np.ndarray, noise: float) -> np.ndarray:
+        before = np.arange(FEWEST_MONTHS, logs.size - FEWEST_MONTHS + 1)
+        shorter = np.minimum(months[before - 1] - months[0], months[-1] - months[before]) + 1
+        before = before[shorter >= self.shortest_months]
+        contrast = np.abs(np.cumsum(logs - logs.mean())[before - 1]) / np.sqrt(before * (1 - before / logs.size))
+        if contrast.max(initial=0) > LEAST_Z * noise:
+            at = before[contrast.argmax()]
+            if abs(logs[at:].mean() - logs[:at].mean()) >= self.least_change:
+                return np.hstack([self._levels(months[era], logs[era], noise) for era in np.s_[:at, at:]])
+        return np.full(logs.size, np.median(logs))
