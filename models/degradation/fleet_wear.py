@@ -31,6 +31,8 @@ PER_TURNING_SD_MM = 3.0
 PERIOD_ERRORS_MM = (0.01, 0.03, 0.08, 0.2)
 USUAL_SPANS = 2  # of a pair, before a change: the first pairs to end are the short ones, of the hardest-worked wheels
 CHANGES_PER_YEAR = 0.1
+# A recent shift has had no time to prove itself, and is the one to act on, so it is given better odds.
+RECENT_DAYS, RECENT_SHIFTS_PER_YEAR = 180, 1.0
 LEAST_ODDS = 3
 MOST_CHANGES = 4
 FREEDOM_PER_UNIT = 4  # of Student's law, for each vehicle or train in a row
@@ -152,8 +154,10 @@ class _Regression:
                 candidates.products(trust * self.values),
             )
             evidence = logsumexp([fit.log_evidence_with(*products) for fit in fits], axis=0)
-            chance = CHANGES_PER_YEAR * (self.last + 1 - days[0]) / 365.25 / days.size
-            found[kind] = (logsumexp(evidence) + np.log(chance), int(evidence.argmax()))
+            is_favoured = (days > self.last - RECENT_DAYS) & (kind == "rate")
+            per_year = np.where(is_favoured, RECENT_SHIFTS_PER_YEAR, CHANGES_PER_YEAR)
+            chances = per_year * (self.last + 1 - days[0]) / 365.25 / days.size
+            found[kind] = (logsumexp(evidence, b=chances), int(evidence.argmax()))
         (rival, _), (best, at), kind = *sorted(found.values()), max(found, key=found.__getitem__)
         if best < np.logaddexp(none, rival) + np.log(LEAST_ODDS):
             return False

@@ -11,6 +11,7 @@ FEWEST_UNITS = 3  # vehicles or trains: what fewer show is their own
 # The share of the variance that grows with the run, and the power of the run that it grows with.
 SCATTER_LAWS = ((0.5, 1), (0.8, 2), (0.95, 2), (0.99, 2))
 LEAST_STRAY_MM = 0.05
+LEAST_SHARED = 0.05  # of a pair's variance, with the others of its vehicle or train
 SILENT_DAYS, SILENT_RATIO = 60, 3  # with no reading in the fleet, and to its usual wait: records are missing
 FEWEST_CROSSINGS, LEAST_OFFSET_MM = 10, 0.2
 
@@ -106,14 +107,22 @@ def _scales(change: np.ndarray, run: np.ndarray, rate: float) -> np.ndarray:
 
 
 def by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
-    """A row per pair of calendar cells, with its `weight`. A vehicle or train is one piece of evidence."""
-    cells = ["since_cell", "until_cell", "was_inspection", "is_inspection"]
+    """A row per pair of calendar cells, with its `weight`.
+
+    The wheels of a vehicle or train stray together in part, so each further one adds less evidence than the last.
+    """
+    cells, off, worth = ["since_cell", "until_cell", "was_inspection", "is_inspection"], pl.col("off"), pl.col("worth")
     values = pl.col("since", "until", "change", "run", "run_in", "lathe_to_lathe", "off", "scale")
-    units = pairs.group_by(*cells, "unit").agg(values.mean()).sort(*cells, "unit")
-    squares = ((pl.col("off") - pl.col("off").mean()) ** 2).sum()
-    groups = units.group_by(cells, maintain_order=True).agg(values.mean(), units=pl.len(), squares=squares)
+    units = pairs.group_by(*cells, "unit").agg(values.mean(), pl.len(), own=off.var()).sort(*cells, "unit")
+    own = units.select((pl.col("own") * (pl.col("len") - 1)).sum() / (pl.col("len") - 1).sum().clip(1)).item()
+    shared = max(1 - own / (pairs.select(off.var()).item() or 1), LEAST_SHARED)
+    units = units.with_columns(worth=1 / (shared + (1 - shared) / pl.col("len")))
+    squares = (worth * (off - off.dot(worth) / worth.sum()) ** 2).sum()
+    groups = units.group_by(cells, maintain_order=True).agg(
+        (values * worth).sum() / worth.sum(), worth.sum(), units=pl.len(), squares=squares
+    )
     total, freedom = groups["squares"].sum(), units.height - groups.height
     if freedom < 10:
-        total, freedom = (units["off"] ** 2).sum(), units.height - 1
+        total, freedom = units.select(worth.dot(off**2)).item(), units.height - 1
     variance = (float(total) + 2 * 0.3**2) / (freedom + 2)
-    return groups.with_columns(weight=pl.col("units") / (variance * pl.col("scale") ** 2))
+    return groups.with_columns(weight=worth / (variance * pl.col("scale") ** 2))

@@ -1,6 +1,7 @@
 """Metros, trams, regional trains and freight wagons: honest records pass, and healthy fleets are quiet."""
 
 import tomllib
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -12,6 +13,7 @@ from flows import steps
 from models.degradation.fleet_wear import fit_fleet_wear
 from models.degradation.readings import FleetReadings
 from models.fleet.plan import faults_among
+from models.simulation import WearShift
 from tests.support.alerting import alert_and_send
 from tests.support.fitting import fit, model_condition
 from tests.support.readings import open_alerts
@@ -166,12 +168,26 @@ def test_a_gauge_that_has_always_disagreed_with_the_lathe_is_said_once_and_costs
     assert sizes[1] == pytest.approx(sizes[0], abs=0.2) and "gauges" in notices(workspace)
 
 
-@pytest.mark.slow
-def test_a_small_healthy_metro_has_no_step_in_its_gauge_on_whichever_day_it_is_looked_at(new_workspace):
-    scenario, workspace = Scenario(kind="metro", vehicles=32, years=2, seed=6), new_workspace("")
+def readings_of(workspace, scenario):
     load_rows(workspace, simulate(scenario).records)
     with workspace.warehouse() as db:
-        readings = FleetReadings(gauge_records(db, "default", scenario.end))
+        return FleetReadings(gauge_records(db, "default", scenario.end))
+
+
+@pytest.mark.slow
+def test_wear_that_doubles_in_autumn_is_mostly_found_within_90_days(new_workspace):
+    found = 0
+    for seed in range(10):
+        scenario = Scenario(kind="metro", vehicles=48, years=3, seed=seed)
+        shifted = replace(scenario, wear_shift=WearShift(scenario.end - timedelta(90)))
+        wear = fit_fleet_wear(readings_of(new_workspace(""), shifted).of("flange_thickness"))
+        found += [change.kind for change in wear.changes] == ["rate"]
+    assert found >= 8
+
+
+@pytest.mark.slow
+def test_a_small_healthy_metro_has_no_step_in_its_gauge_on_whichever_day_it_is_looked_at(new_workspace):
+    readings = readings_of(new_workspace(""), Scenario(kind="metro", vehicles=32, years=2, seed=6))
     for series in map(readings.of, readings.dimensions):
         for day in range(series["day"].min() + 120, series["day"].max(), 17):
             assert fit_fleet_wear(series.filter(pl.col("day") <= day)).changes == []
