@@ -83,7 +83,8 @@ def test_every_destination_ends_with_every_alert(seed, rounds, kills, workspace,
     chance, depot = random.Random(seed), Depot()
     request.addfinalizer(depot.stop)
     first, second, third = (f"{hook.url}?rto=2" for hook in depot.hooks)
-    add_settings(workspace, NO_FITS)
+    # Every wheel here is out of limits. With no regime set, one alert would ask for the fleet's own limits instead.
+    add_settings(workspace, f'{NO_FITS}\n[fleets.default.limits]\nregime = "tsi"')
     route(workspace, "pair", f"{first} {second}")
     route(workspace, "mixed", f"{third} {depot.mail.url.replace(depot.people[0], ','.join(depot.people))}&rto=2")
     killed_in = chance.sample(range(rounds), kills)
