@@ -152,7 +152,7 @@ RULE: Rule[Section] = Rule(
     "info for a reading to take again; else warning",
     raised_when="A wheel's condition is beyond a limit, or diameters differ too much. One alert for each vehicle, or "
     "bogie with a serial, and dimension",
-    ending="The wheels are within limits by the records and settings as they now stand, or no longer in service.",
+    ending="By the records as they stand, the wheels break no limit that is now checked, or are no longer in service.",
     ending_is_news=True,
     of_fleet=_detect,
     follows_the_clock=False,
