@@ -26,7 +26,7 @@ from warehouse.stores.history import fleet_histories, gauge_records, newest_reco
 from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_old, store_models, stored_posteriors
 from warehouse.stores.stock import store_stock
 
-MODELS_VERSION = 3  # raise it when what is derived from a fit changes, and every workspace derives it again
+MODELS_VERSION = 4  # raise it when what is derived from a fit changes, and every workspace derives it again
 
 
 @dataclass(frozen=True)

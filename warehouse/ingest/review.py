@@ -23,7 +23,7 @@ from warehouse.queries import sql
 from warehouse.stores import tables
 from warehouse.stores.revisions import mark_as_revised, revised_since, stale_wheels
 
-RULES_VERSION = 4  # raise it when the logic of a check or a KPI changes, and every workspace is judged again
+RULES_VERSION = 5  # raise it when the logic of a check or a KPI changes, and every workspace is judged again
 _MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
 
 Keep = Callable[[pl.Series, DataFrame[Records]], None]
