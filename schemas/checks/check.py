@@ -9,6 +9,7 @@ import polars as pl
 from pandera.config import ValidationDepth, config_context
 from pandera.errors import SchemaErrors
 
+from schemas.dimensions import STAGES, measurement
 from schemas.settings import Settings
 
 # What a check looks at: any row, a half record too; the two sides of a turning; the rows about one event;
@@ -73,6 +74,17 @@ def declared(scope: Scope) -> list[Check]:
 def check(scope: Scope, severity: Severity, meaning: str, **flags: bool) -> Callable[[Callable[..., Test]], Check]:
     """Declare a check by its test, whose name it takes."""
     return lambda test: declare(Check(test.__name__, scope, severity, meaning, test=test, **flags))
+
+
+def columns_where(is_at_fault: dict[str, pl.Expr]) -> pl.Expr:
+    """For each row, a list of the names of the columns that are at fault."""
+    return pl.concat_list(pl.when(test).then(pl.lit(name)) for name, test in is_at_fault.items()).list.drop_nulls()
+
+
+def inspected_diameters(is_at_fault: Callable[[pl.Expr], pl.Expr]) -> pl.Expr:
+    """The diameter columns that a fault costs an inspection. Null for other events, which fall with their diameters."""
+    names = (measurement("diameter", stage) for stage in STAGES)
+    return pl.when(event="inspection").then(columns_where({name: is_at_fault(pl.col(name)) for name in names}))
 
 
 def failures(rows: pl.DataFrame, tests: dict[Check, Test], columns: dict[str, pa.Column]) -> list[pl.DataFrame]:

@@ -15,7 +15,9 @@ import polars as pl
 from schemas.checks.check import FINDING_SCHEMA, Check, Severity, declare, declared
 from schemas.checks.order import FIRST_DIAMETER, LAST_DIAMETER
 from schemas.dates import date_text, days_between
+from schemas.dimensions import STAGES, measurement
 from schemas.identity import BY_SERIAL, fleet_setting
+from schemas.record import AFTER, BEFORE
 from schemas.settings import Settings
 from schemas.table import Row
 
@@ -154,6 +156,9 @@ def check_history(rows: pl.DataFrame, settings: Settings) -> History:
         owner=odometer_owner(settings),
         first=FIRST_DIAMETER,
         last=LAST_DIAMETER,
+        has_before=BEFORE.is_not_null(),
+        has_after=AFTER.is_not_null(),
+        scrap=fleet_setting(settings, "scrap_diameter_mm"),
         tolerance=fleet_setting(settings, "gauge_tolerance_mm"),
         jump=fleet_setting(settings, "renewal_jump_mm"),
         pace=fleet_setting(settings, "max_km_per_day"),
@@ -170,6 +175,8 @@ def check_history(rows: pl.DataFrame, settings: Settings) -> History:
 
 def _diameter_fault() -> pl.Expr:
     growth = (pl.col("first") - pl.col("earlier_last")).round(6)
+    # A reading under the scrap diameter stands however far it fell, until a later record contradicts it.
+    shows_breach = (pl.col("inspected") & (pl.col("first") < pl.col("scrap"))).fill_null(False)
     return (
         pl.when("installed")
         .then(None)
@@ -177,7 +184,7 @@ def _diameter_fault() -> pl.Expr:
         .then(pl.lit("renewed"))
         .when(growth > pl.col("tolerance"))
         .then(pl.lit("grew"))
-        .when(-growth > IMPOSSIBLE_LOSS_SHARE * pl.col("earlier_last"))
+        .when(-growth > IMPOSSIBLE_LOSS_SHARE * pl.col("earlier_last"), ~shows_breach)
         .then(pl.lit("impossible_loss"))
         .when(-growth > LARGE_LOSS_SHARE * pl.col("earlier_last"))
         .then(pl.lit("large_loss"))
@@ -265,7 +272,8 @@ class _WheelHistory:
         if self.of_diameter:
             own, theirs = (link["last"], other["first"]) if against > at else (link["first"], other["last"])
             seen = f"the diameter is {own:g} mm, against {theirs:g} mm"
-            spoils = ["diameter_before_mm"] if link["inspected"] and check.costs_value else None
+            if link["inspected"] and check.costs_value:
+                spoils = [measurement("diameter", stage) for stage in STAGES if link[f"has_{stage}"]]
         else:
             seen = f"the odometer reads {link['odometer_km']:,.0f} km, against {other['odometer_km']:,.0f} km"
             spoils, since = (

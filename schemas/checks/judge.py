@@ -11,7 +11,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.checks import CHECKS
-from schemas.checks.check import VALUE_LEFT_OUT, gather
+from schemas.checks.check import VALUE_LEFT_OUT, gather, inspected_diameters
 from schemas.checks.clashes import CORRECTED, Settlement, first_copies, settle
 from schemas.checks.gaps import rows_after_gaps
 from schemas.checks.halves import HALF, pair_halves
@@ -19,6 +19,7 @@ from schemas.checks.history import UNRECORDED_RENEWAL, check_history, odometer_o
 from schemas.checks.order import in_order, with_slots
 from schemas.checks.row import check_rows
 from schemas.dates import days_between
+from schemas.dimensions import MEASUREMENTS
 from schemas.identity import with_fleet
 from schemas.reasons import standard_reasons
 from schemas.record import AFTER, BEFORE, IS_TURNING
@@ -41,11 +42,11 @@ def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: Da
     rows = with_slots(with_fleet(stored, settings)).with_columns(half=HALF, reason=standard_reasons(stored["reason"]))
     fates = _RowFates(rows, settings)
     standing = fates.without_repeats(rows)
-    standing = fates.passing(standing, check_rows(standing, "cells", settings))
+    standing = fates.with_a_reading_left(standing, check_rows(standing, "cells", settings))
     standing = fates.joined(standing)
     standing = fates.passing(standing, check_rows(standing, "turning", settings))
     standing = fates.settled(standing)
-    standing = in_order(fates.passing(standing, _of_visits(standing, visit_findings)))
+    standing = in_order(fates.with_a_reading_left(standing, _of_visits(standing, visit_findings)))
     history = check_history(standing, settings)
     records = fates.passing(standing, history.findings)
 
@@ -79,11 +80,14 @@ class _RowFates:
     def passing(self, rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
         findings = self._graded(findings)
         self.findings = pl.concat([self.findings, findings])
-        rows = _without(rows, findings.filter(severity="error"))
-        spoilt = findings.select("row_id", "spoils").explode("spoils").drop_nulls().group_by("spoils").agg("row_id")
-        return rows.with_columns(
-            pl.when(~pl.col("row_id").is_in(ids)).then(name).alias(name) for name, ids in spoilt.rows()
-        )
+        return _without_values(_without(rows, findings.filter(severity="error")), findings)
+
+    def with_a_reading_left(self, rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+        """As `passing`, but an inspection that would lose every one of its readings is quarantined."""
+        left = _without_values(_only(rows, findings), self._graded(findings))
+        emptied = left.filter(pl.all_horizontal(pl.col(list(MEASUREMENTS)).is_null()), event="inspection")
+        has_a_reading = ~pl.col("row_id").is_in(emptied["row_id"].implode())
+        return self.passing(rows, findings.with_columns(pl.when(has_a_reading).then("spoils")))
 
     def without_repeats(self, rows: pl.DataFrame) -> pl.DataFrame:
         self.repeats = first_copies(rows).rename({"first_id": "other_id"})
@@ -167,6 +171,14 @@ class _RowFates:
         return self._graded(_without(here, told)).filter(severity="warning")
 
 
+def _without_values(rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
+    """`rows`, with each value emptied that one of the graded `findings` leaves out."""
+    at_fault = findings.select("row_id", "spoils").explode("spoils").drop_nulls().group_by("spoils").agg("row_id")
+    return rows.with_columns(
+        pl.when(~pl.col("row_id").is_in(ids)).then(name).alias(name) for name, ids in at_fault.rows()
+    )
+
+
 def _unless_made_good(findings: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     """A value that was left out is no longer a fault once a later row has given it."""
     spoilt = findings.drop_nulls("spoils")
@@ -220,12 +232,13 @@ def _of_visits(rows: pl.DataFrame, visit_findings: pl.DataFrame) -> pl.DataFrame
     """The fleet-wide findings, on each row of the visit that they are about."""
     place = ["bogie_key", "vehicle", "bogie_position", "date"]
     about = visit_findings.select(*place, "rule", "message", "only_below_mm")
-    smallest = pl.min_horizontal(BEFORE, AFTER)
+    below = pl.col("only_below_mm")
+    too_small = pl.when(below.is_not_null()).then(inspected_diameters(lambda diameter: diameter < below))
     return (
         rows.filter(pl.col("bogie_key").is_in(about["bogie_key"].implode()))
         .join(about, on=place, nulls_equal=True)
-        .filter(pl.col("only_below_mm").is_null() | (smallest < pl.col("only_below_mm")))
-        .select("row_id", "rule", "message")
+        .filter(below.is_null() | (pl.min_horizontal(BEFORE, AFTER) < below))
+        .select("row_id", "rule", "message", spoils=too_small)
     )
 
 

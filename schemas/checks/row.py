@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandera.polars as pa
 import polars as pl
 
-from schemas.checks.check import Scope, Test, check, declared, failures, gather
+from schemas.checks.check import Scope, Test, check, columns_where, declared, failures, gather, inspected_diameters
 from schemas.dates import date_text
 from schemas.dimensions import LARGEST_WHEEL_MM, MEASUREMENTS, SMALLEST_WHEEL_MM
 from schemas.identity import fleet_setting
@@ -61,12 +61,6 @@ def missing_value(settings: Settings) -> Test:
     return Test(_INCOMPLETE, pl.format("no usable {}{}. Fill it in.", names, why))
 
 
-def _says_more(spoilt: dict[str, pl.Expr]) -> pl.Expr:
-    """An inspection with no sound size left is no record at all."""
-    sound = (pl.col(name).is_not_null() & ~spoilt.get(name, pl.lit(False)) for name in MEASUREMENTS)
-    return (pl.col("event") != "inspection") | pl.any_horizontal(sound)
-
-
 @check("cells", "error", "An optional cell is not of its column's type", costs_value=True)
 def unreadable_value(settings: Settings) -> Test:
     broken = _UNREADABLE.is_not_null() & ~_INCOMPLETE & ~_MISDATED
@@ -77,7 +71,7 @@ def unreadable_value(settings: Settings) -> Test:
 
     message = pl.format("{}. Correct or empty the cell.", _unreadable_cells())
     spoils = _UNREADABLE.map_elements(spoilt, return_dtype=pl.List(pl.String))
-    return Test(broken, message, also={"spoils": pl.when(_says_more({})).then(spoils)})
+    return Test(broken, message, also={"spoils": spoils})
 
 
 @check("cells", "error", "The after half is dated earlier than the before half")
@@ -97,7 +91,7 @@ def implausible_date(settings: Settings) -> Test:
     return Test(pl.col("date") < EARLIEST_DATE, pl.format("the date {} is too long ago. Check the year.", date_text()))
 
 
-@check("cells", "error", "A diameter that the fleet cannot have, as from a slipped point")
+@check("cells", "error", "A diameter that the fleet cannot have, as from a slipped point", costs_value=True)
 def implausible_diameter(settings: Settings) -> Test:
     new, scrap = fleet_setting(settings, "new_diameter_mm"), fleet_setting(settings, "scrap_diameter_mm")
     own = pl.col("other_size_mm")
@@ -125,6 +119,7 @@ def implausible_diameter(settings: Settings) -> Test:
     return Test(
         before_is_out | (~AFTER.is_between(low, high) & ~too_deep.fill_null(False)),
         pl.format(words, stage, figure(value), figure(low.round()), figure(high.round()), hint),
+        also={"spoils": inspected_diameters(lambda diameter: ~diameter.is_between(low, high))},
     )
 
 
@@ -146,12 +141,7 @@ def implausible_value(settings: Settings) -> Test:
         for name, (words, low, high, unit) in ranges.items()
     ]
     message = pl.format("{}. Check the decimal point and the unit.", _listed(parts, "; "))
-    spoils = pl.concat_list(pl.when(is_outside).then(pl.lit(name)) for name, is_outside in outside.items())
-    return Test(
-        pl.any_horizontal(outside.values()),
-        message,
-        also={"spoils": pl.when(_says_more(outside)).then(spoils.list.drop_nulls())},
-    )
+    return Test(pl.any_horizontal(outside.values()), message, also={"spoils": columns_where(outside)})
 
 
 @check("cells", "warning", "A reason that is neither a standard code nor in the fleet's list")
