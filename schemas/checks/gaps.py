@@ -7,6 +7,7 @@ of the next interval, and the distance would span two intervals. Such an interva
 import polars as pl
 
 from schemas.checks.order import FIRST_DIAMETER
+from schemas.identity import BY_SERIAL
 from schemas.record import AFTER
 
 MARGIN_MM = 1.0  # wheels cut to one diameter agree within this
@@ -19,11 +20,15 @@ def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: 
     be the wrong one: so its date, its odometer or its diameters each suffice to place it.
     `thin_visits` are visits at which a bogie's wheel may have been turned and not listed.
     """
-    suspect = pl.col("wheel_number").is_in(rejected["wheel_number"].implode())
-    suspect |= pl.col("bogie_key").is_in(thin_visits["bogie_key"].implode())
-    earlier = pl.col("date", "odometer_km", "diameter_after_mm").shift().over("wheel_number")
+    in_thin_visit = pl.col("bogie_key").is_in(thin_visits["bogie_key"].implode())
+    suspects = pl.concat([rejected["wheel_number"], records.filter(in_thin_visit)["wheel_number"]])
+    # A used wheelset that is fitted without being measured carries its interval on to the next turning.
+    is_refitted = pl.col("wheel").str.starts_with(BY_SERIAL) & FIRST_DIAMETER.is_null()
+    earlier = pl.col("date", "odometer_km", "diameter_after_mm", "bogie_key").shift().over("wheel_number")
     intervals = (
-        records.lazy().filter(suspect & (pl.col("event") != "inspection")).with_columns(earlier.name.prefix("earlier_"))
+        records.lazy()
+        .filter(pl.col("wheel_number").is_in(suspects.implode()), pl.col("event") != "inspection", ~is_refitted)
+        .with_columns(earlier.name.prefix("earlier_"))
     )
     hidden = pl.col("date", "odometer_km", "diameter_after_mm").name.prefix("hidden_")
     by_date = _between("date")
@@ -37,10 +42,12 @@ def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: 
         on="wheel_number",
     ).filter(by_date | same_day | (pl.col("misplaced") & (_between("odometer_km") | by_metal)))
     # An unlisted wheel that is still larger than the visit's cut was simply not turned.
-    unlisted = intervals.join(
-        thin_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER), on="bogie_key"
-    ).filter(by_date & by_metal.fill_null(True))
-    return pl.concat([own.select("row_id"), unlisted.select("row_id")]).collect().to_series()
+    visits = thin_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER)
+    unlisted = [
+        intervals.join(visits, left_on=bogie, right_on="bogie_key").filter(by_date & by_metal.fill_null(True))
+        for bogie in ("bogie_key", "earlier_bogie_key")  # a wheelset may have moved in between
+    ]
+    return pl.concat(found.select("row_id") for found in (own, *unlisted)).collect().to_series()
 
 
 def _between(name: str) -> pl.Expr:

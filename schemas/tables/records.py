@@ -88,6 +88,7 @@ class Sightings(ByMonth, OnBogie, Dated):
     turned: pl.Int32 = required("How many wheels were turned", ge=0)
     smallest_mm: float = optional("The smallest diameter")
     diameter_after_mm: float = optional("The largest diameter after")
+    unpaired_after_mm: float = optional("The diameter after of a turned wheel whose axle's other wheel has no row")
     fingerprint: int = optional("Equal for equal sets of diameters")
 
 
