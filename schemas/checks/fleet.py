@@ -99,11 +99,12 @@ def frequent_bogie_changes(sightings: pl.LazyFrame, settings: Settings) -> Test:
     )
 
 
-@check("fleet", "warning", "A visit lists fewer wheels than the bogie's visits usually do")
+@check("fleet", "warning", "A visit lists one wheel of an axle, or fewer wheels than the bogie's usually do")
 def missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> Test:
     """Against the bogie's own habit, or the fleet's while the bogie has few visits.
 
-    In a fleet that often turns single axles, only half an axle is odd.
+    In a fleet that often turns single axles, only half an axle is odd. That is odd in any visit, unless the
+    fleet mostly writes down one wheel of an axle.
     """
     listed = pl.col("listed")
 
@@ -115,15 +116,24 @@ def missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> Test:
     is_short, whole_axles = listed < pl.col("usual"), listed % 2 == 0
     alone = pl.struct("bogie_key", "visit").filter(is_short & whole_axles).n_unique().over("fleet")
     turns_axles = (alone >= FEWEST_LONE_AXLES) & (alone >= LONE_AXLE_SHARE * pl.len().over("fleet"))
-    words = "the visit of {} on {} lists {} wheels, where {} are usual. Are rows missing?"
+    has_half_axle = pl.col("unpaired_after_mm").is_not_null()
+    lacks_a_wheel = has_half_axle & (has_half_axle.mean().over("fleet") <= 0.5)
+    listing = (
+        pl.when(is_short)
+        .then(pl.format("{} wheels, where {} are usual", "listed", "usual"))
+        .otherwise(pl.lit("only one wheel of an axle"))
+    )
     return Test(
-        is_short & ~(whole_axles & turns_axles),
-        pl.format(words, bogie_name(), date_text(), "listed", "usual"),
+        (is_short & ~(whole_axles & turns_axles)) | lacks_a_wheel,
+        pl.format("the visit of {} on {} lists {}. Are rows missing?", bogie_name(), date_text(), listing),
         sightings.filter(pl.col("turned") > 0)
         .with_columns(visit=visit_number())
         .with_columns(listed=pl.col("turned").sum().over("bogie_key", "visit"))
         .with_columns(usual=usual.cast(pl.Int64)),
-        {"unlisted_bogie_key": pl.col("bogie_key")},
+        {
+            "unlisted_bogie_key": pl.col("bogie_key"),
+            "diameter_after_mm": pl.coalesce("unpaired_after_mm", "diameter_after_mm"),
+        },
     )
 
 

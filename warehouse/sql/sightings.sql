@@ -15,6 +15,14 @@ standing as (
         end as diameters
     from store.rows semi join touched using (bogie_key) semi join live using (file_id) anti join superseded using (row_id)
     where wheel != '' and date is not null and bogie_key between $first and $last
+),
+turnings as (
+    select row_id, wheel, wheel[:-3] as axle_key, date from standing where event = 'reprofiling'
+),
+unpaired as (
+    select own.row_id
+    from turnings as own anti join turnings as other
+        on own.axle_key = other.axle_key and own.wheel != other.wheel and abs(own.date - other.date) <= {{ visit_days }}
 )
 select
     bogie_key,
@@ -29,6 +37,7 @@ select
     min(least(diameter_before_mm, diameter_after_mm)) filter (least(diameter_before_mm, diameter_after_mm) > 200)
         as smallest_mm,
     max(diameter_after_mm) filter (diameter_after_mm < 2400) as diameter_after_mm,
+    max(diameter_after_mm) filter (diameter_after_mm < 2400 and row_id in (from unpaired)) as unpaired_after_mm,
     -- Equal for equal sets of diameters. Whole millimetres, or one diameter for all, agree by chance.
     case when min(diameter_before_mm) < max(diameter_before_mm) and bool_or(diameter_before_mm % 1 != 0) then
         sum(diameters * diameters % 2147483647) % 2147483647 * 2147483647 + sum(diameters) % 2147483647
