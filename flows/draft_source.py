@@ -105,7 +105,7 @@ def _valid(text: str) -> str:
 def _headers(path: Path, source: SourceTable) -> list[str]:
     """Of a file whose table was not understood: the first of its fullest rows."""
     try:
-        sheets = open_file(path, source.settings, Remarks(False)).sheets
+        sheets = open_file(path, source.settings, Remarks()).sheets
     except FileRefused:
         return []
     rows = [[cell for cell in cells if cell] for sheet in sheets for _, cells in sheet.head]

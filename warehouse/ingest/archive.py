@@ -14,7 +14,6 @@ from pydantic import BaseModel
 
 from warehouse.folder import Folder, move, write_atomically
 
-READER = 2  # raise it when the readers come to refuse, or to pass over, what they used to accept
 _RECEIPT = "receipt.json"
 
 

@@ -18,13 +18,14 @@ from schemas.record import ROW_BITS
 from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.folder import Folder
-from warehouse.ingest.archive import READER, Archive, Receipt
+from warehouse.ingest.archive import Archive, Receipt
 from warehouse.ingest.cancellations import store_cancellations
 from warehouse.ingest.doubts import store_doubts
 from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
 from warehouse.readers.formats import require_small_enough
 from warehouse.readers.reading import Reading
+from warehouse.readers.remarks import READER
 
 FILES_AT_A_TIME = 100  # in one transaction
 
@@ -62,8 +63,8 @@ class Intake:
             try:
                 if _digest(self._archive.source(receipt)) != receipt.sha256:
                     raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
-                source, is_old = self._archive.source(receipt), receipt.read_by < READER
-                reading = Reading(source, self._settings, receipt.name, receipt.received_on, is_old)
+                source = self._archive.source(receipt)
+                reading = Reading(source, self._settings, receipt.name, receipt.received_on, receipt.read_by)
                 with self._writing() as writer:
                     self._store(writer, receipt, reading)
             except FileRefused as refusal:

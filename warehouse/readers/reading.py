@@ -24,7 +24,7 @@ from warehouse.readers.locate import find_layout
 from warehouse.readers.mapping import SourceTable
 from warehouse.readers.mileage import as_mileage
 from warehouse.readers.numbers import MARKS
-from warehouse.readers.remarks import Doubt, Remarks
+from warehouse.readers.remarks import READER, Doubt, Remarks
 from warehouse.readers.reshape import Reshaper
 from warehouse.readers.sheet import Sheet
 from warehouse.readers.suggest import IDENTIFIERS, Suggestion
@@ -38,12 +38,12 @@ class Reading:
     """
 
     def __init__(
-        self, path: Path, settings: Settings, name: str | None = None, today: date | None = None, lenient: bool = False
+        self, path: Path, settings: Settings, name: str | None = None, today: date | None = None, read_by: int = READER
     ) -> None:
-        """`name` is what the user calls the file; an archived copy has another. `lenient` is as in `Remarks`."""
+        """`name` is what the user calls the file; an archived copy has another. `read_by` is as in `Remarks`."""
         self.name = name or path.name
         self.table = SourceTable.of_file(self.name, settings)
-        self._source, self._remarks = self.table.settings, Remarks(lenient)
+        self._source, self._remarks = self.table.settings, Remarks(read_by)
         self._suspects: list[Suggestion] = []
         with self._naming_the_file():
             opened = open_file(path, self._source, self._remarks)

@@ -10,6 +10,8 @@ from schemas.checks.check import Check
 from schemas.checks.file import DOUBTFUL_FILE
 from schemas.errors import FileRefused
 
+READER = 3  # raise it when the readers come to refuse, pass over or split rows that they used to accept
+
 
 @dataclass(frozen=True)
 class Doubt:
@@ -21,9 +23,14 @@ class Doubt:
 
 @dataclass
 class Remarks:
-    lenient: bool = False  # an earlier release accepted the file, so it must still be read, and as it was then
+    read_by: int = READER  # the reader that accepted the file: it must still be read, and give the same rows
     notes: list[str] = field(default_factory=list)
     doubts: list[Doubt] = field(default_factory=list)
+
+    @property
+    def lenient(self) -> bool:
+        """Whether the first reader accepted the file, which passed over no row and let most faults through."""
+        return self.read_by < 2
 
     def note(self, words: str) -> None:
         if words not in self.notes:
@@ -33,9 +40,9 @@ class Remarks:
         if doubt not in self.doubts:
             self.doubts.append(doubt)
 
-    def refuse(self, refusal: FileRefused) -> None:
-        """For a fault that earlier releases let through. Returns only if the file is one of theirs."""
-        if not self.lenient:
+    def refuse(self, refusal: FileRefused, since: int = 2) -> None:
+        """For a fault that the readers before `since` let through. Returns only if the file is one of theirs."""
+        if self.read_by >= since:
             raise refusal
         self.warn(Doubt(DOUBTFUL_FILE, f"{refusal} Withdraw the file and load it again."))
 

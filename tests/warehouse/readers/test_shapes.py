@@ -141,7 +141,7 @@ DAMAGED = {
 def test_damage_is_refused_unless_an_earlier_release_archived_the_file(cause, read, tmp_path):
     with pytest.raises(FileRefused, match=cause):
         read(DAMAGED[cause]).rows()
-    archived = Reading(tmp_path / "depot.csv", Settings(), lenient=True)
+    archived = Reading(tmp_path / "depot.csv", Settings(), read_by=1)
     assert (archived.rows().height > 5, archived.doubts[0].check.name) == (True, "doubtful_file")
 
 
