@@ -1,4 +1,4 @@
-"""The life of an alert: raised once, then acknowledged, silenced or resolved, with who, when and why."""
+"""Keeping the stored alerts in line with the detectors and with what people do. `states.py` has the rules."""
 
 import hashlib
 import json
@@ -8,21 +8,22 @@ from datetime import date, datetime
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from alerts import states
+from alerts.carry_over import hand_over, presumed_told
 from alerts.delivery import outbox
 from alerts.detect import Detection
+from alerts.members import members_from_json, members_to_json
+from alerts.rule import WorkspaceView
 from alerts.rules import RULES
 from alerts.settings import WorkspaceSettings
 from alerts.signal import Signal
 from schemas.errors import UsageError
 from schemas.table import Row
-from schemas.tables.alerts import AlertHistory, Alerts, AlertState, NoticeKind
+from schemas.tables.alerts import SYSTEM, AlertHistory, Alerts, AlertState, NoticeKind
 from warehouse.database import Database
 from warehouse.stores import tables
 from warehouse.stores.alerts import Correction, alerts_starting_with, corrections, save_alerts
 from warehouse.stores.deliveries import cancel_notices
-
-SYSTEM = "wheelwatch"
-Key = tuple[str, str]  # rule and subject
 
 
 def alert_id(rule: str, subject: str, occurrence: int) -> str:
@@ -41,10 +42,10 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
     newest = {(row["rule"], row["subject"]): row for row in stored.sort("occurrence").iter_rows(named=True)}
     signals = sorted(detection.signals, key=lambda signal: signal.message)
     seen = {(signal.rule, signal.subject): signal for signal in signals}
-    corrected = corrections(db)
+    corrected, view = corrections(db), WorkspaceView(db, settings, as_of, {})
     is_upgrade = bool(db.state("alerts_to_carry_over")) and len(detection.ran) > 1
     if is_upgrade:
-        _hand_over(newest, seen)
+        hand_over(newest, seen)
         db.set_state("alerts_to_carry_over", "")
     changed: list[Row] = []
     notices: list[tuple[str, NoticeKind]] = []
@@ -52,77 +53,58 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
     for key in sorted(newest.keys() | seen.keys()):
         old, signal = newest.get(key), seen.get(key)
         if not old or not old["active"]:
-            if signal and not signal.weak:
-                if signal.is_event and (as_of - (signal.event_date or as_of)).days > settings.alerts.history_after_days:
-                    signal = replace(
-                        signal, over=signal.over or "It was long past when it was found, and is kept as history."
-                    )
-                changed.append(_raised(signal, old["occurrence"] + 1 if old else 1, now))
-                raised += [] if signal.over else [changed[-1]["id"]]
+            if signal and (new := _raised(_if_long_past(signal, settings, as_of), old, now)):
+                changed.append(new)
+                raised += [new["id"]] if new["state"] == "open" else []
         elif old["rule"] in detection.ran:
-            new, notice = _followed_up(old, signal, corrected.get((old["bogie_key"], old["event_date"])), as_of, now)
+            new, notice = _followed_up(old, signal, corrected.get((old["bogie_key"], old["event_date"])), view, now)
             changed += [new] if new != old else []
             notices += [(old["id"], notice)] if notice and not (is_upgrade and notice == "resolved") else []
+            raised += [old["id"]] if notice == "reopened" else []
     _save(db, Alerts.of(changed), stored)
-    outbox.enqueue(db, settings, notices, now)
+    outbox.enqueue(db, settings, notices, as_of, now)
     return raised
 
 
-def _hand_over(newest: dict[Key, Row], seen: dict[Key, Signal]) -> None:
-    """After an upgrade, an alert whose subject is now put otherwise goes on as that, with its id, state and notes."""
-    # If some were dealt with and one was not, the one that goes on is still open.
-    ended = sorted(
-        (
-            key
-            for key, old in newest.items()
-            if old["active"] and key not in seen and (old["state"], old["changed_by"]) != ("resolved", SYSTEM)
-        ),
-        key=lambda key: (newest[key]["state"] != "open", key),
-    )
-    for key, signal in seen.items():
-        if key not in newest and not (signal.weak or signal.is_event):
-            about = {
-                (name, getattr(signal.about, name)) for name in ("bogie_key", "vehicle") if getattr(signal.about, name)
-            }
-            same = (
-                old
-                for old in ended
-                if old[0] == signal.rule and any(newest[old][name] == value for name, value in about)
-            )
-            if earlier := next(same, None):
-                ended.remove(earlier)
-                newest[key] = newest.pop(earlier)
+def _if_long_past(signal: Signal, settings: WorkspaceSettings, as_of: date) -> Signal:
+    if signal.is_event and (as_of - (signal.event_date or as_of)).days > settings.alerts.history_after_days:
+        return replace(signal, over=signal.over or "It was long past when it was found, and is kept as history.")
+    return signal
 
 
-def _raised(signal: Signal, occurrence: int, now: datetime) -> Row:
+def _raised(signal: Signal, earlier: Row | None, now: datetime) -> Row | None:
+    if not (status := states.start(signal)):
+        return None
+    occurrence = earlier["occurrence"] + 1 if earlier else 1
     identity = {"id": alert_id(signal.rule, signal.subject, occurrence), "occurrence": occurrence}
-    state = _change("resolved" if signal.over else "open", SYSTEM, now, signal.over)
-    return _described(signal) | identity | state | {"raised_at": now, "active": True}
+    change = _change(status.state, SYSTEM, now, signal.over)
+    return _described(signal) | identity | change | _stored(status) | {"raised_at": now, "active": True}
 
 
 def _followed_up(
-    old: Row, signal: Signal | None, correction: Correction | None, as_of: date, now: datetime
+    old: Row, signal: Signal | None, correction: Correction | None, view: WorkspaceView, now: datetime
 ) -> tuple[Row, NoticeKind | None]:
     """An alert as it now stands, and the kind of notice that its routes are due, if any."""
     rule = RULES[old["rule"]]
+    # A run whose clock is behind cannot see the records that came later, and must not change what they raised.
+    if not rule.dated_by_run and (old["event_date"] or view.as_of) > view.as_of:
+        return old, None
     if correction and correction.at < old["raised_at"]:
         correction = None
-    if signal and not (signal.weak and correction):
-        first_date = {"event_date": old["event_date"]} if rule.dated_by_run else {}
-        new = old if signal.weak else old | _described(signal) | first_date
-        if signal.over and old["state"] != "resolved":
-            return new | _change("resolved", SYSTEM, now, signal.over), None
-        if old["severity"] == "info" != new["severity"] and old["state"] != "open" and not signal.over:
-            return new | _change("open", SYSTEM, now, "It has become graver."), "reopened"
-        if old["state"] == "silenced" and old["silenced_until"] <= as_of:
-            return new | _change("open", SYSTEM, now, "The silence has run out."), "reopened"
-        return new, None
-    # A run that looks back cannot see what came later, and must not resolve it.
-    if not rule.dated_by_run and (old["event_date"] or as_of) > as_of:
-        return old, None
+    if signal and not (signal.weak and correction and not signal.members):
+        told = members_from_json(old["told"]) if old["told"] else presumed_told(old, signal)
+        status = states.Status(old["state"], old["severity"], told, old["silenced_until"])
+        if step := states.advance(status, signal, view.as_of):
+            words = _described(signal) if signal.message else {}
+            first_date = {"event_date": old["event_date"]} if rule.dated_by_run else {}
+            change = _change(step.status.state, SYSTEM, now, step.note) if step.note else {}
+            return old | words | first_date | change | _stored(step.status), step.notice
     if old["state"] == "resolved":
         return old | {"active": False}, None
-    note = f"A corrected record resolved it: {correction.message}" if correction else rule.ending
+    if correction:
+        note = f"A corrected record resolved it: {correction.message}"
+    else:
+        note = (rule.why_ended and rule.why_ended(view, old)) or rule.ending
     is_news = correction or rule.ending_is_news
     return old | _change("resolved", SYSTEM, now, note) | {"active": False}, "resolved" if is_news else None
 
@@ -141,8 +123,8 @@ def act(
     new = old | _change(state, by, datetime.now().replace(microsecond=0), note) | {"silenced_until": until}
     with db.transaction():
         _save(db, Alerts.of([new]), Alerts.of([]))
-        if state == "silenced":
-            cancel_notices(db, old["id"])
+        # News that is still on its way is sent all the same: they may not have seen it.
+        cancel_notices(db, old["id"], ["raised", "reminder"] if state == "silenced" else ["reminder"])
     return new
 
 
@@ -150,11 +132,15 @@ def _described(signal: Signal) -> Row:
     return signal.about._asdict() | {
         "rule": signal.rule,
         "subject": signal.subject,
-        "severity": signal.severity,
         "event_date": signal.event_date,
-        "message": signal.message,
+        "message": f"{signal.message} {signal.advice}".rstrip(),
+        "finding": signal.message,
         "evidence": json.dumps(signal.evidence, ensure_ascii=False),
     }
+
+
+def _stored(status: states.Status) -> Row:
+    return vars(status) | {"told": members_to_json(status.told)}
 
 
 def _change(state: AlertState, by: str, at: datetime, note: str | None) -> Row:
@@ -163,4 +149,5 @@ def _change(state: AlertState, by: str, at: datetime, note: str | None) -> Row:
 
 def _save(db: Database, changed: DataFrame[Alerts], logged_already: DataFrame[Alerts]) -> None:
     save_alerts(db, changed)
-    tables.append(db, AlertHistory, AlertHistory.of(changed.join(logged_already, on=["id", "state"], how="anti")))
+    news = changed.join(logged_already, on=["id", "state", "changed_at", "note"], how="anti", nulls_equal=True)
+    tables.append(db, AlertHistory, AlertHistory.of(news))

@@ -10,13 +10,17 @@ from typing import Generic, TypeVar
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from alerts.members import Member, members_from_json
 from alerts.signal import Signal
 from models.fleet.history import FleetHistory
 from schemas.settings import Settings
 from schemas.settings.section import Section
-from schemas.table import Model, Table
+from schemas.table import Model, Row, Table
+from schemas.tables.alerts import Alerts
+from schemas.tables.condition import Condition
 from warehouse.database import Database
 from warehouse.stores import tables
+from warehouse.stores.alerts import Restoration, restorations
 from warehouse.stores.history import fleet_histories, newest_records
 
 Thresholds = TypeVar("Thresholds", bound=Section)
@@ -70,12 +74,26 @@ class FleetView:
         """It takes seconds for a large fleet, so a rule that follows the clock does without it."""
         return self.workspace.histories[self.name]
 
+    @cached_property
+    def condition(self) -> DataFrame[Condition]:
+        return self.table(Condition)
+
     def table(self, model: type[Model], /, **equal: object) -> DataFrame[Model]:
         return tables.read(self.workspace.db, model, fleet=self.name, **equal)
 
     def columns(self, model: type[Table], *names: str) -> pl.DataFrame:
         """The distinct values of a few columns of a large table, up to the day that the run takes for today."""
         return tables.read_columns(self.workspace.db, model, names, self.as_of, fleet=self.name)
+
+    @cached_property
+    def restorations(self) -> dict[str, Restoration]:
+        """When each wheel was last turned or renewed."""
+        return restorations(self.workspace.db, self.name, self.as_of)
+
+    def told(self, rule: str) -> list[Member]:
+        """The members of a rule's alerts that have not ended, as their recipients were told of them."""
+        alerts = self.table(Alerts, rule=rule, active=True)
+        return [member for stored in alerts["told"] for member in members_from_json(stored)]
 
     def keep(self, model: type[Model], rows: DataFrame[Model]) -> None:
         """Store the workings of a detector, in place of the last run's."""
@@ -94,5 +112,6 @@ class Rule(Generic[Thresholds]):
     thresholds: type[Thresholds] | None = None  # its part of [alerts]
     of_fleet: Callable[[FleetView, Thresholds], list[Signal]] | None = None
     of_workspace: Callable[[WorkspaceView], list[Signal]] | None = None
+    why_ended: Callable[[WorkspaceView, Row], str | None] | None = None  # of one alert, where more can be said
     dated_by_run: bool = False  # it is dated by the first run that saw it, not by a record
     follows_the_clock: bool = True  # False: only new records, models or settings can change what it sees

@@ -33,6 +33,8 @@ class RouteSettings(Section):
     """The least severity that is sent: info, warning or critical."""
     digest_hour: int | None = Field(default=None, ge=0, le=23, examples=[7])
     """Send one digest a day, at the first run from this local hour on. Unset: send at once."""
+    remind_after_days: int = Field(default=7, ge=0)
+    """Send a critical alert again after this many days, until someone acknowledges it. 0: never."""
     summary: Literal["weekly", "monthly"] | None = Field(default=None, examples=["weekly"])
     """Also send a weekly or monthly summary: the targets, what changed, and what is due."""
 

@@ -1,12 +1,13 @@
 """What a detector returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import NamedTuple, Self
 
 import polars as pl
 from pydantic import JsonValue
 
+from alerts.members import Member
 from schemas.dates import date_text
 from schemas.identity import bogie_name
 from schemas.table import Row
@@ -33,7 +34,7 @@ class Signal:
     """Something that a detector sees now. The same thing seen again has the same rule and subject."""
 
     subject: str
-    message: str  # what was seen, what was expected, and what to check
+    message: str  # what was seen and what was expected. True of today, in a weak signal too; empty if that is unknown
     about: About = About()  # noqa: RUF009  (a tuple)
     event_date: date | None = None
     evidence: dict[str, JsonValue] = field(default_factory=dict)
@@ -41,7 +42,16 @@ class Signal:
     weak: bool = False  # enough to keep an alert, not to raise one: so a borderline case cannot flap
     over: str | None = None  # why it no longer needs attention, although it did happen
     is_event: bool = False  # it is about one thing that happened on its date, not about how things stand
+    advice: str = ""  # what to do about it, which is left out once the alert has ended
+    members: tuple[Member, ...] = ()  # the wheels, wheelsets or vehicles that it tells of, if they can come and go
     rule: str = ""  # filled in for the detector
+
+    @property
+    def all_members(self) -> tuple[Member, ...]:
+        """A signal that lists none is its own only member."""
+        if not self.members:
+            return (Member("", "", self.severity, weak=self.weak),)
+        return tuple(replace(member, weak=True) for member in self.members) if self.weak else self.members
 
 
 def named(rows: pl.DataFrame) -> list[Row]:

@@ -24,7 +24,7 @@ from warehouse.exports import export_all
 from warehouse.folder import Folder
 from warehouse.publish import publish
 from warehouse.stores import tables
-from warehouse.stores.deliveries import failing_dispatches
+from warehouse.stores.deliveries import failing_dispatches, wind_back
 from warehouse.stores.runs import log_run
 
 LATE_STEPS = ("alert", "send", "publish", "export")
@@ -72,6 +72,7 @@ def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tupl
     settings = read_settings(workspace)
     with open_warehouse(workspace) as db, db.transaction():
         view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS, are_current(db, settings, as_of))
+        wind_back(db, as_of)
         raised = reconcile(db, detect_news(view, settings.alerts), settings, as_of)
         queue_summaries(db, settings, as_of, datetime.now().replace(microsecond=0))
         return raised, {step: cause for step, cause in view.failed_steps.items() if step not in failed}

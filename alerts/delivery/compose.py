@@ -9,12 +9,20 @@ from pandera.typing.polars import DataFrame
 
 from alerts.rules import RULES
 from schemas.table import Row
-from schemas.tables.alerts import SEVERITIES, Notices
+from schemas.tables.alerts import SEVERITIES, SYSTEM, Notices
 from schemas.wording import counted
 
 MOST_LISTED = 15  # more than this at once, as on a first load of years of history, become one summary
 SHORT_ROOM = 400  # a channel with less, such as SMS, has none to spare for headings
 _BREAK = "\u200b"  # a space of no width
+# How each kind of notice is headed. Of several that wait about one alert, the first here speaks for all.
+_LABELS = {
+    "raised": "{severity}",
+    "reopened": "open again",
+    "worsened": "{severity}, worse",
+    "reminder": "{severity}, not yet acknowledged",
+    "resolved": "resolved",
+}
 
 
 @dataclass(frozen=True)
@@ -47,9 +55,15 @@ def _periodic(summary: Row, page: str, room: int) -> Message:
 def _of_alerts(notices: pl.DataFrame, page: str, room: int) -> list[Message]:
     rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)})
     topic = pl.col("rule").replace_strict({name: int(rule.topic) for name, rule in RULES.items()})
-    rows = notices.sort(
-        pl.col("kind") == "resolved", rank, topic, -pl.col("event_date").cast(pl.Int32), "id", nulls_last=True
-    ).to_dicts()
+    has_ended = (pl.col("state") == "resolved") & ~pl.col("active")
+    rows = (
+        notices.with_columns(
+            is_unheard=has_ended & (pl.col("kind") == "raised"),
+            kind=pl.when(has_ended).then(pl.lit("resolved")).otherwise("kind"),
+        )
+        .sort(pl.col("kind") == "resolved", rank, topic, -pl.col("event_date").cast(pl.Int32), "id", nulls_last=True)
+        .to_dicts()
+    )
     if room < SHORT_ROOM:
         return [_short(batch, page, room) for batch in ([rows] if len(rows) > MOST_LISTED else ([row] for row in rows))]
     if len(rows) > MOST_LISTED:
@@ -60,6 +74,12 @@ def _of_alerts(notices: pl.DataFrame, page: str, room: int) -> list[Message]:
             batches.append([])
         batches[-1].append(row)
     return [_message(batch, _body(batch, page, room)) for batch in batches]
+
+
+def one_for_each_alert(notices: DataFrame[Notices]) -> DataFrame[Notices]:
+    """An entry tells of its alert as that now is, so one speaks for all the notices that wait about it."""
+    precedence = pl.col("kind").replace_strict({kind: at for at, kind in enumerate(_LABELS)}, default=0)
+    return Notices.of(notices.sort(precedence, "queued_at").unique("id", keep="first", maintain_order=True))
 
 
 def start_of_backlog(notices: DataFrame[Notices]) -> DataFrame[Notices]:
@@ -91,12 +111,21 @@ def _body(rows: list[Row], page: str, room: int) -> str:
 
 def _entry(row: Row, page: str, room: int) -> str:
     """The id is in every entry, so that a message sent twice can be known for the same."""
-    label = {"raised": row["severity"], "reopened": "open again", "resolved": "resolved"}[row["kind"]]
+    label = "raised, and since resolved" if row["is_unheard"] else _LABELS[row["kind"]].format(**row)
     head = f"[{label}] {row['rule']} {row['id']}"
     link = _link(row, page)
-    text = inert(f"{row['note']} It was: {row['message']}" if row["kind"] == "resolved" else row["message"])
+    text = inert(_words(row))
     space = max(room - len(head) - len(link) - 2, 20)
     return f"{head}\n{text if len(text) <= space else text[: space - 1] + '…'}\n{link}"
+
+
+def _words(row: Row) -> str:
+    if row["kind"] == "resolved":
+        # Before format 3 no finding was stored. The advice never came in the first sentence.
+        finding = row["finding"] or re.split(r"(?<=\.) ", row["message"])[0]
+        return f"{row['note'] or ''} It was: {finding}".lstrip()
+    has_news = row["kind"] in ("reopened", "worsened") and row["changed_by"] == SYSTEM and row["note"]
+    return f"{row['note']} {row['message']}" if has_news else row["message"]
 
 
 def _link(row: Row, page: str) -> str:
@@ -107,8 +136,11 @@ def _link(row: Row, page: str) -> str:
 def _short(rows: list[Row], page: str, room: int) -> Message:
     """The first finding comes first, and has all the room that its id leaves. A title would be put before it."""
     row = rows[0]
-    label = {"raised": "", "reopened": "Open again: ", "resolved": "Resolved: "}[row["kind"]]
-    text = ("Simulated: " if row["simulated"] else "") + label + inert(row["message"])
+    label = "" if row["kind"] == "raised" else f"{_LABELS[row['kind']].format(**row).capitalize()}: "
+    whose = (
+        f"{row['vehicle'] or row['bogie']}. " if row["kind"] != "raised" and (row["vehicle"] or row["bogie"]) else ""
+    )
+    text = ("Simulated: " if row["simulated"] else "") + label + inert(whose + _words(row))
     end = f" {row['id']}" + (f" and {len(rows) - 1:,} more" if rows[1:] else "")
     if len(text + end) > room:  # three dots, as one "…" would more than halve what an SMS holds
         text = text[: room - len(end) - 3].rsplit(" ", 1)[0].rstrip(".,;:") + "..."

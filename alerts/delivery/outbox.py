@@ -2,7 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import polars as pl
 from pandera.typing.polars import DataFrame
@@ -11,6 +11,7 @@ from alerts.delivery import retries
 from alerts.delivery.destinations import UNSET, Destination
 from alerts.rules.pipeline_failure import route_subject
 from alerts.settings import RouteSettings, WorkspaceSettings
+from schemas.dates import days_between
 from schemas.tables.alerts import SEVERITIES, Alerts, Deliveries, Dispatches, NoticeKind, Notices
 from warehouse.database import Database
 from warehouse.stores import deliveries, tables
@@ -19,29 +20,35 @@ _UNTRIED = {"attempts": 0, "sent_at": None, "next_attempt_at": None, "last_error
 
 
 def enqueue(
-    db: Database, settings: WorkspaceSettings, notices: Sequence[tuple[str, NoticeKind]], now: datetime
+    db: Database, settings: WorkspaceSettings, notices: Sequence[tuple[str, NoticeKind]], as_of: date, now: datetime
 ) -> None:
-    """Queue each open alert for every route that wants it and has not had it, a new route too.
+    """Queue what each route is due: the open alerts that it wants and has not had, later news, and reminders.
 
-    `notices` are (id, kind) of later changes, and go to the routes that had the alert.
+    `notices` are (id, kind) of this run's changes, and go to the routes that had the alert.
     """
-    alerts = tables.read(db, Alerts, state="open")
-    had = tables.read(db, Deliveries, kind="raised").select("id", "route").unique()
-    had = had.filter(pl.col("route").is_in(list(settings.routes)))
-    later = pl.DataFrame(notices, {"id": pl.String, "kind": pl.String}, orient="row")
-    queued = [later.join(had, on="id")] + [
-        alerts.filter(_wanted_by(route))
-        .select("id", kind=pl.lit("raised"), route=pl.lit(name))
-        .join(had, on=["id", "route"], how="anti")
-        for name, route in settings.routes.items()
-    ]
-    rows = [row | _UNTRIED | {"queued_at": now, "notice": uuid.uuid4().hex} for row in pl.concat(queued).to_dicts()]
+    alerts, told = tables.read(db, Alerts, state="open"), deliveries.last_told(db)
+    changes = pl.DataFrame(notices, {"id": pl.String, "kind": pl.String}, orient="row")
+    for name, route in settings.routes.items():
+        wanted, had = alerts.filter(_wanted_by(route)), told.filter(route=name)
+        is_unanswered = (pl.col("severity") == "critical") & pl.lit(route.remind_after_days > 0)
+        is_overdue = days_between("told_on", pl.lit(as_of)) >= route.remind_after_days
+        is_of_interest = (pl.col("kind") == "resolved") | pl.col("id").is_in(wanted["id"].implode())
+        queued = [
+            changes.join(had, on="id", how="semi").filter(is_of_interest),
+            wanted.join(had, on="id", how="anti").select("id", kind=pl.lit("raised")),
+            wanted.join(had, on="id").filter(is_unanswered, is_overdue).select("id", kind=pl.lit("reminder")),
+        ]
+        _queue(db, pl.concat(queued).unique("id", keep="first").rows(), name, as_of, now)
+
+
+def enqueue_summary(db: Database, summary: str, route: str, as_of: date, now: datetime) -> None:
+    _queue(db, [(summary, "summary")], route, as_of, now)
+
+
+def _queue(db: Database, notices: Sequence[tuple[str, ...]], route: str, as_of: date, now: datetime) -> None:
+    shared = _UNTRIED | {"route": route, "queued_at": now, "as_of": as_of}
+    rows = [shared | {"id": about, "kind": kind, "notice": uuid.uuid4().hex} for about, kind in notices]
     tables.append(db, Deliveries, Deliveries.of(rows))
-
-
-def enqueue_summary(db: Database, summary: str, route: str, now: datetime) -> None:
-    row = {"id": summary, "kind": "summary", "route": route, "queued_at": now, "notice": uuid.uuid4().hex}
-    tables.append(db, Deliveries, Deliveries.of([row | _UNTRIED]))
 
 
 def hand_out(db: Database, name: str, route: RouteSettings, destinations: Sequence[Destination], now: datetime) -> None:
@@ -62,7 +69,9 @@ def hand_out(db: Database, name: str, route: RouteSettings, destinations: Sequen
         for one in destinations
         if (notice["notice"], one.key) not in made
         # News of a failing route goes to the destinations that work. To the rest it would come stale.
-        and not (one.key in failing and notice["kind"] == "raised" and notice["subject"].startswith(route_subject("")))
+        and not (
+            one.key in failing and notice["kind"] != "resolved" and notice["subject"].startswith(route_subject(""))
+        )
     ]
     tables.append(db, Dispatches, Dispatches.of(new))
     deliveries.drop_notices(db, set(notices["notice"]) - {*dispatches["notice"], *(row["notice"] for row in new)})

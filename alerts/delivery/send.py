@@ -10,7 +10,7 @@ from datetime import datetime
 import polars as pl
 
 from alerts.delivery import failures, outbox, retries
-from alerts.delivery.compose import Message, compose, start_of_backlog
+from alerts.delivery.compose import Message, compose, one_for_each_alert, start_of_backlog
 from alerts.delivery.destinations import Destination, destinations
 from alerts.delivery.failures import Failure
 from alerts.delivery.proxies import system_proxies
@@ -124,10 +124,11 @@ class _Sending:
                 due, notices = outbox.due(db, route, destination, self.now)
                 if due.is_empty() or (not self._retry and due.filter(Dispatches.failing()).height):
                     return None
+                notices = one_for_each_alert(notices)
                 if self._settings.routes[route].digest_hour is None:
                     notices = start_of_backlog(notices)
                 message = compose(notices, self._settings.serve.link, destination.room)[0]
-                going = pl.col("notice").is_in(message.notices)
+                going = pl.col("id").is_in(notices.filter(pl.col("notice").is_in(message.notices))["id"].implode())
                 if not failure:  # stored first, so that a kill counts as a copy
                     self._note(db, due.filter(going), failures.STOPPED)
             failure = failure or destination.send(message)

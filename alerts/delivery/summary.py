@@ -35,23 +35,26 @@ def queue_summaries(db: Database, settings: WorkspaceSettings, as_of: date, now:
         if not route.summary:
             continue
         start = as_of - timedelta(as_of.weekday()) if route.summary == "weekly" else as_of.replace(day=1)
-        earlier = tables.read(db, Summaries, route=name).sort("as_of").tail(1).to_dicts()
+        written = tables.read(db, Summaries, route=name)
+        earlier = written.filter(pl.col("premature").is_null()).sort("as_of").tail(1).to_dicts()
         fleets = [row for row in tables.read(db, Fleets).sort("fleet").to_dicts() if _is_for(route, row, settings)]
         if not fleets or (earlier and earlier[0]["as_of"] >= start):
             continue
         last = earlier[0] if earlier else None
+        again = "+" * written.filter(as_of=as_of).height  # after a premature one of this day
         row: Row = {
-            "id": "S" + hashlib.sha256(f"{name}|{as_of}".encode()).hexdigest()[:10].upper(),
+            "id": "S" + hashlib.sha256(f"{name}|{as_of}{again}".encode()).hexdigest()[:10].upper(),
             "route": name,
             "as_of": as_of,
             "written_at": now,
             "subject": f"{route.summary} summary of {as_of}",
             "message": "\n\n".join(_of_fleet(db, fleet, settings, as_of, last) for fleet in fleets),
             "simulated": any(fleet["simulated"] for fleet in fleets),
+            "premature": None,
         }
         drop_unsent_summaries(db, name)  # after an outage, only the newest is of use
         tables.append(db, Summaries, Summaries.of([row]))
-        outbox.enqueue_summary(db, row["id"], name, now)
+        outbox.enqueue_summary(db, row["id"], name, as_of, now)
 
 
 def _is_for(route: RouteSettings, fleet: Row, settings: WorkspaceSettings) -> bool:

@@ -90,8 +90,7 @@ def _signal(visit: Row, km_per_mm: float | None) -> Signal:
     which = f"all {len(wheels)} wheels" if len(wheels) == visit["wheels"] > 2 else ", ".join(wheels)
     return Signal(
         visit_subject(visit),
-        f"{visit['name']}, {visit['day']}: {cut:.1f} mm cut, "
-        f"about {expected:.0f} expected ({which}).{cost} Check the lathe report.",
+        f"{visit['name']}, {visit['day']}: {cut:.1f} mm cut, about {expected:.0f} expected ({which}).{cost}",
         About.of(visit),
         visit["date"],
         {
@@ -102,6 +101,7 @@ def _signal(visit: Row, km_per_mm: float | None) -> Signal:
         },
         weak=not visit["strong"],
         is_event=True,
+        advice="Check the lathe report.",
     )
 
 

@@ -52,7 +52,7 @@ def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
         Signal(
             f"natural|{visit_subject(row)}",
             f"{row['name']}, {row['day']}: {row['natural_wear_mm']:.1f} mm worn in {row['distance_km']:,.0f} km, "
-            f"about {row['expected']:.1f} expected. Check the brakes, and whether a turning went unrecorded.",
+            f"about {row['expected']:.1f} expected.",
             About.of(row),
             row["date"],
             {
@@ -62,6 +62,7 @@ def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
             },
             weak=row["weak"],
             is_event=True,
+            advice="Check the brakes, and whether a turning went unrecorded.",
         )
         for row in named(_suspects(visits, norm.surprise(wear - 0.9 * length[:, 0]), matters, settings))
     ]
@@ -87,13 +88,13 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
         Signal(
             f"flange|{visit_subject(row)}",
             f"{row['name']}, {row['day']}: turning changed the flange thickness by {-row['delta_sd_mm']:+.1f} mm, "
-            f"about {-row['expected']:+.1f} expected. Check the flange lubrication, "
-            "the alignment and the profile used.",
+            f"about {-row['expected']:+.1f} expected.",
             About.of(row),
             row["date"],
             {"delta_sd_mm": row["delta_sd_mm"], "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},
             weak=row["weak"],
             is_event=True,
+            advice="Check the flange lubrication, the alignment and the profile used.",
         )
         for row in named(rows)
     ]
@@ -113,8 +114,7 @@ def _bogie_rates(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     return [
         Signal(
             f"rate|{row['bogie_key']}",
-            f"{row['name']} loses {row['rate']:.2f} mm of diameter per 1000 km, against {typical:.2f} for the fleet. "
-            "Check its alignment, its brakes and why it is turned.",
+            f"{row['name']} loses {row['rate']:.2f} mm of diameter per 1000 km, against {typical:.2f} for the fleet.",
             About.of(row),
             row["date"],
             {
@@ -123,6 +123,7 @@ def _bogie_rates(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
                 "z": round(row["z"], 1),
             },
             weak=row["weak"],
+            advice="Check its alignment, its brakes and why it is turned.",
         )
         for row in named(_suspects(bogies, z, pl.col("rate") >= settings.wear_min_ratio * typical, settings))
     ]
@@ -142,12 +143,12 @@ def _drift(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
         Signal(
             f"drift|{row['bogie_key']}",
             f"{row['name']}: its last {RECENT_VISITS} cuts averaged {row['cut_mm']:.1f} mm, "
-            f"about {row['expected']:.0f} expected. "
-            "Check for damage that is found late, or that keeps coming back.",
+            f"about {row['expected']:.0f} expected.",
             About.of(row),
             row["date"],
             {"mean_cut_mm": round(row["cut_mm"], 1), "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},
             weak=row["weak"],
+            advice="Check for damage that is found late, or that keeps coming back.",
         )
         for row in named(
             _suspects(bogies, z, pl.col("cut_mm") >= settings.wear_min_ratio * pl.col("expected"), settings)

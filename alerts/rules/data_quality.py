@@ -67,11 +67,12 @@ def _faulty_file(file: Row) -> Signal:
     return Signal(
         file["sha256"],
         f"{file['source_file']}: {count:,} of {counted(file['rows'], 'row')} {fate}. "
-        f"{'See' if count == 1 else 'The first is'} {detail} `wheelwatch export {table}` has the details.",
+        f"{'See' if count == 1 else 'The first is'} {detail}",
         About.of(file | {"month_only": False}),
         file["loaded_at"].date(),
         {"quarantined": file["errors"], "warned": file["faulty"] - file["errors"], "rules": file["rules"]},
         "warning" if file["errors"] else "info",
+        advice=f"`wheelwatch export {table}` has the details.",
     )
 
 

@@ -45,8 +45,7 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
             Signal(
                 f"{name}|{rise.level}|{rise.subject}",
                 f"{who} have come at {ratio:.1f} times the usual risk since about {rise.since}. There were "
-                f"{rise.turnings}, where {roughly(rise.expected)} were expected for the {use} and season. "
-                f"Check what changed then: {check}.",
+                f"{rise.turnings}, where {roughly(rise.expected)} were expected for the {use} and season.",
                 about._replace(month_only=False),
                 rise.since,
                 {
@@ -58,6 +57,7 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
                 },
                 "critical" if rise.level == "fleet" else "warning",
                 weak=rise.is_the_fleets,
+                advice=f"Check what changed then: {check}.",
             )
         )
     return signals

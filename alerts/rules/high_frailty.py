@@ -39,12 +39,12 @@ def high_frailties(
             Signal(
                 row["group"],
                 f"{row['name']} is at {row['mean']:.1f} times the fleet's usual risk of needing a turning (likely "
-                f"{row['low']:.1f} to {row['high']:.1f}, from {counted(row['events'], 'turning')}). "
-                "Check its running gear.",
+                f"{row['low']:.1f} to {row['high']:.1f}, from {counted(row['events'], 'turning')}).",
                 About.of(row),
                 row["last_date"],
                 {name: round(row[name], 2) for name in ("mean", "low", "high")},
                 weak=row["low"] <= settings.frailty_ratio,
+                advice="Check its running gear.",
             )
         )
     return signals

@@ -2,6 +2,7 @@
 
 import json
 
+from alerts.members import Member
 from alerts.rule import Rule, Topic, WorkspaceView
 from alerts.signal import About, Signal
 from kpi.targets import CLEAR_SHARE, SETTLED_DAYS, standing_words, update_targets
@@ -11,6 +12,9 @@ from schemas.settings.targets import TargetSettings
 from schemas.table import Row
 from schemas.tables.alerts import Alerts
 from schemas.wording import counted
+
+WORSE_SHARE = 0.5  # of the target: a miss that has grown by so much is another matter than the one that was told of
+_STATES = {False: "is missed", True: "is met again, but not yet clearly", None: "was missed, and cannot be checked now"}
 
 
 def _detect(view: WorkspaceView) -> list[Signal]:
@@ -31,7 +35,7 @@ def _detect(view: WorkspaceView) -> list[Signal]:
 def _signal(row: Row, target: TargetSettings) -> Signal:
     return Signal(
         json.dumps([row[name] for name in ("fleet", "target", "kpi", "by", "subject")]),
-        f"Target {row['target']} is missed. {standing_words(row)}, over "
+        f"Target {row['target']} {_STATES[row['met']]}. {standing_words(row)}, over "
         f"{counted(row['count'], KPIS[row['kpi']].counted)} in the {counted(target.window_days, 'day')} to "
         f"{row['last_date']}. {row['note'] or ''}".strip(),
         About(
@@ -47,7 +51,16 @@ def _signal(row: Row, target: TargetSettings) -> Signal:
         },
         target.severity,
         weak=row["met"] is not False,
+        members=(_miss(row, target),),
     )
+
+
+def _miss(row: Row, target: TargetSettings) -> Member:
+    """Its size is how far the KPI lies beyond the target."""
+    if row["met"] is not False:
+        return Member("", "", target.severity)
+    bound = target.min if target.min is not None and row["value"] < target.min else row["max"]
+    return Member("", "", target.severity, abs(row["value"] - bound), WORSE_SHARE * abs(bound))
 
 
 RULE: Rule[Section] = Rule(

@@ -2,9 +2,11 @@
 
 import polars as pl
 
+from alerts.members import Member
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
 from alerts.wheel_groups import grouped, holder_name
+from alerts.wheel_members import may_be_at_limit, member_key, what_became_of_wheels, wheel_member, with_noise
 from models.fleet.mismatches import mismatches
 from schemas.dimensions import DIMENSIONS, STAGES, measurement
 from schemas.identity import wheel_name
@@ -16,30 +18,34 @@ from schemas.tables.records import Records
 from schemas.visits import visit_number
 from schemas.wording import figure, listed
 
+# A breach is clearly worse when it has grown by both of these. Limits are set in steps of about a millimetre, and two
+# readings of an unchanged wheel differ by four of the gauge's standard deviations one time in 400.
+WORSE_MM, WORSE_SDS = 1.0, 4
 _LABELS = ["fleet", "vehicle", "bogie", "bogie_position", "month_only", "simulated", "odometer_km"]
 _AT_THE_LATHE = {"before": "arrived at the lathe out of limits", "after": "left the lathe out of limits"}
 
 
 def _detect(fleet: FleetView, _: Section) -> list[Signal]:
-    wheels, gauges = fleet.table(Condition).sort("bogie_key", "axle", "side"), fleet.table(Gauges)
+    wheels, gauges = fleet.condition.sort("bogie_key", "axle", "side"), fleet.table(Gauges)
     limits = Limits(fleet.history.settings, gauges["defaults_fit"].all())
-    doubtful = wheels.filter("may_be_out").sort(pl.col("status") != "out of limits", maintain_order=True)
+    near = with_noise(fleet, wheels).filter(may_be_at_limit())
+    near = near.with_columns(member_key()).sort(pl.col("status") != "out of limits", maintain_order=True)
     return [
-        *map(_of_wheels, grouped(doubtful, "dimension")),
+        *(_of_wheels(fleet, group) for group in grouped(near, "dimension")),
         *map(_of_mismatches, grouped(mismatches(Condition.of(wheels), limits), "dimension")),
-        *_put_right_since(fleet, doubtful, limits, gauges["dimension"].to_list()),
+        *_put_right_since(fleet, wheels.filter("may_be_out"), limits, gauges["dimension"].to_list()),
         *([] if limits.defaults_fit else [_asking_for_limits(wheels.row(0, named=True))]),
     ]
 
 
-def _of_wheels(wheels: list[Row]) -> Signal:
-    """Wheels that may still be out keep an alert, and do not raise one."""
+def _of_wheels(fleet: FleetView, wheels: list[Row]) -> Signal:
+    """Wheels that may still be out keep their place in an alert, and do not raise one."""
     out, lone = (
         [wheel for wheel in wheels if wheel["status"] == status] for status in ("out of limits", "measure again")
     )
     first, words = (out or lone or wheels)[0], DIMENSIONS[wheels[0]["dimension"]].words
     is_fresh = any(wheel["is_fresh"] for wheel in out)
-    breaches = [f"{wheel['words']} {words} {_size(wheel)}, limit {wheel['limit_mm']:g}" for wheel in out]
+    breaches = [_breach(wheel) for wheel in out]
     doubts = [
         f"{wheel['words']} read {wheel['last_reading_mm']:g} mm, limit {wheel['limit_mm']:g}, "
         f"where its other readings give {wheel['estimate_mm']:.1f}"
@@ -47,10 +53,10 @@ def _of_wheels(wheels: list[Row]) -> Signal:
     ]
     day = max(wheel["last_date"] for wheel in out or lone or wheels)
     opening = "left the lathe out of limits, or was fitted so" if is_fresh else "out of limits"
-    advice = "Check the wheels before the vehicle runs." if is_fresh else "Have the wheels turned or replaced."
-    parts = [f"{opening}: {listed(breaches)}. {advice}"] * bool(out) + [
-        f"measure the {words} again: {listed(doubts)}."
-    ] * bool(lone)
+    parts = [f"{opening}: {listed(breaches)}."] * bool(out) + [f"{words} in doubt: {listed(doubts)}."] * bool(lone)
+    parts = parts or [f"too close to the limit to be called sound: {listed([_breach(wheel) for wheel in wheels])}."]
+    work = "Check the wheels before the vehicle runs." if is_fresh else "Have the wheels turned or replaced."
+    advice = [work] * bool(out) + [f"Measure the {words} again."] * bool(lone or not out)
     return Signal(
         f"{first['holder']}|{first['dimension']}",
         f"{holder_name(first)}, {str(day)[: 7 if first['month_only'] else 10]}: {' Also '.join(parts)}",
@@ -59,6 +65,23 @@ def _of_wheels(wheels: list[Row]) -> Signal:
         {"dimension": first["dimension"], "breaches": [*breaches], "measure_again": [*doubts]},
         "critical" if any(map(_is_grave, out)) else "warning" if out else "info",
         weak=not (out or lone),
+        advice=" ".join(advice),
+        members=tuple(_member(fleet, wheel) for wheel in wheels),
+    )
+
+
+def _member(fleet: FleetView, wheel: Row) -> Member:
+    """Its size is how far it is beyond the limit, by the worse of its estimate and its last reading."""
+    is_out, sign = wheel["status"] == "out of limits", -1 if wheel["bound"] == "min" else 1
+    return wheel_member(
+        fleet,
+        wheel,
+        "info" if not is_out else "critical" if _is_grave(wheel) else "warning",
+        size=max(sign * (wheel[name] - wheel["limit_mm"]) for name in ("estimate_mm", "last_reading_mm"))
+        if wheel["limit_mm"] is not None
+        else None,
+        tolerance=max(WORSE_MM, WORSE_SDS * wheel["noise_mm"]),
+        weak=not is_out and wheel["status"] != "measure again",
     )
 
 
@@ -68,22 +91,36 @@ def _is_grave(wheel: Row) -> bool:
     return wheel["is_fresh"] and not (is_noise and wheel["readings"] > len(STAGES))
 
 
-def _size(wheel: Row) -> str:
+def _breach(wheel: Row) -> str:
     estimate, reading = wheel["estimate_mm"], wheel["last_reading_mm"]
-    return f"{reading:g} mm" if abs(estimate - reading) < 0.1 else f"about {estimate:.1f} mm (last read {reading:g})"
+    size = f"{reading:g} mm" if abs(estimate - reading) < 0.1 else f"about {estimate:.1f} mm (last read {reading:g})"
+    return f"{wheel['words']} {DIMENSIONS[wheel['dimension']].words} {size}, limit {wheel['limit_mm']:g}"
 
 
 def _of_mismatches(found: list[Row]) -> Signal:
     sure = [row for row in found if row["is_sure"]]
-    first, breaches = (sure or found)[0], [row["breach"] for row in sure]
+    first, breaches = (sure or found)[0], [row["breach"] for row in sure or found]
     return Signal(
         f"{first['holder']}|{first['dimension']} across wheels",
-        f"{holder_name(first)}: {listed(breaches)}. Measure the wheels and match them.",
+        f"{holder_name(first)}: {'' if sure else 'too close to the limit to be called sound: '}{listed(breaches)}.",
         About.of(first),
         max(row["last_date"] for row in sure or found),
         {"dimension": first["dimension"], "breaches": [*breaches]},
         "critical" if any(row["is_fresh"] for row in sure) else "warning",
         weak=not sure,
+        advice="Measure the wheels and match them.",
+        members=tuple(
+            Member(
+                row["what"],
+                row["what"],
+                "critical" if row["is_fresh"] else "warning",
+                size=row["excess_mm"],
+                tolerance=max(WORSE_MM, WORSE_SDS * row["sd"]),
+                weak=not row["is_sure"],
+                measured_on=row["last_date"],
+            )
+            for row in found
+        ),
     )
 
 
@@ -137,10 +174,10 @@ def _asking_for_limits(wheel: Row) -> Signal:
     return Signal(
         f"{fleet}|limits not set",
         f"Fleet {fleet}: most of its wheels, even fresh ones, are outside the main-line limits that apply when none "
-        "are set, so it must be built to others. Only the limits that you set are checked. Set yours in "
-        f"wheelwatch.toml under [fleets.{fleet}.limits], such as flange_thickness_min_mm and flange_height_max_mm, "
-        'with regime = "none"; or set regime = "tsi" if those limits do hold.',
+        "are set, so it must be built to others. Only the limits that you set are checked.",
         About(fleet, simulated=wheel["simulated"]),
+        advice=f"Set yours in wheelwatch.toml under [fleets.{fleet}.limits], such as flange_thickness_min_mm and "
+        'flange_height_max_mm, with regime = "none"; or set regime = "tsi" if those limits do hold.',
     )
 
 
@@ -155,5 +192,6 @@ RULE: Rule[Section] = Rule(
     ending="By the records as they stand, the wheels break no limit that is now checked, or are no longer in service.",
     ending_is_news=True,
     of_fleet=_detect,
+    why_ended=what_became_of_wheels,
     follows_the_clock=False,
 )

@@ -5,15 +5,24 @@ from datetime import date
 import polars as pl
 from pydantic import Field
 
+from alerts.members import size_of_date
 from alerts.rule import FleetView, Rule, Topic
 from alerts.rules.scrap_due import LONG_PAST_DAYS
 from alerts.signal import About, Signal
 from alerts.wheel_groups import grouped, holder_name
+from alerts.wheel_members import (
+    is_close_to,
+    may_be_at_limit,
+    member_key,
+    what_became_of_wheels,
+    wheel_member,
+    with_noise,
+)
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
+from schemas.limits import Limits
 from schemas.settings.section import Section
 from schemas.table import Row
-from schemas.tables.condition import Condition
 from schemas.tables.models import Forecasts
 from schemas.wording import listed, measured_ago
 
@@ -39,32 +48,46 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     # scrap_due tells of the diameter, with the cuts to come; but not of a wheel that the depot will let run on.
     goes_in_time = (days_between("limit_date_p50", "scrap_date_p50") <= RUNS_ON_DAYS).fill_null(False)
     near = (days <= notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & goes_in_time)
-    wheels = fleet.table(Condition).join(fleet.table(Forecasts)["wheel", "scrap_date_p50"], on="wheel", how="left")
-    wheels = wheels.filter(pl.col("status") != "out of limits", near | past_warning)
-    wheels = wheels.with_columns(
-        is_due=past_warning | (near & is_within_notice(as_of, notice) & (days >= -LONG_PAST_DAYS))
+    # A wheel that hovers at its limit stays with limit_breach, and is not due anew each time that it reads inside.
+    in_breach = [member.key for member in fleet.told("limit_breach") if member.severity != "info"]
+    wheels = fleet.condition.join(fleet.table(Forecasts)["wheel", "scrap_date_p50"], on="wheel", how="left")
+    wheels = with_noise(fleet, wheels).with_columns(member_key())
+    wheels = wheels.filter(
+        pl.col("status") != "out of limits",
+        ~(pl.col("key").is_in(in_breach) & may_be_at_limit()),
+        near | past_warning | _is_close_to_warning_level(Limits(fleet.settings.fleets[fleet.name])),
     )
-    soonest = wheels.sort(~pl.col("is_due"), "limit_date_p50", "wheel", nulls_last=True)
-    return [_signal(group, as_of) for group in grouped(soonest, "dimension")]
+    is_due = past_warning | (near & is_within_notice(as_of, notice) & (days >= -LONG_PAST_DAYS))
+    soonest = wheels.with_columns(is_due=is_due.fill_null(False)).sort(
+        ~pl.col("is_due"), "limit_date_p50", "wheel", nulls_last=True
+    )
+    return [_signal(fleet, group) for group in grouped(soonest, "dimension")]
 
 
-def _signal(wheels: list[Row], as_of: date) -> Signal:
-    first, due = wheels[0], [wheel for wheel in wheels if wheel["is_due"]]
+def _is_close_to_warning_level(limits: Limits) -> pl.Expr:
+    return pl.any_horizontal(
+        (pl.col("dimension") == name) & is_close_to(limits.warning_level(name, bound))
+        for name, dimension in DIMENSIONS.items()
+        for bound in dimension.bounds
+    )
+
+
+def _signal(fleet: FleetView, wheels: list[Row]) -> Signal:
+    first, due, as_of = wheels[0], [wheel for wheel in wheels if wheel["is_due"]], fleet.as_of
     words, likely = DIMENSIONS[first["dimension"]].words, first["limit_date_p50"]
-    when = "has passed its warning level"
+    is_past_warning = first["status"] == "past warning level"
+    when = "has passed its warning level" if is_past_warning else "is close to its warning level"
     if likely:
         late = first["limit_date_p95"] or "much later"
         verb = "will probably reach" if likely > as_of else "has probably reached"
         when = f"{verb} the limit of {first['limit_mm']:g} mm around {likely}"
         when += f" (between {first['limit_date_p05']} and {late})"
-        when += ", and has passed its warning level" * (first["status"] == "past warning level")
+        when += ", and has passed its warning level" * is_past_warning
     others = [f"{wheel['words']} ({wheel['estimate_mm']:.1f} mm)" for wheel in due[1:]]
     return Signal(
         f"{first['holder']}|{first['dimension']}",
         f"{holder_name(first)}: the {words} of {first['words']}, at about {first['estimate_mm']:.1f} mm"
-        f"{measured_ago(first['last_date'], as_of)}, {when}. "
-        + (f"Also due: {listed(others)}. " if others else "")
-        + ("Order wheelsets." if DIMENSIONS[first["dimension"]].needs_new_wheel else "Book the lathe."),
+        f"{measured_ago(first['last_date'], as_of)}, {when}." + (f" Also due: {listed(others)}." if others else ""),
         About.of(first),
         first["last_date"],
         {
@@ -74,6 +97,17 @@ def _signal(wheels: list[Row], as_of: date) -> Signal:
             **{name: first[name] for name in ("estimate_mm", "limit_mm", "rate_mm_per_100_days")},
         },
         weak=not due,
+        advice="Order wheelsets." if DIMENSIONS[first["dimension"]].needs_new_wheel else "Book the lathe.",
+        members=tuple(
+            wheel_member(
+                fleet,
+                wheel,
+                "warning",
+                *size_of_date(wheel["limit_date_p50"], wheel["limit_date_p05"]),
+                weak=not wheel["is_due"],
+            )
+            for wheel in wheels
+        ),
     )
 
 
@@ -88,4 +122,5 @@ RULE = Rule(
     ending_is_news=False,
     thresholds=Thresholds,
     of_fleet=_detect,
+    why_ended=what_became_of_wheels,
 )

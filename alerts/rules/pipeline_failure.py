@@ -22,9 +22,10 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     failed = [
         Signal(
             step_subject(step),
-            f"The step '{step}' failed: {cause} The other steps ran. Check wheelwatch.log in the workspace.",
+            f"The step '{step}' failed: {cause}",
             event_date=view.as_of,
             severity="critical",
+            advice="The other steps ran. Check wheelwatch.log in the workspace.",
         )
         for step, cause in view.failed_steps.items()
     ]

@@ -1,19 +1,25 @@
-"""scrap_due: a bogie whose first wheel will likely be scrapped within the notice. It stays until renewal."""
+"""scrap_due: the wheelsets of a bogie, or of a train, that will likely be scrapped within the notice."""
 
+from collections.abc import Mapping
 from datetime import date
 
 import polars as pl
 from pandera.typing.polars import DataFrame
 from pydantic import Field
 
+from alerts.members import Member, size_of_date
 from alerts.rule import Rule, Topic
 from alerts.signal import About, Signal, named
 from schemas.dates import days_between
+from schemas.identity import WHEELSET_KEY
 from schemas.settings.section import Section
+from schemas.table import Row
 from schemas.tables.models import PERCENTILES, Forecasts
-from schemas.wording import counted, measured_ago
+from schemas.wording import listed, measured_ago
+from warehouse.stores.alerts import Restoration
 
 LONG_PAST_DAYS = 180  # a forecast that ended so long ago comes from a feed that has stopped
+KEPT_DAYS = 180  # beyond the notice: one turning more or less moves a scrap date by about that much
 
 
 class Thresholds(Section):
@@ -21,39 +27,70 @@ class Thresholds(Section):
     """`scrap_due` is raised this many days before the likeliest scrap date."""
 
 
-def scrap_due(forecasts: DataFrame[Forecasts], as_of: date, settings: Thresholds) -> list[Signal]:
+def scrap_due(
+    forecasts: DataFrame[Forecasts],
+    as_of: date,
+    settings: Thresholds,
+    restorations: Mapping[str, Restoration] | None = None,
+) -> list[Signal]:
     days, notice = days_between(pl.lit(as_of), "scrap_date_p50"), settings.scrap_notice_days
-    bogies = (
-        forecasts.drop_nulls("scrap_date_p50")
-        .sort("scrap_date_p50", "measured_diameter_mm", "wheel")
-        .unique("bogie_key", keep="first", maintain_order=True)
-    )
-    # A train has one alert for as long as any of its bogies is near.
-    bogies = bogies.filter(pl.col("train").is_null() | (days <= notice + LONG_PAST_DAYS)).with_columns(
-        subject=pl.coalesce(pl.format("train {}", "train"), pl.format("{}|{}", "bogie_key", "life")),
-        weak=(days > notice) | (days_between("scrap_date_p95", pl.lit(as_of)) > LONG_PAST_DAYS).fill_null(False),
-    )
-    first = bogies.with_columns(others=(days <= notice).sum().over("subject") - 1).unique("subject", keep="first")
-    return [
-        Signal(
-            row["subject"],
-            f"{row['name']}: last at {row['measured_diameter_mm']:.1f} mm{measured_ago(row['measured_on'], as_of)}, "
-            f"its wheels will likely be scrap around {row['scrap_date_p50']} (between {row['scrap_date_p05']} and "
-            f"{row['scrap_date_p95'] or 'much later'}). "
-            + (
-                f"So will {counted(row['others'], 'other bogie')} of train {row['train']} within {notice} days. "
-                if row["train"] and not row["weak"] and row["others"]
-                else ""
-            )
-            + "Order wheelsets.",
-            About.of(row),
-            row["measured_on"],
-            {"diameter_mm": row["measured_diameter_mm"]}
-            | {name: row[name] for name in (f"scrap_odometer_km_{share}" for share in PERCENTILES)},
-            weak=row["weak"],
+    is_long_past = (days_between("scrap_date_p95", pl.lit(as_of)) > LONG_PAST_DAYS).fill_null(False)
+    wheelsets = (
+        forecasts.filter(days <= notice + KEPT_DAYS)
+        .with_columns(
+            WHEELSET_KEY,
+            subject=pl.coalesce(pl.format("train {}", "train"), "bogie_key"),
+            weak=(days > notice) | is_long_past,
         )
-        for row in named(first)
-    ]
+        .sort("weak", "scrap_date_p50", "measured_diameter_mm", "wheel")
+        .unique("wheelset_key", keep="first", maintain_order=True)
+    )
+    groups: dict[str, list[Row]] = {}
+    for wheelset in named(wheelsets):
+        groups.setdefault(wheelset["subject"], []).append(wheelset)
+    return [_signal(group, as_of, restorations or {}) for group in groups.values()]
+
+
+def _signal(wheelsets: list[Row], as_of: date, restorations: Mapping[str, Restoration]) -> Signal:
+    """The first of `wheelsets` is the soonest."""
+    first = wheelsets[0]
+    others = [_name(one, one["bogie_key"] != first["bogie_key"]) for one in wheelsets[1:] if not one["weak"]]
+    where = f" on train {first['train']}" if first["train"] else ""
+    return Signal(
+        first["subject"],
+        f"{first['name']}: {_name(first, False)}, last at {first['measured_diameter_mm']:.1f} mm"
+        f"{measured_ago(first['measured_on'], as_of)}, will likely be scrap around {first['scrap_date_p50']} "
+        f"(between {first['scrap_date_p05']} and {first['scrap_date_p95'] or 'much later'})."
+        + (f" Also due{where}: {listed(others)}." if others else ""),
+        About.of(first),
+        first["measured_on"],
+        {
+            "diameter_mm": first["measured_diameter_mm"],
+            "wheelsets": [_name(one, bool(one["train"])) for one in wheelsets if not one["weak"]],
+            **{name: first[name] for name in (f"scrap_odometer_km_{share}" for share in PERCENTILES)},
+        },
+        weak=first["weak"],
+        advice="Order wheelsets.",
+        members=tuple(
+            Member(
+                one["wheelset_key"],
+                _name(one, bool(one["train"])),
+                "warning",
+                *size_of_date(one["scrap_date_p50"], one["scrap_date_p05"]),
+                weak=one["weak"],
+                measured_on=one["measured_on"],
+                restored_on=restorations.get(one["wheel"], Restoration(None, None)).renewed_on,
+            )
+            for one in wheelsets
+        ),
+    )
+
+
+def _name(wheelset: Row, with_bogie: bool) -> str:
+    """Such as "axle 2 (wheelset 7731)"."""
+    axle, serial = wheelset.get("axle"), wheelset.get("wheelset")
+    name = f"axle {axle}" + (f" (wheelset {serial})" if serial else "") if axle else f"wheelset {serial}"
+    return f"{wheelset['name'][0].lower()}{wheelset['name'][1:]} {name}" if with_bogie else name
 
 
 RULE = Rule(
@@ -61,9 +98,9 @@ RULE = Rule(
     label="Scrap due",
     topic=Topic.FORECAST,
     severity="warning",
-    raised_when="A bogie's likeliest scrap date is within 90 days. One alert for a train",
-    ending="The wheels were renewed, or are no longer in service.",
+    raised_when="A wheelset's likeliest scrap date is within 90 days. One alert for each bogie, or for a train",
+    ending="The wheelsets were renewed or are no longer in service, or their scrap date is now far off.",
     ending_is_news=False,
     thresholds=Thresholds,
-    of_fleet=lambda fleet, settings: scrap_due(fleet.table(Forecasts), fleet.as_of, settings),
+    of_fleet=lambda fleet, settings: scrap_due(fleet.table(Forecasts), fleet.as_of, settings, fleet.restorations),
 )

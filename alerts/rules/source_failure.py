@@ -9,7 +9,7 @@ from schemas.tables.sources import Sources
 def _detect(view: WorkspaceView) -> list[Signal]:
     failed = view.table(Sources).drop_nulls("problem").select("source", "problem", "polled_at")
     return [
-        Signal(name, f"{problem} Nothing is lost: its rows are asked for again at each run.", event_date=at.date())
+        Signal(name, problem, event_date=at.date(), advice="Nothing is lost: its rows are asked for again at each run.")
         for name, problem, at in failed.rows()
     ]
 

@@ -12,6 +12,7 @@ from schemas.tables.records import Records
 
 UNKNOWN_RHYTHM_DAYS = 45  # until three files show how often they come: a monthly export, two weeks late
 SHORTEST_STALE_DAYS = 7
+_ADVICE = "Check that the depot's exports still reach the inbox."
 
 
 class Thresholds(Section):
@@ -39,9 +40,10 @@ def stale_feed(fleet: str, days: pl.DataFrame, as_of: date, settings: Thresholds
         return []
     message = (
         f"Fleet {fleet}: the newest record is from {newest}, {silent:,} days ago; more than {limit:.0f} "
-        "is unusual for this feed. Check that the depot's exports still reach the inbox."
+        "is unusual for this feed."
     )
-    return [Signal(fleet, message, About(fleet), newest, {"days_silent": silent, "limit_days": limit})]
+    evidence = {"days_silent": silent, "limit_days": limit}
+    return [Signal(fleet, message, About(fleet), newest, {**evidence}, advice=_ADVICE)]
 
 
 RULE = Rule(

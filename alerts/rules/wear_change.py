@@ -15,6 +15,10 @@ from schemas.tables.condition import WearChanges
 NEW_NORMAL_DAYS = 540
 LEAST_SHIFT_MM = 0.1  # per 100 days: less does no harm, however sure
 WEAK_SHARE = 0.6  # of what raises an alert keeps one
+_GAUGE_ADVICE = (
+    "Wheels do not wear so: the gauge needs calibrating. Until then, sizes and dates follow the gauge as it reads now."
+)
+_RATE_ADVICE = "Check what changed then: lubrication, rail grinding, routes or the profile."
 
 
 class Thresholds(Section):
@@ -45,6 +49,7 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
             row["date"],
             {"dimension": row["dimension"], **evidence},
             weak=strength < 1,
+            advice=_GAUGE_ADVICE if row["kind"] == "gauge" else _RATE_ADVICE,
         )
         for row, (strength, words, evidence) in zip(lasting.to_dicts(), found, strict=True)
         if strength >= WEAK_SHARE
@@ -55,8 +60,7 @@ def _of_gauge(change: Row) -> tuple[float, str, dict[str, float]]:
     step = change["size"]
     words = (
         f"since about {change['date']}, all readings of {DIMENSIONS[change['dimension']].words} are {abs(step):.1f} mm "
-        f"{'higher' if step > 0 else 'lower'} at once. Wheels do not wear so: the gauge needs calibrating. "
-        "Until then, sizes and dates follow the gauge as it reads now."
+        f"{'higher' if step > 0 else 'lower'} at once."
     )
     return abs(step) / DIMENSIONS[change["dimension"]].least_error_mm, words, {"step_mm": round(step, 2)}
 
@@ -68,7 +72,7 @@ def _of_rate(change: Row, settings: Thresholds) -> tuple[float, str, dict[str, f
     size = f"{abs(now / usual):.1f} times as fast as usual" if usual * now > 0 and ratio < 20 else "at another rate"
     words = (
         f"{DIMENSIONS[change['dimension']].words} has worn {size} since about {change['date']}: {now:+.2f} mm per "
-        f"100 days, against {usual:+.2f}. Check what changed then: lubrication, rail grinding, routes or the profile."
+        f"100 days, against {usual:+.2f}."
     )
     strength = min(abs(change["size"]) / LEAST_SHIFT_MM, (ratio - 1) / (settings.wear_change_ratio - 1))
     return strength, words, {"rate_mm_per_100_days": round(now, 2), "usual_mm_per_100_days": round(usual, 2)}

@@ -19,7 +19,7 @@ _PLACE = pl.concat_str(
 
 
 def mismatches(wheels: DataFrame[Condition], limits: Limits) -> pl.DataFrame:
-    """For each mismatch, the labels of one of its wheels, its `breach` in words, and whether it `is_sure`."""
+    """For each mismatch: one wheel's labels, `what` it is of, its `breach` in words, `excess_mm` and `is_sure`."""
     measured = wheels.drop_nulls("estimate_mm").with_columns(WHEELSET_KEY).sort("last_date", "wheel")
     # A lathe turns both wheels of an axle. If only one has a record of that, the other's size is out of date.
     turned_on = pl.when("is_fresh").then("last_date").max().over("wheelset_key", "dimension")
@@ -60,10 +60,12 @@ def _together(wheels: pl.DataFrame, key: str, **figures: pl.Expr) -> pl.DataFram
     return wheels.group_by(key).agg(pl.exclude(key, "is_fresh").last(), is_fresh=is_fresh, **figures)
 
 
-def _beyond(rows: pl.DataFrame, excess: pl.Expr, breach: pl.Expr) -> pl.DataFrame:
+def _beyond(rows: pl.DataFrame, excess: pl.Expr, what: pl.Expr, breach: pl.Expr) -> pl.DataFrame:
     """The lathe's figures count as they are. A gauge's must exceed the limit by more than their noise."""
     doubt = pl.when("is_fresh").then(0).otherwise(SURELY * pl.col("sd"))
-    return rows.filter(excess.round(4) > -doubt).with_columns(breach=breach, is_sure=excess.round(4) > doubt)
+    return rows.filter(excess.round(4) > -doubt).with_columns(
+        what=what, breach=breach, excess_mm=excess, is_sure=excess.round(4) > doubt
+    )
 
 
 def _differences(wheels: pl.DataFrame, key: str, where: pl.Expr, allowed: pl.Expr) -> pl.DataFrame:
@@ -73,7 +75,7 @@ def _differences(wheels: pl.DataFrame, key: str, where: pl.Expr, allowed: pl.Exp
     difference = pl.col("largest") - pl.col("smallest")
     figures = map(figure, [difference, pl.col("smallest"), pl.col("largest"), allowed])
     words = "diameters {} differ by {} mm ({} to {}), limit {}"
-    return _beyond(rows, difference - allowed, pl.format(words, where, *figures))
+    return _beyond(rows, difference - allowed, pl.format("diameters {}", where), pl.format(words, where, *figures))
 
 
 def _over_flanges(wheels: pl.DataFrame, limits: Limits) -> list[pl.DataFrame]:
@@ -89,7 +91,7 @@ def _over_flanges(wheels: pl.DataFrame, limits: Limits) -> list[pl.DataFrame]:
         mm = limits.by_size(limit, pl.col("size"))
         words = pl.format("{} measures {} mm over its flanges, limit {}", _PLACE, figure("span"), figure(mm))
         found.append(
-            _beyond(rows, -inside_by(limit.bound, pl.col("span"), mm), words).with_columns(
+            _beyond(rows, -inside_by(limit.bound, pl.col("span"), mm), _PLACE, words).with_columns(
                 dimension=pl.lit("back_to_back")
             )
         )

@@ -12,8 +12,9 @@ SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 AlertState = Literal["open", "acknowledged", "silenced", "resolved"]
 ALERT_STATES: tuple[AlertState, ...] = get_args(AlertState)
 WatchLevel = Literal["fleet", "reason", "bogie"]
-NoticeKind = Literal["raised", "reopened", "resolved", "summary"]
+NoticeKind = Literal["raised", "worsened", "reopened", "reminder", "resolved", "summary"]
 SOLE_DESTINATION = "its URL"
+SYSTEM = "wheelwatch"  # who changed an alert, when no person did
 
 
 class _OfAlert(Table):
@@ -21,7 +22,7 @@ class _OfAlert(Table):
 
 
 class AlertHistory(_OfAlert, name="alert_history", order="id changed_at changed_by state"):
-    """A change of an alert's state."""
+    """A change of an alert's state, or news of it that was sent."""
 
     state: str = required("Its state", isin=ALERT_STATES)
     changed_at: pl.Datetime = required("When it came to that state")
@@ -48,6 +49,8 @@ class Alerts(AlertHistory, name="alerts", key="id", order="event_date id"):
     subject: str = required("What it is about", internal=True)
     occurrence: pl.Int32 = required("How many times that subject has had this alert", ge=1, internal=True)
     active: bool = required("The detector still sees it, whatever its state", internal=True)
+    finding: str = optional("The message without its advice", internal=True)
+    told: str = optional("Its members as its recipients were last told of them, as JSON", internal=True)
 
 
 class _Queued(_OfAlert):
@@ -66,6 +69,8 @@ class _OnRoute(_Queued):
 
 class Deliveries(_OnRoute, name="deliveries", key="notice", order="id route queued_at kind"):
     """A notice on a route: the outbox. It is delivered once all the route's destinations have it."""
+
+    as_of: pl.Date = optional("The day that the run which queued it took for today", internal=True)
 
 
 class Dispatches(
@@ -93,6 +98,7 @@ class Summaries(Table, name="summaries", key="id", order="route as_of"):
     subject: str = required("Its title")
     message: str = required("Its text")
     simulated: bool = required("Whether any of it comes from simulated records")
+    premature: bool = optional("A later run showed that its day lay in the future", internal=True)
 
 
 class Notices(_Queued, Alerts, key="notice"):

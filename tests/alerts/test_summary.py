@@ -16,7 +16,7 @@ def test_a_weekly_summary_comes_once_a_week_with_the_targets_and_what_changed(wo
     target(workspace)
     route(workspace, "boss", webhook.url, 'summary = "weekly"', 'min_severity = "critical"')
     load_rows(workspace, cuts(range(0, 90, 9), 10, "@everyone") + cuts(range(92, 180, 9), 14, "@everyone"))
-    for number in (179, 181, 182, 183, 100):  # day 182 is a Monday, and the last run looks back
+    for number in (179, 181, 182, 183):  # day 182 is a Monday
         alert_and_send(workspace, day(number))
     first, second = summaries(webhook)
     assert [first["title"], second["title"]] == [f"wheelwatch: weekly summary of {day(n)}" for n in (179, 182)]

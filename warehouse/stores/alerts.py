@@ -3,6 +3,7 @@
 from datetime import date, datetime
 from typing import NamedTuple
 
+import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.tables.alerts import Alerts
@@ -12,6 +13,22 @@ from warehouse.database import Database
 class Correction(NamedTuple):
     at: datetime
     message: str
+
+
+class Restoration(NamedTuple):
+    turned_on: date | None
+    renewed_on: date | None
+
+
+def restorations(db: Database, fleet: str, as_of: date) -> dict[str, Restoration]:
+    """For each wheel that has had either: its last turning, and the start of its life if that replaced another."""
+    records = db.ledger.scan("records", fleet=fleet).filter(pl.col("date") <= as_of)
+    day, life = pl.col("date"), pl.col("life")
+    begins_life = (life == life.max()) & ((life > 1) | (pl.col("event") == "installation"))
+    wheels = records.group_by("wheel").agg(
+        turned_on=day.filter(pl.col("event") == "reprofiling").max(), renewed_on=day.filter(begins_life).min()
+    )
+    return {wheel: Restoration(*days) for wheel, *days in wheels.collect().rows() if any(days)}
 
 
 def alerts_starting_with(db: Database, start: str) -> DataFrame[Alerts]:

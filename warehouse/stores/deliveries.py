@@ -1,11 +1,12 @@
 """The rows of the outbox: each notice on a route, and its dispatch to each of the route's destinations."""
 
 from collections.abc import Collection
-from datetime import datetime
+from datetime import date, datetime
 
+import polars as pl
 from pandera.typing.polars import DataFrame
 
-from schemas.tables.alerts import Dispatches, Notices
+from schemas.tables.alerts import Dispatches, NoticeKind, Notices
 from warehouse.database import Database
 
 
@@ -30,6 +31,24 @@ def last_sent(db: Database, route: str) -> datetime | None:
     """To any destination of the route."""
     query = "select max(sent_at) from (from deliveries union all by name from dispatches) where route = $route"
     return db.value(query, {"route": route})
+
+
+def last_told(db: Database) -> pl.DataFrame:
+    """Each alert's `id`, each `route` that it was queued for, and the day on which that last happened: `told_on`."""
+    return db.query(
+        """select id, route, max(as_of) as told_on from deliveries
+        group by id, route having bool_or(kind = 'raised')"""
+    )
+
+
+def wind_back(db: Database, as_of: date) -> None:
+    """What a run did under a date that has proved to lie in the future must hold nothing back until then.
+
+    Notices from before format 3 have no day, and get this one: an upgrade is no reason for a reminder.
+    """
+    today = {"as_of": as_of}
+    db.execute("update deliveries set as_of = $as_of where as_of is null or as_of > $as_of", today)
+    db.execute("update summaries set premature = true where as_of > $as_of", today)
 
 
 def update_dispatches(db: Database, changed: DataFrame[Dispatches]) -> None:
@@ -83,11 +102,12 @@ def drop_notices(db: Database, notices: Collection[str]) -> None:
 def drop_unsent_summaries(db: Database, route: str) -> None:
     query = "select id from deliveries where route = $route and kind = 'summary' and sent_at is null"
     for summary in db.query(query, {"route": route})["id"]:
-        cancel_notices(db, summary)
+        cancel_notices(db, summary, ["summary"])
 
 
-def cancel_notices(db: Database, alert: str) -> None:
+def cancel_notices(db: Database, alert: str, kinds: Collection[NoticeKind]) -> None:
     """A notice that some destinations have had counts as sent, so that they are not sent it again."""
-    db.execute("delete from dispatches where id = $alert and state != 'sent'", {"alert": alert})
+    these, chosen = "id = $alert and kind in $kinds::varchar[]", {"alert": alert, "kinds": list(kinds)}
+    db.execute(f"delete from dispatches where {these} and state != 'sent'", chosen)
     sum_up(db)
-    db.execute("delete from deliveries where id = $alert and sent_at is null", {"alert": alert})
+    db.execute(f"delete from deliveries where {these} and sent_at is null", chosen)
