@@ -9,6 +9,7 @@ from flows.load import refuse_if_none_is_readable
 from flows.runtime.prefect_server import prefect_api
 from flows.steps import RunResult
 from flows.workspace import create, read_settings
+from warehouse.database import refuse_lost
 from warehouse.folder import Folder
 from warehouse.ingest.inbox import named_files
 from warehouse.migrate import refuse_newer
@@ -22,6 +23,7 @@ def run(
 ) -> RunResult:
     """A wrong setting, a missing file, or files of which none can be read, stop it before anything changes."""
     refuse_newer(workspace)
+    refuse_lost(workspace)
     settings, files = read_settings(workspace), named_files(paths)
     if files:
         refuse_if_none_is_readable(files, settings)

@@ -2,7 +2,8 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import partial
 from pathlib import Path
@@ -18,10 +19,14 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from schemas.tables.records import Files, Refusals
 from warehouse.backup import copy_warehouse
-from warehouse.database import Database, open_warehouse
+from warehouse.database import Database, open_warehouse, refuse_lost
 from warehouse.folder import Folder
-from warehouse.ingest.inbox import inbox_files, named_files
-from warehouse.ingest.intake import Arrival, Intake
+from warehouse.ingest.archive import Archive
+from warehouse.ingest.defects import defect_in, failing_files, refusal_for
+from warehouse.ingest.fixity import receipt_of
+from warehouse.ingest.inbox import inbox_files, named_files, set_aside
+from warehouse.ingest.intake import Arrival, Intake, name_of
+from warehouse.ingest.removal import remove_files
 from warehouse.ingest.review import review, start_afresh
 from warehouse.migrate import is_current
 from warehouse.publish import publish
@@ -66,22 +71,29 @@ class LoadResult:
 
 def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None) -> LoadResult:
     """Load the files named, or else the inbox and the databases. One that fails holds up no other."""
-    settings = read_settings(workspace)
-    files, still_copying = (named_files(paths), []) if paths else inbox_files(workspace.inbox)
+    settings, files = read_settings(workspace), named_files(paths)
+    refuse_lost(workspace)
     if paths and not workspace.database.exists():
         refuse_if_none_is_readable(files, settings)
     create(workspace)
-    with polling(workspace, settings, enabled=not paths) as answers, open_warehouse(workspace) as db:
-        arrivals = _take(db, workspace, settings, [*files, *(one.batch for one in answers if one.batch)], as_of)
-        if not paths:
-            arrivals, batches = arrivals[: len(files)], arrivals[len(files) :]
-            _tidy_inbox(db, arrivals)
-            arrivals += note_answers(db, answers, batches)
-        if any(arrival.is_new for arrival in arrivals):
-            db.set_state("as_of", str(as_of or ""))
-        refresh(db, settings)
-        publish(db, workspace)
-        return _result(db, arrivals, [path.name for path in still_copying])
+    # Of two loads, the second must find the inbox and the databases as the first has left them.
+    with nullcontext() if paths else workspace.lock("inbox", "another command to finish loading"):
+        files, still_copying = (files, []) if paths else inbox_files(workspace.inbox)
+        with polling(workspace, settings, enabled=not paths) as answers, open_warehouse(workspace) as db:
+            batches = [one.batch for one in answers if one.batch]
+            arrivals = _take(db, workspace, settings, [*files, *batches], as_of)
+            if any(arrival.is_new for arrival in arrivals):
+                db.set_state("as_of", str(as_of or ""))
+            arrivals = _refresh_without_failing_files(db, workspace, settings, arrivals)
+            polled = [one for one in arrivals if one.path in batches]
+            arrivals = [_set_aside(workspace, one) for one in arrivals if one.path not in batches]
+            if paths:
+                _note_refusals(db, [one for one in arrivals if one.has_failed], keep_others=True)
+            else:
+                _tidy_inbox(db, arrivals)
+                arrivals += note_answers(db, answers, polled)
+            publish(db, workspace)
+            return _result(db, arrivals, [path.name for path in still_copying])
 
 
 def check(
@@ -92,6 +104,7 @@ def check(
 ) -> LoadResult:
     """What `load` would do, tried on the warehouse so that the wheels' history counts, and then undone."""
     settings, files = read_settings(workspace), named_files(paths)
+    refuse_lost(workspace)
     with tempfile.TemporaryDirectory(prefix="wheelwatch-") as folder:
         tried_on = scratch = Folder(Path(folder))
         if is_current(workspace) and sum(map(_size, files)) < _LARGE_BYTES:
@@ -122,16 +135,21 @@ def refresh(db: Database, settings: Settings) -> None:
         update_stock(db, settings)
     with db.transaction():
         update_targets(db, settings, date.fromisoformat(db.state("as_of") or str(date.today())))
+        db.set_state("refreshed_to", str(db.value("select coalesce(max(file_id), 0) from store.files")))
 
 
 def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:
     """Raise the refusals now, before a workspace is created or a server started for nothing."""
+
+    def read(path: Path) -> None:
+        reading = Reading(path, settings)
+        if path.stat().st_size < _LARGE_BYTES:  # a larger one is not worth reading twice to spare an empty folder
+            reading.rows()
+
     refusals = []
     for path in files:
         try:
-            reading = Reading(path, settings)
-            if path.stat().st_size < _LARGE_BYTES:  # a larger one is not worth reading twice to spare an empty folder
-                reading.rows()
+            defect_in(partial(read, path))  # which is for the load to deal with
             return
         except FileRefused as refusal:
             refusals.append(str(refusal))
@@ -152,13 +170,48 @@ def _take(
     return intake.take(files, today, on_read)
 
 
-def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
-    """A loaded file is in the archive, so it leaves the inbox. A refused one stays, and is tried again."""
-    refused = {arrival.path.name: arrival.refusal for arrival in arrivals if arrival.refusal}
-    if refused != dict(tables.read(db, Refusals).select("source_file", "message").rows()):
+def _refresh_without_failing_files(
+    db: Database, workspace: Folder, settings: Settings, arrivals: list[Arrival]
+) -> list[Arrival]:
+    """A file with which the code fails is taken out of the warehouse and the archive, and its arrival is a refusal."""
+    archive = Archive(workspace)
+    for file_id, defect in failing_files(db, partial(refresh, db, settings)):
+        receipt = receipt_of(db, archive, file_id)
+        if all(one.file_id != file_id for one in arrivals) and archive.source(receipt).exists():
+            # A load that was killed has left it, and the archive may have the only copy.
+            arrivals = [*arrivals, Arrival(set_aside(workspace.inbox, archive.source(receipt), receipt.name), file_id)]
+        with db.transaction():
+            remove_files(db, [file_id])
+            archive.remove(file_id)
+        refusal = refusal_for(receipt.name, defect)
+        arrivals = [
+            Arrival(one.path, refusal=refusal, has_failed=True) if one.file_id == file_id else one for one in arrivals
+        ]
+    return arrivals
+
+
+def _set_aside(workspace: Folder, arrival: Arrival) -> Arrival:
+    if not arrival.has_failed:
+        return arrival
+    kept = set_aside(workspace.inbox, arrival.path, arrival.path.name)
+    where = f"It is set aside as {kept}, and is tried again at each run until you take it out."
+    return replace(arrival, refusal=f"{arrival.refusal} {where}")
+
+
+def _note_refusals(db: Database, arrivals: list[Arrival], keep_others: bool = False) -> None:
+    before = dict(tables.read(db, Refusals).select("source_file", "message").rows())
+    refused = {name_of(arrival.path): arrival.refusal for arrival in arrivals if arrival.refusal}
+    if keep_others:
+        refused = before | refused
+    if refused != before:
         rows = [{"source_file": name, "refused_at": datetime.now(), "message": why} for name, why in refused.items()]
         with db.transaction():
             tables.replace(db, Refusals, Refusals.of(rows))
+
+
+def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
+    """A loaded file is in the archive, so it leaves the inbox. A refused one stays, and is tried again."""
+    _note_refusals(db, arrivals)
     for arrival in arrivals:
         if not arrival.refusal and arrival.is_unchanged():
             arrival.path.unlink()
@@ -170,14 +223,14 @@ def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_
     files = []
     for arrival in arrivals:
         if arrival.file_id is None:
-            files.append(FileResult(arrival.path.name, refusal=arrival.refusal))
+            files.append(FileResult(name_of(arrival.path), refusal=arrival.refusal))
             continue
         row = counts[arrival.file_id]
         if not (arrival.is_new or in_full):
             row = row | dict.fromkeys(("accepted", "replaced", "quarantined", "waiting"), 0) | {"repeats": row["rows"]}
         files.append(
             FileResult(
-                arrival.path.name,
+                name_of(arrival.path),
                 rows=row["rows"],
                 accepted=row["accepted"] + row["replaced"],  # and at once corrected by a later file
                 quarantined=row["quarantined"],

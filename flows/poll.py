@@ -36,18 +36,17 @@ class Answer:
 
 @contextmanager
 def polling(workspace: Folder, settings: Settings, enabled: bool) -> Iterator[list[Answer]]:
-    """The batches last until the end of the block. After a kill they are fetched again."""
+    """The batches last until the end of the block. After a kill they are fetched again. One caller at a time."""
     if not (enabled and any(source.url for source in settings.sources.values())):
         yield []
         return
     folder = workspace.root / ".polling"
-    with workspace.lock("poll", "another command to finish polling"):
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    try:
+        yield [_answer(name, poll, workspace) for name, poll in _polls(workspace, settings, folder).items()]
+    finally:
         shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir()
-        try:
-            yield [_answer(name, poll, workspace) for name, poll in _polls(workspace, settings, folder).items()]
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
 
 
 def _polls(workspace: Folder, settings: Settings, folder: Path) -> dict[str, Poll]:

@@ -10,11 +10,14 @@ from flows.workspace import create, read_settings
 from schemas.errors import WheelwatchError
 from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs, Summaries
 from schemas.tables.models import Fits
+from schemas.tables.records import Files
 from schemas.tables.sources import Sources
 from schemas.tables.stock import Retirements
 from warehouse.backup import replace_database
 from warehouse.database import open_warehouse
 from warehouse.folder import Folder, move
+from warehouse.ingest.archive import Archive
+from warehouse.ingest.fixity import lost_files, receipts_of_stored, words_for
 from warehouse.ingest.intake import Intake
 from warehouse.publish import publish
 from warehouse.snapshot import Snapshot
@@ -27,8 +30,9 @@ CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Summaries, Runs, F
 def rebuild(workspace: Folder) -> list[str]:
     """The old warehouse serves until the new one is whole. Returns the tables that it could no longer give."""
     settings = read_settings(workspace)
-    if not workspace.archive.exists():
+    if not (workspace.archive.exists() or workspace.has_lost_its_warehouse()):
         raise WheelwatchError(f"{workspace.root} has no archive to rebuild from.")
+    _require_whole_archive(workspace)
     create(workspace)
     draft = Folder(workspace.root / ".rebuilding")
     with workspace.lock("run", "a run to finish"), workspace.lock("send", "another command to finish sending"):
@@ -54,6 +58,20 @@ def rebuild(workspace: Folder) -> list[str]:
             refresh(db, settings)
             publish(db, workspace)
     return [model.table_name() for model in CARRIED_OVER if model.table_name() not in kept]
+
+
+def _require_whole_archive(workspace: Folder) -> None:
+    """The archive cannot tell that a whole folder of it is gone, but the warehouse and the snapshot can."""
+    archive, files = Archive(workspace), None
+    if workspace.database.exists():
+        with suppress(WheelwatchError), open_warehouse(workspace) as db:
+            receipts_of_stored(db, archive)  # mends them
+            files = tables.read(db, Files)
+    if files is None:
+        with suppress(WheelwatchError):
+            files = Snapshot(workspace).read(Files)
+    if files is not None and (lost := lost_files(archive, files)):
+        raise WheelwatchError(f"{words_for(lost)} Nothing was changed.")
 
 
 def _salvage(workspace: Folder) -> dict[str, pl.DataFrame]:

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -12,18 +13,27 @@ from schemas.errors import UsageError, WheelwatchError
 from schemas.progress import report
 from warehouse.database import Database
 from warehouse.folder import Folder, move
-from warehouse.ingest.archive import Archive
+from warehouse.ingest.archive import Archive, DamagedArchive, Receipt
+from warehouse.ingest.fixity import lost_files, receipts_of_stored, words_for
 from warehouse.migrate import log_of, marker, refuse_newer
 
 
 def back_up(db: Database, workspace: Folder, target: Path) -> None:
-    """The caller holds the warehouse, so nothing changes meanwhile. `db` is closed, as Windows cannot read it open."""
+    """The caller holds the warehouse, so nothing changes meanwhile. `db` is closed, as Windows cannot read it open.
+
+    With a damaged archive it is written all the same, as the warehouse then has the only copy of some rows;
+    but not over an earlier backup, which may have the sound files. Either way that is an error.
+    """
     if target.exists() and not zipfile.is_zipfile(target):
         raise UsageError(f"{target} exists and is not an earlier backup. Name another file.")
+    archive = Archive(workspace)
+    receipts_of_stored(db, archive)  # mends them
+    lost = lost_files(archive, db.query("from store.files"))
+    if lost and target.exists():
+        raise WheelwatchError(f"{words_for(lost)} {target} is left as it was; name another file to back up the rest.")
     db.execute("checkpoint")
     db.close()
-    archived = [path for path in workspace.archive.glob("[0-9]*/*") if not path.name.startswith(".")]
-    files = [workspace.settings_file, marker(workspace), workspace.database, *sorted(archived)]
+    files = [workspace.settings_file, marker(workspace), workspace.database, *archive.paths()]
     draft = target.with_name(f".{target.name}.tmp")
     try:
         with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1, strict_timestamps=False) as package:
@@ -33,6 +43,8 @@ def back_up(db: Database, workspace: Folder, target: Path) -> None:
         move(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+    if lost:
+        raise WheelwatchError(f"{words_for(lost)} All the rest is in {target}.")
 
 
 def restore(workspace: Folder, source: Path) -> None:
@@ -56,21 +68,32 @@ def restore(workspace: Folder, source: Path) -> None:
 
 def _move_in(backup: Folder, workspace: Folder) -> None:
     ours, theirs = Archive(workspace), Archive(backup)
-    shared = ours.file_ids() & theirs.file_ids()
-    if any(ours.receipt(file_id).sha256 != theirs.receipt(file_id).sha256 for file_id in shared):
+    kept, brought = _receipts(ours), _receipts(theirs)
+    if any(kept[file_id].sha256 != brought[file_id].sha256 for file_id in kept.keys() & brought.keys()):
         raise UsageError(
             f"{workspace.root} holds other files than this backup. Restore it into a new folder with --workspace."
         )
-    workspace.archive.mkdir(exist_ok=True)
-    for entry in backup.archive.glob("*"):
-        if int(entry.name) not in shared:
-            move(entry, workspace.archive / entry.name)
+    for file_id, receipt in brought.items():
+        file = file_id, receipt.name, receipt.sha256
+        if not ours.holds(*file) and theirs.holds(*file):
+            ours.put_back(receipt, theirs.source(receipt))
+        if file_id not in kept:
+            ours.amend(receipt)
     if workspace.settings_file.exists() and not filecmp.cmp(
         workspace.settings_file, backup.settings_file, shallow=False
     ):
         set_aside(workspace.settings_file)
     move(backup.settings_file, workspace.settings_file)
     replace_database(workspace, backup)
+
+
+def _receipts(archive: Archive) -> dict[int, Receipt]:
+    """Those that can be read."""
+    receipts = {}
+    for file_id in archive.file_ids():
+        with suppress(DamagedArchive):
+            receipts[file_id] = archive.receipt(file_id)
+    return receipts
 
 
 def replace_database(workspace: Folder, new: Folder) -> None:
@@ -80,6 +103,7 @@ def replace_database(workspace: Folder, new: Folder) -> None:
         kept = set_aside(workspace.database)
         if log_of(workspace.database).exists():
             move(log_of(workspace.database), log_of(kept))
+    log_of(workspace.database).unlink(missing_ok=True)  # of a deleted warehouse; it must not be replayed into this one
     move(new.database, workspace.database)
 
 

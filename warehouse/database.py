@@ -29,6 +29,8 @@ _CONFIG: dict[str, str | bool | int | float | list[str]] = {
 }
 
 _ROW_GROUP = 122_880
+_INTERRUPTED = "Query interrupted"  # DuckDB's word for Ctrl+C
+_OF_THE_MACHINE = (duckdb.OperationalError, duckdb.FatalException)
 _LEDGER_TABLE = re.compile(
     rf"\b(?:from|join)\s+(?:main\.)?\"?({'|'.join(ledger.NAMES & set(TABLES))})\b", re.IGNORECASE
 )
@@ -37,6 +39,7 @@ Parameters = Mapping[str, object] | None
 StateKey = Literal[
     "ledger",  # the list of its parts, as JSON; none until the rows have been judged for it
     "revision",  # counts the batches of wheels that were judged
+    "refreshed_to",  # the last file with which the rows were judged and the KPIs computed to the end
     "judged_with",  # a stamp of the checks and settings that gave the records
     "fleet_unchecked_after",  # the revision after which the fleet-wide checks have not seen the wheels, if any
     "surveyed",  # the settings and rows that the fleets were last looked over with
@@ -158,6 +161,7 @@ class Database:
 def open_warehouse(workspace: Folder) -> Iterator[Database]:
     """Open the warehouse, creating or migrating it. It admits one process, so hold it briefly."""
     refuse_newer(workspace)
+    refuse_lost(workspace)
     workspace.root.mkdir(parents=True, exist_ok=True)
     with workspace.lock("warehouse", "another wheelwatch command to finish with the warehouse"):
         try:
@@ -169,11 +173,25 @@ def open_warehouse(workspace: Folder) -> Iterator[Database]:
                 raise WheelwatchError(disk_full(workspace.root)) from error
             raise
         except RuntimeError as error:
-            if str(error) == "Query interrupted":  # DuckDB's word for Ctrl+C, which is not a step's failure
+            if str(error) == _INTERRUPTED:  # which is not a step's failure
                 raise KeyboardInterrupt from error
             raise
-        except (duckdb.OperationalError, duckdb.FatalException) as error:
+        except _OF_THE_MACHINE as error:
             raise WheelwatchError(_explain(workspace.database, error)) from error
+
+
+def refuse_lost(workspace: Folder) -> None:
+    """A new warehouse would publish over the snapshot, which has the last copy of what people did."""
+    if workspace.has_lost_its_warehouse():
+        raise WheelwatchError(
+            f"{workspace.database} is missing. Run `wheelwatch rebuild`, which reads the archive again and keeps "
+            "acknowledgements and retirements; or `wheelwatch restore` with a backup. Nothing was changed."
+        )
+
+
+def is_foreseen(error: BaseException) -> bool:
+    """Whether it has words for the user, or comes from the disk or the keyboard. Any other is a defect of the code."""
+    return isinstance(error, (WheelwatchError, OSError, *_OF_THE_MACHINE)) or str(error) == _INTERRUPTED
 
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:

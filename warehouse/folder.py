@@ -2,6 +2,7 @@
 
 import os
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -64,6 +65,13 @@ class Folder:
     def log_file(self) -> Path:
         return self.root / "wheelwatch.log"
 
+    def has_lost_its_warehouse(self) -> bool:
+        """Whether there is none, though an archive or a snapshot shows that there was one."""
+        if self.database.exists():
+            return False
+        # Asked again, as another command may just have made the warehouse and then archived a file.
+        return any([*self.archive.glob("[0-9]*"), *self.snapshot.glob("manifest.json")]) and not self.database.exists()
+
     @contextmanager
     def lock(self, name: str, waiting_for: str) -> Iterator[None]:
         """Hold one of the workspace's locks. The system frees it when its holder dies; a thread may take it twice."""
@@ -95,7 +103,7 @@ def move(source: Path, target: Path) -> None:
 
 def write_atomically(path: Path, content: bytes, mode: int = 0o666) -> None:
     """Readers see the old file or the whole new one, also after a crash."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         draft.touch(mode)
         with draft.open("wb") as file:

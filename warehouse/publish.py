@@ -49,11 +49,12 @@ def _previous(folder: Path) -> Manifest | None:
 
 
 def _clear_away(folder: Path, manifest: Manifest, previous: Manifest | None) -> None:
-    current = {MANIFEST, *(part.file for part in manifest.parts())}
+    current = {part.file for part in manifest.parts()}
     for part in previous.parts() if previous else []:
         if part.file not in current and (folder / part.file).exists():
             (folder / part.file).touch()  # its grace starts now
     for path in folder.iterdir():
-        if path.name not in current and time.time() - path.stat().st_mtime > GRACE_SECONDS:
+        is_ours = path.suffix in (".parquet", ".tmp") and path.is_file()
+        if is_ours and path.name not in current and time.time() - path.stat().st_mtime > GRACE_SECONDS:
             with suppress(PermissionError):  # on Windows, while a reader has it open; the next run clears it
                 path.unlink()

@@ -6,15 +6,21 @@ before the warehouse commits, so the archive is never behind the warehouse.
 
 import hashlib
 import os
+import re
 import shutil
 from datetime import date, datetime
 from pathlib import Path
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
+from schemas.errors import WheelwatchError
 from warehouse.folder import Folder, move, write_atomically
 
 _RECEIPT = "receipt.json"
+
+
+class DamagedArchive(WheelwatchError):
+    """A receipt is missing or cannot be read."""
 
 
 class Action(BaseModel):
@@ -44,7 +50,7 @@ class Archive:
     def file_ids(self) -> set[int]:
         if not self._root.exists():
             return set()
-        return {int(folder.name) for folder in self._root.iterdir() if folder.name.isdigit()}
+        return {int(folder.name) for folder in self._root.iterdir() if re.fullmatch("[0-9]{6,}", folder.name)}
 
     def stage(self, source: Path) -> tuple[Path, str]:
         """Copy a file in and return the copy and its SHA-256, so that what is read is what is kept."""
@@ -69,9 +75,34 @@ class Archive:
         shutil.rmtree(self._draft, ignore_errors=True)
 
     def receipt(self, file_id: int) -> Receipt:
-        return Receipt.model_validate_json((self._folder(file_id) / _RECEIPT).read_bytes())
+        path = self._folder(file_id) / _RECEIPT
+        try:
+            return Receipt.model_validate_json(path.read_bytes())
+        except (FileNotFoundError, ValidationError):
+            raise DamagedArchive(f"{path} is missing or damaged. `wheelwatch restore` a backup to mend it.") from None
+
+    def holds(self, file_id: int, name: str, sha256: str) -> bool:
+        return digest_of(self.source_of(file_id, name)) == sha256
+
+    def put_back(self, receipt: Receipt, copy: Path) -> None:
+        """Move in a sound copy of a file whose own is lost."""
+        self._folder(receipt.file_id).mkdir(parents=True, exist_ok=True)
+        move(copy, self.source(receipt))
+
+    def remove(self, file_id: int) -> None:
+        """Only for a file that turns out to be refused. By one rename, so that a kill leaves no half of it."""
+        self.discard()
+        if self._folder(file_id).exists():
+            move(self._folder(file_id), self._draft)
+            self.discard()
+
+    def paths(self) -> list[Path]:
+        """Every file and receipt."""
+        folders = map(self._folder, sorted(self.file_ids()))
+        return [path for folder in folders for path in sorted(folder.glob("[!.]*")) if path.is_file()]
 
     def amend(self, receipt: Receipt) -> None:
+        self._folder(receipt.file_id).mkdir(parents=True, exist_ok=True)
         write_atomically(self._folder(receipt.file_id) / _RECEIPT, receipt.model_dump_json(indent=2).encode())
 
     def source(self, receipt: Receipt) -> Path:
@@ -82,6 +113,15 @@ class Archive:
 
     def _folder(self, file_id: int) -> Path:
         return self._root / f"{file_id:06}"
+
+
+def digest_of(path: Path) -> str:
+    """Its SHA-256; empty if it is missing."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except FileNotFoundError:
+        return ""
 
 
 def _stored_name(name: str) -> str:

@@ -7,6 +7,8 @@ from schemas.record import ROW_BITS
 from warehouse.database import Database
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Action, Archive
+from warehouse.ingest.fixity import receipt_of
+from warehouse.ingest.removal import mark_as_stale
 
 
 def accept_row(db: Database, workspace: Folder, file: str, row: int, sheet: str | None, action: Action) -> int:
@@ -25,7 +27,7 @@ def accept_row(db: Database, workspace: Folder, file: str, row: int, sheet: str 
     if fixed := [rule for rule in errors["rule"] if CHECKS[rule].fixed]:
         raise UsageError(f"{file} row {row} is incomplete ({fixed[0]}), so it cannot be accepted. Load a mended row.")
     archive = Archive(workspace)
-    receipt = archive.receipt(file_id)
+    receipt = receipt_of(db, archive, file_id)
     with db.transaction():
         for row_id in errors["row_id"].unique():
             receipt.accepted[row_id - (file_id << ROW_BITS)] = action
@@ -37,21 +39,15 @@ def accept_row(db: Database, workspace: Folder, file: str, row: int, sheet: str 
 
 def withdraw_file(db: Database, workspace: Folder, file: str, action: Action) -> int:
     """Take a file's rows out of every figure, and return how many there were. It stays in the archive."""
-    chosen = {"file_id": _find_file(db, file)}
-    archive = Archive(workspace)
+    file_id, archive = _find_file(db, file), Archive(workspace)
+    chosen = {"file_id": file_id}
     with db.transaction():
         db.execute(
             "update store.files set withdrawn_at = $at, withdrawn_note = $note where file_id = $file_id",
             {**chosen, "at": action.at, "note": action.note},
         )
-        db.execute(
-            """insert into store.stale_wheels select distinct wheel from store.rows
-            where file_id = $file_id
-            or row_id in (select row_id from store.replacements where by_file_id = $file_id)
-            or row_id in (select row_id from store.cancellations where by_file_id = $file_id)""",
-            chosen,
-        )
-        archive.amend(archive.receipt(chosen["file_id"]).model_copy(update={"withdrawn": action}))
+        mark_as_stale(db, [file_id])
+        archive.amend(receipt_of(db, archive, file_id).model_copy(update={"withdrawn": action}))
     return db.value("select rows from store.files where file_id = $file_id", chosen)
 
 

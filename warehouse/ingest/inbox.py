@@ -1,5 +1,6 @@
 """Finding the files to load: in the inbox, or as the user named them."""
 
+import shutil
 import signal
 import sys
 import time
@@ -7,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from schemas.errors import FileRefused
+from warehouse.ingest.archive import digest_of
 
 QUIET_SECONDS = 2.0  # a file changed more recently than this may still be growing
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
@@ -33,6 +35,15 @@ def inbox_files(inbox: Path) -> tuple[list[Path], list[Path]]:
     time.sleep(min(max(newest + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
     ready = [path for path, state in states.items() if _state(path) == state and not _is_being_written(path)]
     return sorted(ready, key=lambda path: (states[path][0], path)), sorted(states.keys() - set(ready))
+
+
+def set_aside(inbox: Path, file: Path, name: str) -> Path:
+    """Keep a file in the inbox, where it is tried again at each run and has an alert until it is taken out."""
+    if file.resolve().is_relative_to(inbox.resolve()):
+        return file
+    folder = inbox / f"set-aside-{digest_of(file)[:8]}"  # as another may have the same name
+    folder.mkdir(exist_ok=True)
+    return Path(shutil.copyfile(file, folder / name))
 
 
 def _files_in(folder: Path) -> list[Path]:

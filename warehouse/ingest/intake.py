@@ -1,6 +1,5 @@
 """Storing files: each whole, or not at all if it is refused."""
 
-import hashlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,9 +17,12 @@ from schemas.record import ROW_BITS
 from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.folder import Folder
-from warehouse.ingest.archive import Archive, Receipt
+from warehouse.ingest.archive import Archive, Receipt, digest_of
 from warehouse.ingest.cancellations import store_cancellations
+from warehouse.ingest.defects import defect_in, refusal_for
 from warehouse.ingest.doubts import store_doubts
+from warehouse.ingest.fixity import receipt_of, receipts_of_stored
+from warehouse.ingest.removal import remove_files
 from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
 from warehouse.readers.formats import require_small_enough
@@ -40,10 +42,11 @@ class Arrival:
     refusal: str | None = None
     notes: list[str] = field(default_factory=list)
     sha256: str | None = None
+    has_failed: bool = False  # it is refused for a defect of the code, not for one of its own
 
     def is_unchanged(self) -> bool:
         """Whether the file still holds what was archived, and so is safe to delete."""
-        return _digest(self.path) == self.sha256
+        return digest_of(self.path) == self.sha256
 
 
 class Intake:
@@ -61,7 +64,7 @@ class Intake:
             report("Reading the archive", done, len(behind))
             receipt = self._archive.receipt(file_id)
             try:
-                if _digest(self._archive.source(receipt)) != receipt.sha256:
+                if not self._archive.holds(file_id, receipt.name, receipt.sha256):
                     raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
                 source = self._archive.source(receipt)
                 reading = Reading(source, self._settings, receipt.name, receipt.received_on, receipt.read_by)
@@ -74,10 +77,11 @@ class Intake:
     def redo_actions(self) -> None:
         """After a restore: the withdrawals and acceptances that the archive knows of, and the warehouse does not."""
         db = self._db
+        receipts = receipts_of_stored(db, self._archive)
         with db.transaction():
             db.execute("delete from store.waivers")
-            for file_id in sorted(self._archived):
-                self._store_actions(self._archive.receipt(file_id))
+            for receipt in receipts:
+                self._store_actions(receipt)
             db.set_state("judged_with", "")
 
     def _store_actions(self, receipt: Receipt) -> None:
@@ -96,14 +100,42 @@ class Intake:
         self, paths: Sequence[Path], today: date, on_read: Callable[[Reading], None] | None = None
     ) -> list[Arrival]:
         """Archive and store these files. One that is already stored changes nothing."""
-        stored = dict(self._db.query("select sha256, file_id from store.files where withdrawn_at is null").rows())
         arrivals: list[Arrival] = []
         for start in range(0, len(paths), FILES_AT_A_TIME):
-            with self._writing() as writer:
-                for path in paths[start : start + FILES_AT_A_TIME]:
-                    report("Reading files", len(arrivals), len(paths))
-                    arrivals.append(self._take(writer, stored, path, today, on_read))
+            self._take_together(paths[start : start + FILES_AT_A_TIME], today, on_read, arrivals, len(paths))
         return arrivals
+
+    def _take_together(
+        self,
+        paths: Sequence[Path],
+        today: date,
+        on_read: Callable[[Reading], None] | None,
+        arrivals: list[Arrival],
+        total: int,
+    ) -> None:
+        """Adds to `arrivals`. If the code fails, the files are taken back and tried in halves, to find the one."""
+        stored = dict(self._db.query("select sha256, file_id from store.files where withdrawn_at is null").rows())
+        done, last_id = len(arrivals), self._last_id
+
+        def attempt() -> None:
+            with self._writing() as writer:
+                for path in paths:
+                    report("Reading files", len(arrivals), total)
+                    arrivals.append(self._take(writer, stored, path, today, on_read))
+
+        if not (defect := defect_in(attempt)):
+            return
+        taken = range(last_id + 1, self._last_id + 2)  # and the one that was being stored
+        remove_files(self._db, taken)  # inside the transaction of `check`, nothing has been rolled back
+        for file_id in taken:
+            self._archive.remove(file_id)
+        del arrivals[done:]
+        self._last_id = last_id
+        if len(paths) == 1:
+            arrivals.append(Arrival(paths[0], refusal=refusal_for(name_of(paths[0]), defect), has_failed=True))
+            return
+        for half in (paths[: len(paths) // 2], paths[len(paths) // 2 :]):
+            self._take_together(half, today, on_read, arrivals, total)
 
     @contextmanager
     def _writing(self) -> Iterator[RowWriter]:
@@ -119,13 +151,13 @@ class Intake:
         today: date,
         on_read: Callable[[Reading], None] | None,
     ) -> Arrival:
-        name = path.name.encode(errors="replace").decode()
+        name = name_of(path)
         try:
             _require_plain_file(path, name)
             copy, sha256 = self._archive.stage(path)
             known = stored.get(sha256)
             if known and not on_read:
-                return Arrival(path, known, sha256=sha256)
+                return Arrival(path, known, notes=self._mend(known, copy, name), sha256=sha256)
             reading = Reading(copy, self._settings, name, today)
             if on_read:
                 on_read(reading)
@@ -152,6 +184,14 @@ class Intake:
             return Arrival(path, refusal=f"{name}: {error.strerror}.")
         finally:
             self._archive.discard()
+
+    def _mend(self, file_id: int, copy: Path, name: str) -> list[str]:
+        """A file that comes again takes the place of its archived copy, if that is lost. Returns a note if so."""
+        receipt = receipt_of(self._db, self._archive, file_id)
+        if self._archive.holds(file_id, receipt.name, receipt.sha256):
+            return []
+        self._archive.put_back(receipt, copy)
+        return [f"{name}: its copy in the archive was missing or damaged, and is now mended."]
 
     def _store(self, writer: RowWriter, receipt: Receipt, reading: Reading) -> None:
         db, first_id = self._db, receipt.file_id << ROW_BITS
@@ -184,12 +224,9 @@ class Intake:
         self._store_actions(receipt)
 
 
-def _digest(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except FileNotFoundError:
-        return ""
+def name_of(path: Path) -> str:
+    """A file's name need not be valid text."""
+    return path.name.encode(errors="replace").decode()
 
 
 def _one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:

@@ -4,7 +4,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.dates import days_between
-from schemas.identity import fleet_setting, with_fleet
+from schemas.identity import UNKNOWN, fleet_setting, with_fleet
 from schemas.settings import Settings
 from schemas.tables.mileage import Odometers
 
@@ -23,7 +23,7 @@ def owner(kind: str, name: pl.Expr) -> pl.Expr:
 def running_totals(mileage: pl.DataFrame, settings: Settings) -> DataFrame[Odometers]:
     """Readings go before distances, where a vehicle has both. For one day, the later file holds."""
     month_end = pl.coalesce(_DAY, "period_start").dt.month_end()
-    rows = with_fleet(mileage, settings).with_columns(
+    rows = with_fleet(mileage.with_columns(bogie_key=pl.lit(UNKNOWN)), settings).with_columns(
         owner=pl.coalesce(owner("bogie", pl.col("bogie")), owner("vehicle", pl.col("vehicle"))),
         fastest=fleet_setting(settings, "max_km_per_day"),
         date=pl.when("month_only").then(month_end).otherwise(_DAY),

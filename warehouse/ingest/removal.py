@@ -1,0 +1,29 @@
+"""Taking stored files back, with all that they did to the rows of other files."""
+
+from collections.abc import Sequence
+
+from warehouse.database import Database
+
+_CHOSEN = "in $files::integer[]"
+_OWN = ("store.rows", "store.mileage", "findings", "store.files")
+_LINKS = ("store.replacements", "store.cancellations")
+
+
+def mark_as_stale(db: Database, file_ids: Sequence[int]) -> None:
+    """The wheels that are judged otherwise without these files."""
+    linked = " or ".join(f"row_id in (select row_id from {table} where by_file_id {_CHOSEN})" for table in _LINKS)
+    db.execute(
+        f"insert into store.stale_wheels select distinct wheel from store.rows where file_id {_CHOSEN} or {linked}",
+        {"files": list(file_ids)},
+    )
+
+
+def remove_files(db: Database, file_ids: Sequence[int]) -> None:
+    """Unlike a withdrawal, this leaves no trace in the warehouse. The archive is not touched."""
+    chosen = {"files": list(file_ids)}
+    with db.transaction():
+        mark_as_stale(db, file_ids)
+        db.execute(f"delete from store.waivers where row_id >> 32 {_CHOSEN}", chosen)
+        for tables, column in ((_OWN, "file_id"), (_LINKS, "by_file_id")):
+            for table in tables:
+                db.execute(f"delete from {table} where {column} {_CHOSEN}", chosen)
