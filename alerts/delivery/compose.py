@@ -31,13 +31,22 @@ class Message:
     body: str
     severity: str
     notices: list[str]  # the outbox rows that it settles
+    entries: int = 1  # how many of them it spells out
 
 
-def compose(notices: DataFrame[Notices], page: str, room: int) -> list[Message]:
-    """One message for all the alerts, or a few where the channel takes only `room` characters; then any summary."""
+def compose(notices: DataFrame[Notices], page: str, room: int, most: int = MOST_LISTED) -> list[Message]:
+    """One message for all the alerts, or a few of at most `room` characters and `most` entries; then any summary."""
     is_summary = pl.col("kind") == "summary"
     summaries = [_periodic(row, page, room) for row in notices.filter(is_summary).to_dicts()]
-    return _of_alerts(notices.filter(~is_summary), page, room) + summaries
+    return _of_alerts(notices.filter(~is_summary), page, room, most) + summaries
+
+
+def stand_in(message: Message, notices: DataFrame[Notices], page: str) -> Message:
+    """For a message that is refused however short it is made: it holds none of the depot's text."""
+    first, *others = notices.filter(pl.col("notice").is_in(message.notices)).to_dicts()
+    what = "Summary" if first["kind"] == "summary" else f"[{message.severity}] {first['rule']}"
+    more = f" and {len(others):,} more" if others else ""
+    return replace(message, body=f"{what} {first['id']}{more}: the text was refused here. See {page}/alerts", entries=0)
 
 
 def _periodic(summary: Row, page: str, room: int) -> Message:
@@ -46,13 +55,14 @@ def _periodic(summary: Row, page: str, room: int) -> Message:
     title = f"wheelwatch: {summary['subject']}{' (simulated data)' * summary['simulated']}"
     if room < SHORT_ROOM:  # a title would be put before the text, and take its room
         title, lines = "", [line for line in lines if not line.startswith("- ")]
-    kept = len(lines)
-    while len(body := "\n".join([*lines[:kept], *["..."] * (kept < len(lines)), end])) > room and kept:
-        kept -= 1
+    for kept in range(len(lines), -1, -1):
+        left_out = [f"... and {counted(len(lines) - kept, 'more line')}"] if kept < len(lines) else []
+        if len(body := "\n".join([*lines[:kept], *left_out, end])) <= room:
+            break
     return Message(title, body, "info", [summary["notice"]])
 
 
-def _of_alerts(notices: pl.DataFrame, page: str, room: int) -> list[Message]:
+def _of_alerts(notices: pl.DataFrame, page: str, room: int, most: int) -> list[Message]:
     rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)})
     topic = pl.col("rule").replace_strict({name: int(rule.topic) for name, rule in RULES.items()})
     has_ended = (pl.col("state") == "resolved") & ~pl.col("active")
@@ -67,10 +77,10 @@ def _of_alerts(notices: pl.DataFrame, page: str, room: int) -> list[Message]:
     if room < SHORT_ROOM:
         return [_short(batch, page, room) for batch in ([rows] if len(rows) > MOST_LISTED else ([row] for row in rows))]
     if len(rows) > MOST_LISTED:
-        return [_summary(rows, page, room)]
+        return [_summary(rows, page, room, most)]
     batches: list[list[Row]] = []
     for row in rows:
-        if not batches or len(_body([*batches[-1], row], page, room)) > room:
+        if not batches or len(batches[-1]) == most or len(_body([*batches[-1], row], page, room)) > room:
             batches.append([])
         batches[-1].append(row)
     return [_message(batch, _body(batch, page, room)) for batch in batches]
@@ -102,7 +112,8 @@ def _message(rows: list[Row], body: str) -> Message:
     )
     label = " (simulated data)" if any(row["simulated"] for row in rows) else ""
     severity = "resolved" if resolved == len(rows) else rows[0]["severity"]
-    return Message(f"wheelwatch: {', '.join(counts)}{label}", body, severity, [row["notice"] for row in rows])
+    title = f"wheelwatch: {', '.join(counts)}{label}"
+    return Message(title, body, severity, [row["notice"] for row in rows], len(rows))
 
 
 def _body(rows: list[Row], page: str, room: int) -> str:
@@ -143,26 +154,30 @@ def _short(rows: list[Row], page: str, room: int) -> Message:
     text = ("Simulated: " if row["simulated"] else "") + label + inert(whose + _words(row))
     end = f" {row['id']}" + (f" and {len(rows) - 1:,} more" if rows[1:] else "")
     if len(text + end) > room:  # three dots, as one "…" would more than halve what an SMS holds
-        text = text[: room - len(end) - 3].rsplit(" ", 1)[0].rstrip(".,;:") + "..."
+        text = re.sub(r" \S{0,30}$", "", text[: room - len(end) - 3]).rstrip(".,;:") + "..."
     linked = f"{text}{end} {f'{page}/alerts' if rows[1:] else _link(row, page)}"
-    return replace(_message(rows, linked if len(linked) <= room else text + end), title="")
+    return replace(_message(rows, linked if len(linked) <= room else text + end), title="", entries=1)
 
 
-def _summary(rows: list[Row], page: str, room: int) -> Message:
+def _summary(rows: list[Row], page: str, room: int, most: int) -> Message:
     by_rule = (
         pl.Series("rule", [row["rule"] for row in rows]).value_counts().sort("count", "rule", descending=[True, False])
     )
     counts = ", ".join(f"{count:,} {rule}" for rule, count in by_rule.rows())
-    opening = f"{len(rows):,} at once: {counts}. All are at {page}/alerts"
+    opening = f"{len(rows):,} at once: {counts}."
     # The gravest of each rule, before the second of any.
     place = dict.fromkeys(by_rule["rule"], 0)
     ranked: list[tuple[bool, int, int, Row]] = []
     for row in rows:
         ranked.append((row["severity"] != "critical", place[row["rule"]], len(ranked), row))
         place[row["rule"]] += 1
-    body = opening
-    for *_, row in sorted(ranked)[:MOST_LISTED]:
-        entry = f"\n\n{_entry(row, page, room)}"
-        if len(body) + len(entry) <= room:
-            body += entry
-    return _message(rows, body)
+
+    def body(entries: list[str]) -> str:
+        ending = f"{len(rows) - len(entries):,} more are left out here. All are at {page}/alerts"
+        return "\n\n".join([opening, *entries, ending])
+
+    entries: list[str] = []
+    for *_, row in sorted(ranked)[:most]:
+        if len(body(longer := [*entries, _entry(row, page, room)])) <= room:
+            entries = longer
+    return replace(_message(rows, body(entries)), entries=len(entries))

@@ -5,7 +5,6 @@ No error or log line from here holds any part of a URL that came from the enviro
 
 import copy
 import logging
-import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -28,6 +27,9 @@ ANSWER_SECONDS = 30.0  # Apprise's own 4 s is too short for many a workflow behi
 UNSET = "unset"  # the key of a route whose URL lacks a variable
 # Apprise escapes text for Markdown and HTML channels, and may add the title, after we have measured it.
 _ROOM_SHARE = 0.75
+# Characters that a service takes, where Apprise has another figure. Teams takes 28 KB, says Microsoft's "Create an
+# Incoming Webhook", of which the card and JSON's escapes need some; and a workflow drops more after accepting it.
+_MOST_CHARACTERS = {"NotifyWorkflows": 12_000, "NotifyNtfy": 4096}
 _KINDS = {"info": "info", "warning": "warning", "critical": "failure", "resolved": "success"}
 # A URL is the same destination after any of these is changed.
 _NOT_THE_ADDRESS = {"to", "cc", "bcc", "pass", "password", "rto", "cto", "verify", "retry", "wait"}
@@ -67,26 +69,31 @@ class Recipient:
         return outcome[-1]
 
     def _notify(self, message: Message) -> Failure | None:
-        from apprise import Apprise, NotifyLogEntry
+        from apprise import Apprise
+
+        from alerts.delivery.answers import loses_the_message, watching
 
         found = [failures.UNEXPLAINED]
 
-        def note_cause(entry: NotifyLogEntry, _: object) -> None:
+        def note_cause(*_: object) -> None:
             # Apprise gives only true or false, but it logs while it handles the exception.
             error = sys.exception()
-            if error and (isinstance(error, OSError) or len(found) == 1):  # an unreadable reply hides no status
+            if error and (isinstance(error, OSError) or len(found) == 1):
                 found.append(failures.of_error(error))
-            elif entry.level != "DEBUG" and (
-                status := re.search(r"(?:error|code|status)=([1-5]\d\d)\b", entry.message)
-            ):
-                found.append(failures.of_status(int(status[1])))
 
         sender = Apprise(self.service, log_callback=note_cause, log_level=logging.DEBUG)
-        with sender.notify(message.body, message.title, _KINDS[message.severity], "text") as result:
-            if result:
+        with (
+            watching() as answers,
+            sender.notify(message.body, message.title, _KINDS[message.severity], "text") as sent,
+        ):
+            if sent and not any(map(loses_the_message, answers)):
                 return None
+        refusals = [answer for answer in answers if not answer.ok or loses_the_message(answer)]
+        failure = found[-1]
+        if refusals and not failure.may_have_arrived:
+            failure = failures.of_status(refusals[-1].status_code, refusals[-1].headers)
         # With recipients that could not be taken apart, some may have had it.
-        return Failure(found[-1].cause, True) if _reach(self.service) > 1 and not found[-1].of_server else found[-1]
+        return Failure(failure.cause, True) if _reach(self.service) > 1 and not failure.of_server else failure
 
 
 Destination = Recipient | Unusable
@@ -127,6 +134,8 @@ def _recipients(service: "NotifyBase", url: str, name: str, template: str) -> It
         service.socket_read_timeout = max(service.socket_read_timeout, ANSWER_SECONDS)
     if "cto" not in options:  # for mail, this is the only time-out
         service.socket_connect_timeout = service.socket_read_timeout
+    if most := _MOST_CHARACTERS.get(type(service).__name__):
+        service = _altered(service, body_maxlen=most)
     address = _altered(service, password=None).url_id(lazy=False)
     settings = sorted(option for option in options.items() if option[0].lower() not in _NOT_THE_ADDRESS)
     parts, invalid = _taken_apart(service), getattr(service, "invalid_targets", [])

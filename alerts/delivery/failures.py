@@ -4,11 +4,17 @@ import smtplib
 import socket
 import ssl
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
+from typing import Literal
 from urllib.error import HTTPError
+
+LONGEST_WAIT = timedelta(days=1)  # that a server is granted, so that a slip of its own cannot stop the alerts
+LOSSY_REDIRECTS = (301, 302, 303)  # HTTP clients follow these with a GET, which has no body
 
 
 @dataclass(frozen=True)
@@ -16,6 +22,8 @@ class Failure:
     cause: str
     may_have_arrived: bool = False
     of_server: bool = False  # so its other recipients need not be tried
+    of_message: Literal["no", "perhaps", "yes"] = "no"  # its size or content was refused, so another may get through
+    wait: timedelta | None = None  # that the server asked for
 
 
 TIMED_OUT = Failure("It did not answer in time.", may_have_arrived=True)
@@ -34,16 +42,41 @@ _BEFORE_SENDING: dict[type[BaseException], str] = {
 # The functions of smtplib and http.client that wait for the answer to a message that has gone out.
 _AWAITING_ANSWER = {"data", "getresponse", "stream"}
 _GATEWAY_TIMEOUTS = (HTTPStatus.GATEWAY_TIMEOUT, 524)  # the server behind it may still have acted
-_ADVICE = dict.fromkeys((401, 403), " Check the login or token.") | {404: " Check the URL."}
+_ADVICE = (
+    dict.fromkeys((401, 403), " Check the login or token.")
+    | {404: " Check the URL."}
+    | dict.fromkeys(LOSSY_REDIRECTS, " A redirect of that kind loses the message: put the new address in the URL.")
+)
+_OF_MESSAGE = (400, 406, 413, 414, 422, 431, 451)
+_PERHAPS_OF_MESSAGE = (403, 500)  # as a firewall, or a script that chokes, answers too
 
 
-def of_status(status: int) -> Failure:
+def of_status(status: int, headers: Mapping[str, str] | None = None) -> Failure:
     phrase = ""
     with suppress(ValueError):
         phrase = f" ({HTTPStatus(status).phrase})"
+    cause = f"It answered with HTTP status {status}{phrase}.{_ADVICE.get(status, '')}"
+    if (wait := _retry_after(headers or {})) is not None and status >= HTTPStatus.BAD_REQUEST:
+        return Failure(f"{cause} It asked for a pause.", status in _GATEWAY_TIMEOUTS, of_server=True, wait=wait)
     return Failure(
-        f"It answered with HTTP status {status}{phrase}.{_ADVICE.get(status, '')}", status in _GATEWAY_TIMEOUTS
+        cause,
+        may_have_arrived=status in (*_GATEWAY_TIMEOUTS, HTTPStatus.SEE_OTHER),
+        of_message="yes" if status in _OF_MESSAGE else "perhaps" if status in _PERHAPS_OF_MESSAGE else "no",
     )
+
+
+def _retry_after(headers: Mapping[str, str]) -> timedelta | None:
+    """It is given in seconds, or as a time by the server's own clock."""
+    given = headers.get("Retry-After", "")
+    try:
+        seconds = float(given)
+    except ValueError:
+        try:
+            now = parsedate_to_datetime(headers["Date"]) if "Date" in headers else datetime.now(UTC)
+            seconds = (parsedate_to_datetime(given) - now).total_seconds()
+        except (ValueError, TypeError):
+            return None
+    return timedelta(seconds=min(seconds, LONGEST_WAIT.total_seconds())) if seconds >= 0 else None
 
 
 def of_error(error: BaseException) -> Failure:
@@ -55,7 +88,10 @@ def of_error(error: BaseException) -> Failure:
             code = max(code for code, _ in link.recipients.values())
             return Failure(f"The mail server refused this recipient (SMTP {code}).")
         if isinstance(link, smtplib.SMTPDataError):
-            return Failure(f"The mail server refused the message (SMTP {link.smtp_code}).")
+            cause = f"The mail server refused the message (SMTP {link.smtp_code})."
+            return Failure(cause, of_message="yes" if link.smtp_code >= 500 else "no")  # below 500, only for now
+        if isinstance(link, smtplib.SMTPSenderRefused) and link.smtp_code == 552:  # its size is announced first
+            return Failure("The mail server refused the message for its size (SMTP 552).", of_message="yes")
         for kind, cause in _BEFORE_SENDING.items():
             if isinstance(link, kind):
                 by_proxy = any(type(one).__name__ == "ProxyError" for one in chain)

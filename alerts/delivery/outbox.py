@@ -79,12 +79,12 @@ def hand_out(db: Database, name: str, route: RouteSettings, destinations: Sequen
 
 
 def due(
-    db: Database, route: str, destination: Destination, now: datetime
+    db: Database, route: str, destination: Destination, now: datetime, but: Sequence[str] = ()
 ) -> tuple[DataFrame[Dispatches], DataFrame[Notices]]:
-    """What to send to one destination now."""
+    """What to send to one destination now, `but` for some alerts."""
     # Its place in the route may have changed since they were made.
     named = _dispatches_to(db, route, destination.key).with_columns(destination=pl.lit(destination.name))
-    dispatches = retries.due(Dispatches.of(named), now)
+    dispatches = retries.due(Dispatches.of(named.filter(~pl.col("id").is_in(list(but)))), now)
     return dispatches, Notices.of(deliveries.waiting_notices(db, route).join(dispatches, on="notice", how="semi"))
 
 
@@ -103,8 +103,8 @@ def _is_time(db: Database, name: str, route: RouteSettings, now: datetime) -> pl
     slot, is_due = now.replace(hour=route.digest_hour, minute=0, second=0, microsecond=0), pl.lit(True)
     if now < slot:  # only yesterday's digest can be due, if it was missed
         slot -= timedelta(days=1)
-        is_due = pl.col("queued_at") < slot
-    return is_due & pl.lit((deliveries.last_sent(db, name) or datetime.min) < slot)
+        is_due = ~pl.col("queued_at").is_between(slot, now + timedelta(days=1))  # any later is by a wrong clock
+    return is_due & pl.lit((deliveries.last_sent(db, name, now) or datetime.min) < slot)
 
 
 def _wanted_by(route: RouteSettings) -> pl.Expr:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from alerts.delivery.failures import Failure
+from alerts.delivery.failures import LONGEST_WAIT, Failure
 from schemas.tables.alerts import Dispatches
 
 # The wait after each failure in a row. A destination that is down for a moment costs no more than a run.
@@ -24,11 +24,20 @@ def tried(dispatches: DataFrame[Dispatches], failure: Failure | None, now: datet
         else:
             row["unconfirmed"] += failure.may_have_arrived
             wait = timedelta(minutes=BACK_OFF_MINUTES[min(row["attempts"], len(BACK_OFF_MINUTES) - 1)])
+            wait = max(wait, failure.wait or wait)
             is_held = failure.may_have_arrived and row["unconfirmed"] >= MOST_COPIES - 1
-            outcome = {"state": "held", "next_attempt_at": None} if is_held else {"next_attempt_at": now + wait}
+            # A message that is refused for itself is tried at each run, and makes no other wait.
+            outcome = {"next_attempt_at": None if is_held or failure.of_message == "yes" else now + wait}
+            outcome |= {"state": "held"} if is_held else {}
             outcome["last_error"] = failure.cause
         rows.append(row | outcome | {"attempts": row["attempts"] + 1})
     return Dispatches.of(rows)
+
+
+def is_refused_for_itself(dispatches: DataFrame[Dispatches], failure: Failure) -> bool:
+    """An answer that more often means an outage is taken for one, until the tries without a wait are used up."""
+    has_failed_before = (dispatches["attempts"] >= BACK_OFF_MINUTES.count(0)).any()
+    return failure.of_message == "yes" or (failure.of_message == "perhaps" and has_failed_before)
 
 
 def released(dispatches: DataFrame[Dispatches]) -> DataFrame[Dispatches]:
@@ -40,4 +49,6 @@ def released(dispatches: DataFrame[Dispatches]) -> DataFrame[Dispatches]:
 def due(dispatches: DataFrame[Dispatches], now: datetime) -> DataFrame[Dispatches]:
     """Those of one destination to send now. One that is backing off has none."""
     waiting = dispatches.filter(state="waiting")
-    return Dispatches.of([] if (waiting["next_attempt_at"] > now).any() else waiting)
+    # A later time than any wait can give was set under a wrong clock.
+    is_backing_off = waiting["next_attempt_at"].is_between(now, now + 2 * LONGEST_WAIT, closed="right").any()
+    return Dispatches.of([] if is_backing_off else waiting)

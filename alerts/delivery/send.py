@@ -1,18 +1,22 @@
 """Sending the outbox. Each URL has its own thread, so a dead one delays no other."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import polars as pl
+from pandera.typing.polars import DataFrame
 
 from alerts.delivery import failures, outbox, retries
-from alerts.delivery.compose import Message, compose, one_for_each_alert, start_of_backlog
+from alerts.delivery.compose import Message, one_for_each_alert, start_of_backlog
 from alerts.delivery.destinations import Destination, destinations
 from alerts.delivery.failures import Failure
+from alerts.delivery.portions import Portion
 from alerts.delivery.proxies import system_proxies
 from alerts.delivery.undelivered import undelivered
 from alerts.settings import WorkspaceSettings
@@ -22,6 +26,9 @@ from warehouse.folder import Folder
 from warehouse.stores import deliveries
 
 Server = tuple[str, list[Destination]]  # a route, and the recipients of one of its URLs
+# A destination that asks for short pauses is granted them within the run. After a longer one, a later run goes on.
+PATIENCE, MOST_PAUSES = timedelta(seconds=30), 15
+MOST_REFUSED = 2  # alerts that are refused in every form while none is taken: beyond that, the destination is at fault
 
 
 @dataclass(frozen=True)
@@ -88,11 +95,23 @@ def _side_by_side(work: Callable[[str, list[Destination]], None], servers: list[
             done.result()
 
 
+class _Attempt(NamedTuple):
+    message: Message
+    going: DataFrame[Dispatches]  # what it settles, as that stood before
+    others: DataFrame[Dispatches]  # due to the same destination
+
+
 class _Sending:
     def __init__(self, workspace: Folder, settings: WorkspaceSettings, now: datetime, retry: bool) -> None:
-        self._workspace, self._settings, self.now, self._retry = workspace, settings, now, retry
+        self._workspace, self._settings, self._retry = workspace, settings, retry
+        self._start, self._started = now, time.monotonic()
         self._one_writer = threading.Lock()
         self._sent: dict[str, set[str]] = {}  # the notices, for each route that was tried
+
+    @property
+    def now(self) -> datetime:
+        """It runs on, as a pause that a server asks for counts from its answer."""
+        return self._start + timedelta(seconds=time.monotonic() - self._started)
 
     @contextmanager
     def writing(self) -> Iterator[Database]:
@@ -117,29 +136,57 @@ class _Sending:
             for route, sent in sorted(self._sent.items())
         ]
 
-    def _send_to(self, route: str, destination: Destination, failure: Failure | None) -> Failure | None:
-        """Message after message, until none is due or one fails. With `failure`, they fail untried."""
-        while True:
-            with self.writing() as db:
-                due, notices = outbox.due(db, route, destination, self.now)
-                if due.is_empty() or (not self._retry and due.filter(Dispatches.failing()).height):
-                    return None
-                notices = one_for_each_alert(notices)
-                if self._settings.routes[route].digest_hour is None:
-                    notices = start_of_backlog(notices)
-                message = compose(notices, self._settings.serve.link, destination.room)[0]
-                going = pl.col("id").is_in(notices.filter(pl.col("notice").is_in(message.notices))["id"].implode())
-                if not failure:  # stored first, so that a kill counts as a copy
-                    self._note(db, due.filter(going), failures.STOPPED)
-            failure = failure or destination.send(message)
-            with self.writing() as db:
-                sent = self._sent.setdefault(route, set())
-                self._note(db, due.filter(going), failure)
-                if failure:
-                    self._note(db, due.filter(~going), Failure(failure.cause))
-                    return failure
-                sent.update(message.notices)
-                outbox.release(db, route, destination.key)
+    def _send_to(self, route: str, destination: Destination, down: Failure | None) -> Failure | None:
+        """Message after message, until none is due or the destination fails. If it is `down`, they fail untried."""
+        portion, patience = Portion(destination.room), PATIENCE
+        set_aside: list[str] = []
+        has_taken_one = False
+        while attempt := self._next(route, destination, portion, set_aside):
+            failure = down or destination.send(attempt.message)
+            sent = self._sent.setdefault(route, set())
+            if failure is None:
+                with self.writing() as db:
+                    self._note(db, attempt.going, None)
+                    outbox.release(db, route, destination.key)
+                sent.update(attempt.message.notices)
+                portion, has_taken_one = portion.for_the_next(), True
+            elif not down and failure.wait and failure.wait <= patience and not failure.may_have_arrived:
+                self._take_back(attempt)
+                time.sleep(failure.wait.total_seconds())
+                patience -= max(failure.wait, PATIENCE / MOST_PAUSES)
+            elif (is_refused := retries.is_refused_for_itself(attempt.going, failure)) and portion.can_shrink:
+                self._take_back(attempt)
+                portion = portion.smaller_than(attempt.message)
+            elif is_refused and (has_taken_one or (failure.of_message == "yes" and len(set_aside) < MOST_REFUSED)):
+                with self.writing() as db:
+                    self._note(db, attempt.going, replace(failure, of_message="yes"))
+                set_aside.extend(attempt.going["id"])
+                portion = portion.for_the_next()
+            else:
+                with self.writing() as db:
+                    self._note(db, attempt.going, failure)
+                    self._note(db, attempt.others, Failure(failure.cause))
+                return failure
+        return None
 
-    def _note(self, db: Database, dispatches: pl.DataFrame, failure: Failure | None) -> None:
-        deliveries.update_dispatches(db, retries.tried(Dispatches.of(dispatches), failure, self.now))
+    def _next(self, route: str, destination: Destination, portion: Portion, set_aside: list[str]) -> _Attempt | None:
+        with self.writing() as db:
+            due, notices = outbox.due(db, route, destination, self.now, but=set_aside)
+            if due.is_empty() or (not self._retry and due.filter(Dispatches.failing()).height):
+                return None
+            notices = one_for_each_alert(notices)
+            if self._settings.routes[route].digest_hour is None:
+                notices = start_of_backlog(notices)
+            message = portion.first_message(notices, self._settings.serve.link)
+            is_going = pl.col("id").is_in(notices.filter(pl.col("notice").is_in(message.notices))["id"].implode())
+            attempt = _Attempt(message, Dispatches.of(due.filter(is_going)), Dispatches.of(due.filter(~is_going)))
+            self._note(db, attempt.going, failures.STOPPED)  # stored first, so that a kill counts as a copy
+            return attempt
+
+    def _take_back(self, attempt: _Attempt) -> None:
+        """It surely did not arrive, and is about to be tried again: that is all one try."""
+        with self.writing() as db:
+            deliveries.update_dispatches(db, attempt.going)
+
+    def _note(self, db: Database, dispatches: DataFrame[Dispatches], failure: Failure | None) -> None:
+        deliveries.update_dispatches(db, retries.tried(dispatches, failure, self.now))

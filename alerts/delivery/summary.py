@@ -48,7 +48,7 @@ def queue_summaries(db: Database, settings: WorkspaceSettings, as_of: date, now:
             "as_of": as_of,
             "written_at": now,
             "subject": f"{route.summary} summary of {as_of}",
-            "message": "\n\n".join(_of_fleet(db, fleet, settings, as_of, last) for fleet in fleets),
+            "message": "\n\n".join(_of_fleet(db, fleet, settings, as_of, last, now) for fleet in fleets),
             "simulated": any(fleet["simulated"] for fleet in fleets),
             "premature": None,
         }
@@ -62,7 +62,9 @@ def _is_for(route: RouteSettings, fleet: Row, settings: WorkspaceSettings) -> bo
     return own is not None and (fleet["fleet"] in route.fleets if route.fleets else not own.feed_ended)
 
 
-def _of_fleet(db: Database, fleet: Row, settings: WorkspaceSettings, as_of: date, last: Row | None) -> str:
+def _of_fleet(
+    db: Database, fleet: Row, settings: WorkspaceSettings, as_of: date, last: Row | None, now: datetime
+) -> str:
     name = fleet["fleet"]
     due = due_soon(
         tables.read(db, Forecasts, fleet=name),
@@ -74,7 +76,7 @@ def _of_fleet(db: Database, fleet: Row, settings: WorkspaceSettings, as_of: date
     lines = [
         f"Fleet {name}{' (simulated data)' * fleet['simulated']}, records up to {fleet['last_date']}",
         *_targets(tables.read(db, Targets, fleet=name)),
-        _alerts(tables.read(db, Alerts), name, last),
+        _alerts(tables.read(db, Alerts), name, last, now),
         *_changes(tables.read(db, Trends, fleet=name, by="fleet"), as_of),
     ]
     if due is None:
@@ -101,15 +103,15 @@ def _targets(targets: pl.DataFrame) -> list[str]:
     ]
 
 
-def _alerts(alerts: pl.DataFrame, fleet: str, last: Row | None) -> str:
+def _alerts(alerts: pl.DataFrame, fleet: str, last: Row | None, now: datetime) -> str:
     own = alerts.filter(pl.col("fleet").fill_null(fleet) == fleet, pl.col("severity") != "info")
     words = f"Alerts: {_by_rule(own.filter(state='open'))} open."
     if not last:
         return words
     # What was stored as history was never open.
     own = own.filter((pl.col("state") != "resolved") | (pl.col("changed_at") > pl.col("raised_at")))
-    new = own.filter(pl.col("raised_at") > last["written_at"])
-    ended = own.filter(pl.col("changed_at") > last["written_at"], state="resolved")
+    new = own.filter(pl.col("raised_at").is_between(last["written_at"], now, "right"))
+    ended = own.filter(pl.col("changed_at").is_between(last["written_at"], now, "right"), state="resolved")
     return f"{words} Since {last['as_of']}: {_by_rule(new)} raised, {_by_rule(ended)} resolved."
 
 

@@ -22,6 +22,8 @@ class Webhook:
         self.received = []
         self.paths = []
         self.status = 200
+        self.refuse = lambda body: None  # a status for this body
+        self.headers = {}
         self.reply = b""
         self.logins = []
         self.before_reply = lambda: None
@@ -39,12 +41,14 @@ class Webhook:
                 body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
                 hook.paths.append(self.path)
                 hook.logins.append(self.headers.get("Authorization"))
-                status = hook.status
+                status = hook.refuse(body) or hook.status
                 if body and status == 200:
                     hook.received.append(json.loads(body))
                 hook.before_reply()
                 with suppress(ConnectionError):  # the sender has given up
                     self.send_response(status)
+                    for header in hook.headers.items():
+                        self.send_header(*header)
                     self.end_headers()
                     self.wfile.write(hook.reply)
 
@@ -73,6 +77,7 @@ class Mailbox:
         self.received = []
         self.recipients = []  # of each message received
         self.refused = set()
+        self.banned = None  # a word that no message may hold
         self.password = None
         self.before_reply = lambda: None
         self._controller = None
@@ -88,6 +93,8 @@ class Mailbox:
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
+        if self.banned and self.banned in email.message_from_bytes(envelope.content).get_payload(decode=True).decode():
+            return "554 Message refused"
         self.recipients.append(envelope.rcpt_tos)
         self.received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
         await asyncio.to_thread(self.before_reply)

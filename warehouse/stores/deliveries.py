@@ -27,10 +27,11 @@ def failing_dispatches(db: Database) -> DataFrame[Dispatches]:
     return Dispatches.of(db.query("from dispatches where state != 'sent'").filter(Dispatches.failing()))
 
 
-def last_sent(db: Database, route: str) -> datetime | None:
-    """To any destination of the route."""
-    query = "select max(sent_at) from (from deliveries union all by name from dispatches) where route = $route"
-    return db.value(query, {"route": route})
+def last_sent(db: Database, route: str, now: datetime) -> datetime | None:
+    """To any destination of the route. A time after `now` comes from a wrong clock, and does not count."""
+    query = """select max(sent_at) from (from deliveries union all by name from dispatches)
+        where route = $route and sent_at <= $now"""
+    return db.value(query, {"route": route, "now": now})
 
 
 def last_told(db: Database) -> pl.DataFrame:
