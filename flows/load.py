@@ -22,6 +22,7 @@ from warehouse.backup import copy_warehouse
 from warehouse.database import Database, open_warehouse, refuse_lost
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Archive
+from warehouse.ingest.books import suggestion_of_book
 from warehouse.ingest.defects import defect_in, failing_files, refusal_for
 from warehouse.ingest.fixity import receipt_of
 from warehouse.ingest.inbox import inbox_files, named_files, set_aside
@@ -69,7 +70,7 @@ class LoadResult:
         return sum(getattr(file, count) for file in self.files)
 
 
-def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None) -> LoadResult:
+def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None, confirm: bool = False) -> LoadResult:
     """Load the files named, or else the inbox and the databases. One that fails holds up no other."""
     settings, files = read_settings(workspace), named_files(paths)
     refuse_lost(workspace)
@@ -81,7 +82,9 @@ def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = Non
         files, still_copying = (files, []) if paths else inbox_files(workspace.inbox)
         with polling(workspace, settings, enabled=not paths) as answers, open_warehouse(workspace) as db:
             batches = [one.batch for one in answers if one.batch]
-            arrivals = _take(db, workspace, settings, [*files, *batches], as_of)
+            intake = Intake(db, workspace, settings, confirm)
+            intake.catch_up()
+            arrivals = intake.take([*files, *batches], _today(as_of))
             if any(arrival.is_new for arrival in arrivals):
                 db.set_state("as_of", str(as_of or ""))
             arrivals = _refresh_without_failing_files(db, workspace, settings, arrivals)
@@ -93,7 +96,7 @@ def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = Non
                 _tidy_inbox(db, arrivals)
                 arrivals += note_answers(db, answers, polled)
             publish(db, workspace)
-            return _result(db, arrivals, [path.name for path in still_copying])
+            return _result(db, settings, arrivals, [path.name for path in still_copying])
 
 
 def check(
@@ -112,11 +115,12 @@ def check(
         else:  # it must neither be migrated, nor grow, nor keep a run waiting
             copy_warehouse(workspace, scratch)
         with open_warehouse(tried_on) as db, db.transaction(keep=False):
-            arrivals = _take(db, scratch, settings, files, as_of, on_read)
+            Intake(db, workspace, settings).catch_up()
+            arrivals = Intake(db, scratch, settings).take(files, _today(as_of), on_read)
             if not db.ledger.is_whole():
                 start_afresh(db)
             review(db, settings)
-            return _result(db, arrivals, [], in_full=True)
+            return _result(db, settings, arrivals, [], in_full=True)
 
 
 def _size(path: Path) -> int:
@@ -156,18 +160,9 @@ def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> Non
     raise FileRefused("\n".join(refusals))
 
 
-def _take(
-    db: Database,
-    workspace: Folder,
-    settings: Settings,
-    files: Sequence[Path],
-    as_of: date | None,
-    on_read: Callable[[Reading], None] | None = None,
-) -> list[Arrival]:
-    intake = Intake(db, workspace, settings)
-    intake.catch_up()
-    today = max(date.today(), as_of or date.min)  # looking back does not make stored history lie in the future
-    return intake.take(files, today, on_read)
+def _today(as_of: date | None) -> date:
+    """Looking back does not make stored history lie in the future."""
+    return max(date.today(), as_of or date.min)
 
 
 def _refresh_without_failing_files(
@@ -183,6 +178,7 @@ def _refresh_without_failing_files(
         with db.transaction():
             remove_files(db, [file_id])
             archive.remove(file_id)
+            Intake(db, workspace, settings).catch_up()  # later editions of its book relied on it
         refusal = refusal_for(receipt.name, defect)
         arrivals = [
             Arrival(one.path, refusal=refusal, has_failed=True) if one.file_id == file_id else one for one in arrivals
@@ -217,9 +213,13 @@ def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
             arrival.path.unlink()
 
 
-def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False) -> LoadResult:
+def _result(
+    db: Database, settings: Settings, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False
+) -> LoadResult:
     """With `in_full`, a file that was loaded before is reported as it stands, not as all repeats."""
     counts = {row["file_id"]: row for row in tables.read(db, Files).iter_rows(named=True)} if arrivals else {}
+    # Only the newest is asked whether it looks like a book, as that takes a look at all the earlier files.
+    newest = max((one.file_id for one in arrivals if one.file_id and one.is_new), default=None)
     files = []
     for arrival in arrivals:
         if arrival.file_id is None:
@@ -228,6 +228,8 @@ def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_
         row = counts[arrival.file_id]
         if not (arrival.is_new or in_full):
             row = row | dict.fromkeys(("accepted", "replaced", "quarantined", "waiting"), 0) | {"repeats": row["rows"]}
+        may_be_book = arrival.file_id == newest and row["repeats"]
+        advice = suggestion_of_book(db, arrival.file_id, row["source_file"], settings) if may_be_book else None
         files.append(
             FileResult(
                 name_of(arrival.path),
@@ -238,7 +240,7 @@ def _result(db: Database, arrivals: list[Arrival], still_copying: list[str], in_
                 waiting=row["waiting"],
                 already_loaded=not arrival.is_new,
                 simulated=row["simulated"],
-                notes=arrival.notes,
+                notes=[*arrival.notes, advice] if advice else arrival.notes,
             )
         )
     findings = findings_in(db, [one.file_id for one in arrivals if one.file_id and (one.is_new or in_full)])

@@ -9,12 +9,22 @@ from schemas.visits import VISIT_DAYS
 
 # Of a finding: whether it counts against the data-quality score.
 IS_FAULT = "rule not in ('half_record', 'corrected')"
+# The stored rows that count: their file is not withdrawn, and no later edition of its book has dropped them.
+LIVE_ROWS = """(
+    from store.rows semi join (from store.files where withdrawn_at is null) using (file_id) where dropped_by is null
+)"""
 SQL_FOLDER = Path(__file__).parent / "sql"
 
 _TEMPLATES = Environment(loader=FileSystemLoader(SQL_FOLDER), undefined=StrictUndefined, auto_reload=False)
 
 
-def sql(name: str) -> str:
-    """Users' values go in as parameters."""
+def sql(name: str, **names: object) -> str:
+    """`names` are those of tables and columns. Users' values go in as parameters."""
     template = _TEMPLATES.get_template(f"{name}.sql")
-    return template.render(record_columns=RecordColumns.polars_schema(), is_fault=IS_FAULT, visit_days=VISIT_DAYS)
+    return template.render(
+        record_columns=RecordColumns.polars_schema(),
+        is_fault=IS_FAULT,
+        live_rows=LIVE_ROWS,
+        visit_days=VISIT_DAYS,
+        **names,
+    )

@@ -23,6 +23,8 @@ class SourceSettings(Section):
 
     files: list[str] = Field(default=[], examples=[["lathe_*.csv"]])
     """Patterns for the names of these files: * is any text. The first source that matches is used."""
+    cumulative: bool = False
+    """Each file holds the whole history, and replaces the one before."""
     encoding: str | None = Field(default=None, examples=["cp1252"])
     """The code page of a text file."""
     separator: str | None = Field(default=None, pattern=r"^[\t !#-/:-@\\^|~]$", examples=[";"])
@@ -76,6 +78,8 @@ class SourceSettings(Section):
             raise ValueError('it needs files = ["…"], or a url and a query')
         if bool(self.url) != bool(self.query) or (not self.url and (self.watermark or self.key)):
             raise ValueError("a database needs both a url and a query")
+        if self.cumulative and self.url:
+            raise ValueError("cumulative is for files. In a database, mark a deleted row in a cancelled column")
         if re.search(r"(?<![:\w]):watermark\b", self.query or ""):
             raise ValueError("leave :watermark out of the query. Name its column as watermark, and the rest is added")
         return self

@@ -161,7 +161,7 @@ class Audit(InFile, _AsRead, name="audit", order="done_at source_file source_row
     """Something done to a stored row, with the row as it was read."""
 
     reference: str = required("The row's reference")
-    action: str = required("What was done", isin=["replaced", "correction", "accepted", "withdrawn"])
+    action: str = required("What was done", isin=["replaced", "correction", "accepted", "withdrawn", "dropped"])
     counterpart: str = optional("The row that replaced it, or that it corrects")
     done_at: pl.Datetime = required("When")
     done_by: str = optional("Who accepted it")
@@ -177,7 +177,7 @@ class Files(InFile, name="files", key="file_id"):
     accepted: int = required("Rows that count", ge=0)
     quarantined: int = required("Rows in quarantine", ge=0)
     repeats: int = required("Rows that were stored already", ge=0)
-    replaced: int = required("Rows that a later file corrected", ge=0)
+    replaced: int = required("Rows that a later file corrected or dropped", ge=0)
     waiting: int = required("Halves of a turning, whose other half has not come", ge=0)
     warned: int = required("Rows with a warning", ge=0)
     score: float = optional("The share of its new rows that broke no check", unit="%", ge=0, le=100)

@@ -12,7 +12,11 @@ from tests.support.records import MALMBANAN, found, history, load_rows, turning
 from warehouse.stores.history import fleet_histories
 from warehouse.stores.tables import source_of
 
-PRIVATE = {"store.rows": StoredRows, "store.sightings": Sightings, "store.visit_findings": VisitFindings}
+PRIVATE = {
+    "(select * exclude (dropped_by) from store.rows)": StoredRows,
+    "store.sightings": Sightings,
+    "store.visit_findings": VisitFindings,
+}
 
 
 def test_the_database_has_the_models_columns_and_no_table_without_one(workspace):

@@ -38,6 +38,7 @@ class Receipt(BaseModel):
     received_on: date  # the "today" against which its dates are judged
     loaded_at: datetime
     read_by: int = 1  # the READER that accepted it
+    is_edition: bool = False  # it came to replace the earlier files of a cumulative source
     withdrawn: Action | None = None
     accepted: dict[int, Action] = {}  # by the row's place among the file's rows
 

@@ -11,10 +11,11 @@ from warehouse.readers.reading import Reading
 _LIVE = "from store.cancellations where by_file_id in (select file_id from store.files where withdrawn_at is null)"
 
 
-def store_cancellations(db: Database, reading: Reading, file_id: int) -> None:
+def store_cancellations(db: Database, reading: Reading, file_id: int, spared: list[int]) -> None:
     """Note the values of earlier files that have all of a cancelled row's.
 
     Files overlap, so every copy goes. A database's row is taken only once, so a copy there is a row of its own.
+    The `spared` files are earlier editions of a book, from which the row is dropped instead.
     """
     given = pl.concat_list(pl.when(pl.col(name).is_not_null()).then(pl.lit(name)) for name in MEASUREMENTS)
     rows = with_keys(reading.cancelled).with_row_index().with_columns(measurement=given.list.drop_nulls())
@@ -22,9 +23,10 @@ def store_cancellations(db: Database, reading: Reading, file_id: int) -> None:
     found = db.query(
         f"""select index, old.row_id, old.wheel, old.time is not distinct from new.time as is_then
         from store.rows as old join new on old.wheel = new.wheel and old.date is not distinct from new.date
-        where old.file_id < $file_id and old.event is not distinct from new.event and {agree}
+        where old.file_id < $file_id and old.file_id not in $spared::integer[]
+        and old.event is not distinct from new.event and {agree}
         and (len(new.measurement) > 0 or coalesce({", ".join(f"old.{name}" for name in MEASUREMENTS)}) is null)""",
-        {"file_id": file_id},
+        {"file_id": file_id, "spared": spared},
         new=rows,
     )
     values = rows.select("index", "measurement").explode("measurement", empty_as_null=True)

@@ -4,11 +4,13 @@ from schemas.checks import CHECKS
 from schemas.checks.check import VALUE_LEFT_OUT
 from schemas.errors import UsageError
 from schemas.record import ROW_BITS
+from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Action, Archive
 from warehouse.ingest.fixity import receipt_of
-from warehouse.ingest.removal import mark_as_stale
+from warehouse.ingest.intake import Intake
+from warehouse.ingest.removal import mark_as_withdrawn
 
 
 def accept_row(db: Database, workspace: Folder, file: str, row: int, sheet: str | None, action: Action) -> int:
@@ -37,18 +39,15 @@ def accept_row(db: Database, workspace: Folder, file: str, row: int, sheet: str 
     return errors["row_id"].n_unique()
 
 
-def withdraw_file(db: Database, workspace: Folder, file: str, action: Action) -> int:
+def withdraw_file(db: Database, workspace: Folder, settings: Settings, file: str, action: Action) -> int:
     """Take a file's rows out of every figure, and return how many there were. It stays in the archive."""
     file_id, archive = _find_file(db, file), Archive(workspace)
-    chosen = {"file_id": file_id}
     with db.transaction():
-        db.execute(
-            "update store.files set withdrawn_at = $at, withdrawn_note = $note where file_id = $file_id",
-            {**chosen, "at": action.at, "note": action.note},
-        )
-        mark_as_stale(db, [file_id])
-        archive.amend(receipt_of(db, archive, file_id).model_copy(update={"withdrawn": action}))
-    return db.value("select rows from store.files where file_id = $file_id", chosen)
+        receipt = receipt_of(db, archive, file_id)
+        mark_as_withdrawn(db, file_id, action)
+        Intake(db, workspace, settings).catch_up()  # later editions of its book relied on it
+        archive.amend(receipt.model_copy(update={"withdrawn": action}))
+    return db.value("select rows from store.files where file_id = $file_id", {"file_id": file_id})
 
 
 def _find_file(db: Database, file: str) -> int:

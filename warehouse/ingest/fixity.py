@@ -52,6 +52,7 @@ def receipt_of(db: Database, archive: Archive, file_id: int) -> Receipt:
         **file,
         name=file["source_file"],
         read_by=READER,
+        is_edition=file["unchanged"] > 0,
         withdrawn=file["withdrawn_at"] and Action(by="unknown", at=file["withdrawn_at"], note=file["withdrawn_note"]),
         accepted={row_id % 2**ROW_BITS: Action(by=by, at=at, note=note) for row_id, by, at, note in waivers.rows()},
     )

@@ -1,5 +1,6 @@
 """Finding the files to load: in the inbox, or as the user named them."""
 
+import re
 import shutil
 import signal
 import sys
@@ -34,7 +35,7 @@ def inbox_files(inbox: Path) -> tuple[list[Path], list[Path]]:
     newest = max((changed for changed, _ in states.values()), default=0)
     time.sleep(min(max(newest + QUIET_SECONDS - time.time(), 0), QUIET_SECONDS))
     ready = [path for path, state in states.items() if _state(path) == state and not _is_being_written(path)]
-    return sorted(ready, key=lambda path: (states[path][0], path)), sorted(states.keys() - set(ready))
+    return sorted(ready, key=lambda path: (states[path][0], _natural_order(path))), sorted(states.keys() - set(ready))
 
 
 def set_aside(inbox: Path, file: Path, name: str) -> Path:
@@ -47,7 +48,7 @@ def set_aside(inbox: Path, file: Path, name: str) -> Path:
 
 
 def _files_in(folder: Path) -> list[Path]:
-    return sorted(
+    files = (
         path
         for path in folder.rglob("*")
         if path.is_file()
@@ -55,6 +56,12 @@ def _files_in(folder: Path) -> list[Path]:
         and path.suffix.lower() not in _UNFINISHED
         and path.name.lower() not in _LITTER
     )
+    return sorted(files, key=_natural_order)
+
+
+def _natural_order(path: Path) -> list[str]:
+    """Week 10 comes after week 9, as the later file corrects the earlier."""
+    return [re.sub("[0-9]+", lambda number: number[0].zfill(20), part) for part in path.parts]
 
 
 def _state(path: Path) -> tuple[float, int] | None:

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -18,11 +18,12 @@ from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Archive, Receipt, digest_of
+from warehouse.ingest.books import Edition, book_of, goes_back, outdated_editions
 from warehouse.ingest.cancellations import store_cancellations
 from warehouse.ingest.defects import defect_in, refusal_for
 from warehouse.ingest.doubts import store_doubts
 from warehouse.ingest.fixity import receipt_of, receipts_of_stored
-from warehouse.ingest.removal import remove_files
+from warehouse.ingest.removal import mark_as_withdrawn, remove_files
 from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
 from warehouse.readers.formats import require_small_enough
@@ -50,16 +51,25 @@ class Arrival:
 
 
 class Intake:
-    def __init__(self, db: Database, workspace: Folder, settings: Settings) -> None:
+    def __init__(self, db: Database, workspace: Folder, settings: Settings, confirmed: bool = False) -> None:
+        """With `confirmed`, a new edition of a book may drop any part of it."""
         self._db = db
+        self._confirmed = confirmed
         self._settings = settings
         self._archive = Archive(workspace)
         self._archived = self._archive.file_ids()
         self._last_id = max(db.value("select max(file_id) from store.files") or 0, *self._archived, 0)
 
     def catch_up(self) -> None:
-        """Store every archived file that the warehouse lacks, as after a kill or in a rebuild."""
-        behind = sorted(self._archived - set(self._db.query("select file_id from store.files")["file_id"]))
+        """Store every archived file that the warehouse lacks, as after a kill, or holds as an outdated edition."""
+        outdated = outdated_editions(self._db, self._settings)
+        stored = set(self._db.query("select file_id from store.files")["file_id"])
+        with self._db.transaction() if outdated else nullcontext():
+            if outdated:
+                remove_files(self._db, outdated)
+            self._read_again(sorted({*outdated, *(self._archived - stored)}))
+
+    def _read_again(self, behind: list[int]) -> None:
         for done, file_id in enumerate(behind):
             report("Reading the archive", done, len(behind))
             receipt = self._archive.receipt(file_id)
@@ -83,13 +93,11 @@ class Intake:
             for receipt in receipts:
                 self._store_actions(receipt)
             db.set_state("judged_with", "")
+            self.catch_up()
 
     def _store_actions(self, receipt: Receipt) -> None:
-        if action := receipt.withdrawn:
-            self._db.execute(
-                "update store.files set withdrawn_at = $at, withdrawn_note = $note where file_id = $file_id",
-                {"file_id": receipt.file_id, "at": action.at, "note": action.note},
-            )
+        if receipt.withdrawn:
+            mark_as_withdrawn(self._db, receipt.file_id, receipt.withdrawn)
         for place, action in receipt.accepted.items():
             row_id = (receipt.file_id << ROW_BITS) + place
             self._db.insert(
@@ -114,7 +122,9 @@ class Intake:
         total: int,
     ) -> None:
         """Adds to `arrivals`. If the code fails, the files are taken back and tried in halves, to find the one."""
-        stored = dict(self._db.query("select sha256, file_id from store.files where withdrawn_at is null").rows())
+        stored = dict(
+            self._db.query("select sha256, file_id from store.files where withdrawn_at is null order by 2").rows()
+        )
         done, last_id = len(arrivals), self._last_id
 
         def attempt() -> None:
@@ -155,7 +165,10 @@ class Intake:
         try:
             _require_plain_file(path, name)
             copy, sha256 = self._archive.stage(path)
+            book = book_of(name, self._settings)
             known = stored.get(sha256)
+            if known and book and goes_back(self._db, book, name, sha256):
+                known = None
             if known and not on_read:
                 return Arrival(path, known, notes=self._mend(known, copy, name), sha256=sha256)
             reading = Reading(copy, self._settings, name, today)
@@ -170,12 +183,13 @@ class Intake:
                 sha256=sha256,
                 received_on=today,
                 read_by=READER,
+                is_edition=book is not None,
                 loaded_at=datetime.now().replace(microsecond=0),
             )
-            self._store(writer, receipt, reading)
+            notes = self._store(writer, receipt, reading, is_new=True)
             self._archive.keep(receipt)
             stored[sha256] = self._last_id = receipt.file_id
-            return Arrival(path, receipt.file_id, is_new=True, notes=reading.notes, sha256=sha256)
+            return Arrival(path, receipt.file_id, is_new=True, notes=notes, sha256=sha256)
         except FileRefused as refusal:
             return Arrival(path, refusal=str(refusal))
         except (FileNotFoundError, PermissionError) as error:
@@ -193,35 +207,73 @@ class Intake:
         self._archive.put_back(receipt, copy)
         return [f"{name}: its copy in the archive was missing or damaged, and is now mended."]
 
-    def _store(self, writer: RowWriter, receipt: Receipt, reading: Reading) -> None:
-        db, first_id = self._db, receipt.file_id << ROW_BITS
-        count, simulated = 0, False
-        try:
-            for batch in _one_ahead(map(with_keys, reading.batches())):
-                row_id = pl.int_range(pl.len(), dtype=pl.Int64) + first_id + count + 1
-                writer.add(batch.with_columns(row_id=row_id, file_id=pl.lit(receipt.file_id, pl.Int32)))
-                count += batch.height
-                simulated |= bool(batch["simulated"].any())
-        except FileRefused:
-            if count:
-                writer.discard(receipt.file_id)
-            raise
+    def _store(self, writer: RowWriter, receipt: Receipt, reading: Reading, is_new: bool = False) -> list[str]:
+        """Returns the notes on it."""
+        db, file_id, tally = self._db, receipt.file_id, _Tally()
+        batches = tally.numbered(_one_ahead(map(with_keys, reading.batches())), file_id)
+        book = book_of(receipt.name, self._settings)
+        edition = Edition(db, book, receipt) if book else None
+        if edition and edition.earlier:
+            writer.flush()
+            edition.hold(batches)
+            is_confirmed = self._confirmed if is_new else receipt.is_edition
+            edition.replace_earlier(reading.mileage, may_refuse=is_new, is_confirmed=is_confirmed)
+            added = _add(writer, edition.new_rows(), file_id)
+            mileage, cancelled_mileage = edition.new_mileage(), pl.DataFrame()
+        else:
+            added = _add(writer, batches, file_id)
+            mileage, cancelled_mileage = reading.mileage, reading.cancelled_mileage
+        earlier, notes, doubts = (edition.earlier, edition.notes, edition.doubts) if edition else ([], [], [])
         if reading.cancelled.height:
             writer.flush()
-            store_cancellations(db, reading, receipt.file_id)
-        store_mileage(db, reading, receipt.file_id)
-        store_doubts(db, reading, receipt.file_id)
+            store_cancellations(db, reading, file_id, spared=earlier)
+        store_mileage(db, mileage, cancelled_mileage, file_id)
+        store_doubts(db, [*reading.doubts, *doubts], receipt.name, file_id)
+        rows = tally.rows + reading.mileage.height
         db.insert(
             "store.files",
-            file_id=receipt.file_id,
+            file_id=file_id,
             source_file=receipt.name,
             sha256=receipt.sha256,
             received_on=receipt.received_on,
             loaded_at=receipt.loaded_at,
-            rows=count + reading.mileage.height,
-            simulated=simulated,
+            rows=rows,
+            simulated=tally.simulated,
+            book=book,
+            builds_on=len(earlier),
+            unchanged=rows - added - mileage.height,
         )
         self._store_actions(receipt)
+        return [*reading.notes, *notes]
+
+
+@dataclass
+class _Tally:
+    """What has passed of one file's rows."""
+
+    rows: int = 0
+    simulated: bool = False
+
+    def numbered(self, batches: Iterator[pl.DataFrame], file_id: int) -> Iterator[pl.DataFrame]:
+        for batch in batches:
+            row_id = pl.int_range(pl.len(), dtype=pl.Int64) + (file_id << ROW_BITS) + self.rows + 1
+            self.rows += batch.height
+            self.simulated |= bool(batch["simulated"].any())
+            yield batch.with_columns(row_id=row_id, file_id=pl.lit(file_id, pl.Int32))
+
+
+def _add(writer: RowWriter, batches: Iterator[pl.DataFrame], file_id: int) -> int:
+    """All of them, or none if the file is refused on the way. Returns the count of rows."""
+    count = 0
+    try:
+        for batch in batches:
+            writer.add(batch)
+            count += batch.height
+    except FileRefused:
+        if count:
+            writer.discard(file_id)
+        raise
+    return count
 
 
 def name_of(path: Path) -> str:

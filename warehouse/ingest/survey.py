@@ -9,7 +9,7 @@ from schemas.identity import with_fleet
 from schemas.settings import Settings
 from schemas.tables.stock import OtherSizes
 from warehouse.database import Database
-from warehouse.queries import sql
+from warehouse.queries import LIVE_ROWS, sql
 from warehouse.stores import tables
 
 LARGE_ROWS = 200_000  # beyond which a day's rows change nothing, and are not worth a look at all the rest
@@ -17,10 +17,7 @@ LARGE_ROWS = 200_000  # beyond which a day's rows change nothing, and are not wo
 
 def surveyed(db: Database, settings: Settings, stamp: str) -> Settings:
     """The settings with each gauge tolerance as the readings call for. Also brings `other_sizes` up to date."""
-    rows, newest = db.query(
-        """select count(*), max(file_id) from store.rows
-        where file_id in (select file_id from store.files where withdrawn_at is null)"""
-    ).row(0)
+    rows, newest = db.query(f"select count(*), max(file_id) from {LIVE_ROWS}").row(0)
     seen = f"{stamp} {rows:.2g}" if rows > LARGE_ROWS else f"{stamp} {rows} {newest}"
     if db.state("surveyed") != seen:
         with db.transaction():

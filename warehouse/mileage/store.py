@@ -10,12 +10,11 @@ from warehouse.database import Database
 from warehouse.mileage.interpolate import OWNERS, with_odometers
 from warehouse.mileage.totals import running_totals
 from warehouse.queries import sql
-from warehouse.readers.reading import Reading
 from warehouse.stores import tables
 
 
-def store_mileage(db: Database, reading: Reading, file_id: int) -> None:
-    for rows, cancelled in ((reading.mileage, False), (reading.cancelled_mileage, True)):
+def store_mileage(db: Database, standing: pl.DataFrame, taken_back: pl.DataFrame, file_id: int) -> None:
+    for rows, cancelled in ((standing, False), (taken_back, True)):
         if rows.height:
             db.append("store.mileage", StoredMileage.of(rows.with_columns(file_id=file_id, cancelled=cancelled)))
 
@@ -23,8 +22,9 @@ def store_mileage(db: Database, reading: Reading, file_id: int) -> None:
 def update_odometers(db: Database, settings: Settings) -> None:
     """After a change of mileage or settings: work out the totals again, and mark the wheels that need them."""
     files = db.value(
-        """select list(file_id order by file_id) from store.files
-        where withdrawn_at is null and file_id in (select file_id from store.mileage)"""
+        """select list((file_id, rows) order by file_id)
+        from (select file_id, count(*) as rows from store.mileage where dropped_by is null group by file_id)
+        where file_id in (select file_id from store.files where withdrawn_at is null)"""
     )
     stamp = f"{files} {db.state('judged_with')}" if files else ""
     if stamp == (db.state("odometers_from") or ""):

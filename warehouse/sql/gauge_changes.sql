@@ -1,7 +1,7 @@
 -- One row per two inspections of a wheel in a row, up to its newest twelve: how its diameter changed between them.
 with inspections as (
     select distinct wheel, bogie_key, vehicle, bogie, date, diameter_before_mm
-    from store.rows semi join (from store.files where withdrawn_at is null) using (file_id)
+    from {{ live_rows }}
     where event = 'inspection' and diameter_before_mm is not null
 )
 select bogie_key, vehicle, bogie, diameter_before_mm - lead(diameter_before_mm) over newest_first as mm

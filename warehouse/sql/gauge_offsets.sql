@@ -1,7 +1,7 @@
 -- One row per turning between two inspections of its wheel: how much more they read than the lathe did.
 -- Wear makes the earlier read more and the later read less, so it drops out of their mean.
 with measured as (
-    from store.rows semi join (from store.files where withdrawn_at is null) using (file_id)
+    from {{ live_rows }}
     where diameter_before_mm is not null
 ),
 inspections as (

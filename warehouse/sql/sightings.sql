@@ -1,9 +1,6 @@
 -- One row per bogie, place and day, for the bogies in `touched`. Quarantined rows count, so that what
 -- the fleet-wide checks see does not depend on their own verdict.
-with live as (
-    select file_id from store.files where withdrawn_at is null
-),
-superseded as (
+with superseded as (
     select row_id from store.set_aside where status in ('repeat', 'replaced')
 ),
 standing as (
@@ -13,7 +10,7 @@ standing as (
         case when diameter_before_mm between 0 and 9999 and diameter_after_mm between 0 and 9999 then
             ((diameter_before_mm * 100)::bigint * 1000003 + (diameter_after_mm * 100)::bigint) % 2147483647
         end as diameters
-    from store.rows semi join touched using (bogie_key) semi join live using (file_id) anti join superseded using (row_id)
+    from {{ live_rows }} semi join touched using (bogie_key) anti join superseded using (row_id)
     where wheel != '' and date is not null and bogie_key between $first and $last
 ),
 turnings as (

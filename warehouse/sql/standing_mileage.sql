@@ -1,6 +1,8 @@
--- One row per row of mileage that is neither withdrawn nor cancelled by a later file, and whether it repeats one.
+-- One row per row of mileage that is not withdrawn, dropped or cancelled by a later file, and whether it repeats one.
 with live as (
-    select mileage.*, source_file from store.mileage join store.files using (file_id) where withdrawn_at is null
+    select mileage.*, source_file
+    from store.mileage join store.files using (file_id)
+    where withdrawn_at is null and dropped_by is null
 ),
 compared as (
     select

@@ -6,7 +6,7 @@ select
     quantile_disc(coalesce(diameter_after_mm, diameter_before_mm), 0.05) as smallest_mm,
     quantile_disc(coalesce(diameter_before_mm, diameter_after_mm), 0.95) as largest_mm,
     quantile_disc(diameter_after_mm, 0.05) as smallest_turned_mm
-from store.rows semi join (from store.files where withdrawn_at is null) using (file_id)
+from {{ live_rows }}
 where vehicle is not null
 group by vehicle
 having count(coalesce(diameter_before_mm, diameter_after_mm)) >= 4

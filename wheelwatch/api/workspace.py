@@ -60,9 +60,12 @@ class Workspace:
         """Write to the settings how these files are read, with the likeliest meaning of each unknown header."""
         return save_sources(self.folder, _paths(files))
 
-    def load(self, *files: PathLike, as_of: date | None = None) -> LoadResult:
-        """Check and store the files, or else the inbox and the databases, and update the KPIs."""
-        return load(self.folder, _paths(files), as_of)
+    def load(self, *files: PathLike, as_of: date | None = None, confirm: bool = False) -> LoadResult:
+        """Check and store the files, or else the inbox and the databases, and update the KPIs.
+
+        With `confirm`, a cumulative file or a database may drop or rewrite a large part of the history.
+        """
+        return load(self.folder, _paths(files), as_of, confirm)
 
     def run(self, *files: PathLike, as_of: date | None = None) -> "RunResult":
         """The whole job, as a Prefect flow: load, KPIs, models, alerts, notifications, snapshot."""
@@ -102,7 +105,7 @@ class Workspace:
     def withdraw(self, file: str, note: str = "", *, by: str | None = None) -> int:
         """Take a wrongly loaded file, by name or number, out of every figure. Returns how many rows it had."""
         with self._changing() as db:
-            return withdraw_file(db, self.folder, file, _action(by, note))
+            return withdraw_file(db, self.folder, self.settings, file, _action(by, note))
 
     def retire(self, vehicle: str, note: str = "", *, by: str | None = None) -> None:
         """Leave a vehicle out of forecasts, alerts and the work list from the next run on. Its history still counts."""

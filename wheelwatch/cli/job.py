@@ -91,10 +91,17 @@ def check(
 
 
 @app.command()
-def load(files: Files = None, workspace: WorkspaceOption = None, as_of: AsOfOption = None) -> None:
+def load(
+    files: Files = None,
+    workspace: WorkspaceOption = None,
+    as_of: AsOfOption = None,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Let a cumulative file or a database drop or rewrite much of the history.")
+    ] = False,
+) -> None:
     """Check and store records, and update the KPIs. No models, no alerts."""
     with progress():
-        result = open_workspace(workspace).load(*files or [], as_of=as_of)
+        result = open_workspace(workspace).load(*files or [], as_of=as_of, confirm=confirm)
     from wheelwatch.cli.summary import say_loaded
 
     say_loaded(result)

@@ -1,7 +1,17 @@
 -- One row per thing done to a stored row: replaced by a correction, that correction, accepted by a user,
--- or withdrawn with its file.
-with replaced as (
+-- dropped by a later edition of its book, or withdrawn with its file.
+with dropped as (
+    select old.row_id, old.dropped_by, min(new.row_id) as other_id
+    from (from store.rows where dropped_by is not null) as old
+    left join store.rows as new
+        on new.file_id = old.dropped_by and new.wheel = old.wheel and new.date is not distinct from old.date
+        and new.event is not distinct from old.event
+    group by old.row_id, old.dropped_by
+),
+replaced as (
     select row_id, other_id from store.set_aside where status = 'replaced'
+    union all
+    select row_id, other_id from dropped where other_id is not null
 ),
 actions as (
     select row_id, 'replaced' as action, other_id as counterpart, null::timestamp as done_at,
@@ -9,6 +19,10 @@ actions as (
     from replaced
     union all
     select other_id, 'correction', row_id, null, null, null from replaced
+    union all
+    select row_id, 'dropped', null, loaded_at, null, 'not in ' || source_file
+    from dropped join store.files on file_id = dropped_by
+    where other_id is null
     union all
     select row_id, 'accepted', null, accepted_at, accepted_by, note from store.waivers
     union all
