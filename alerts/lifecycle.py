@@ -56,7 +56,7 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
             if signal and (new := _raised(_if_long_past(signal, settings, as_of), old, now)):
                 changed.append(new)
                 raised += [new["id"]] if new["state"] == "open" else []
-        elif old["rule"] in detection.ran:
+        elif signal or old["rule"] in detection.ran:
             new, notice = _followed_up(old, signal, corrected.get((old["bogie_key"], old["event_date"])), view, now)
             changed += [new] if new != old else []
             notices += [(old["id"], notice)] if notice and not (is_upgrade and notice == "resolved") else []

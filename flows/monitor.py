@@ -17,18 +17,24 @@ from flows.runtime.log_file import logging_to
 from flows.runtime.page_address import with_running_page
 from flows.runtime.runners import started
 from flows.steps import RunResult
-from flows.workspace import read_settings
-from schemas.errors import WheelwatchError
+from flows.workspace import read_settings, settings_for_run
+from schemas.errors import SettingsError, WheelwatchError
 from schemas.progress import report, report_failure
+from schemas.settings import Settings
 from warehouse.folder import Folder
 
 WITHHELD = "The heartbeat is withheld until every alert is delivered."
+LOOKED_BACK = (
+    "This was a look back, as an earlier run was for {}. Nothing was sent, and the alerts stand as that run left them. "
+    "`wheelwatch replay` shows those of past days."
+)
 
 _task = task(cache_policy=NO_CACHE, persist_result=False)
 load_files = _task(load)
 fit_jobs = _task(fitting.fit_jobs)
 store_fits = _task(fitting.store_fits)
 raise_alerts = _task(steps.raise_alerts)
+look_back = _task(steps.look_back)
 publish_snapshot = _task(steps.publish_snapshot)
 export_tables = _task(steps.export_tables)
 
@@ -55,34 +61,51 @@ class RunFailed(WheelwatchError):
 def monitor(workspace: str, files: list[str] | None = None, as_of: date | None = None) -> RunResult:
     """Load, check, compute KPIs, fit, alert, notify and publish. Prefect stores these parameters: no secrets."""
     place = Folder.at(workspace)
-    settings = read_settings(place)
     # Prefect's concurrency slots can be orphaned by a kill; the system frees this lock.
     with place.lock("run", "another run to finish"), logging_to(place.log_file):
-        result = RunResult(as_of or date.today())
+        try:
+            settings = settings_for_run(place)
+        except SettingsError as error:
+            with _step(RunResult(date.today()), "alert"):
+                steps.tell_of_broken_settings(place, error)
+            raise
+        result, reached = RunResult(as_of or date.today()), None
         with _step(result, "load"):
+            reached = steps.day_looked_back_from(place, as_of)
             result.loaded = load_files(place, [Path(file) for file in files or []], as_of)
         with _step(result, "fit"):
             _fit(place, result)
-        with _step(result, "alert"):
-            result.raised, broken = raise_alerts(place, result.as_of, dict(result.failed))
-            result.failed |= broken
-        with _step(result, "send"):
-            _send(place, result)
+        if reached:
+            result.notes.append(LOOKED_BACK.format(reached))
+            with _step(result, "alert"):
+                result.failed |= look_back(place, result.as_of)
+        else:
+            with _step(result, "alert"):
+                result.raised, broken = raise_alerts(place, result.as_of, dict(result.failed))
+                result.failed |= broken
+            with _step(result, "send"):
+                _send(place, result)
         with _step(result, "publish"):
-            publish_snapshot(place, result, looked_back=as_of is not None)
+            publish_snapshot(place, result, was_given_day=as_of is not None)
         if settings.export.folder:
             with _step(result, "export"):
                 export_tables(place)
-        with _step(result, "finish"):
-            if steps.alert_on_late_steps(place, result.as_of, result.failed):
-                _send(place, result, retry=False)
-                steps.publish_snapshot(place, result, looked_back=as_of is not None)
-        if settings.serve.heartbeat_url and not result.failed:
-            problem = WITHHELD if result.undelivered else send_heartbeat(settings.serve.heartbeat_url)
-            result.notes += [problem] if problem else []
+        if not reached:
+            _finish(place, result, settings, was_given_day=as_of is not None)
     if result.failed:
         raise RunFailed(result)
     return result
+
+
+def _finish(place: Folder, result: RunResult, settings: Settings, was_given_day: bool) -> None:
+    """Tell of what failed after the alerts were raised, or else tell the outside monitor that all is well."""
+    with _step(result, "finish"):
+        if steps.alert_on_late_steps(place, result.as_of, result.failed):
+            _send(place, result, retry=False)
+            steps.publish_snapshot(place, result, was_given_day)
+    if settings.serve.heartbeat_url and not result.failed:
+        problem = WITHHELD if result.undelivered else send_heartbeat(settings.serve.heartbeat_url)
+        result.notes += [problem] if problem else []
 
 
 def _send(place: Folder, result: RunResult, retry: bool = True) -> None:

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from flows.runtime.children import child
 from flows.runtime.prefect_server import prefect_api, prepare_prefect
-from flows.workspace import read_settings
+from flows.workspace import read_settings, settings_for_run
 from schemas.errors import SettingsError, WheelwatchError
 from schemas.settings.serve import ServeSettings
 from warehouse.folder import Folder
@@ -34,6 +34,7 @@ def scheduled(workspace: Folder, since: datetime) -> Iterator[dict[str, subproce
             stack.enter_context(FileLock(workspace.root / "locks" / "serve.lock", timeout=0))
         except Timeout:
             raise WheelwatchError(f"Another `wheelwatch serve` is already running on {workspace.root}.") from None
+        settings_for_run(workspace)  # they may break before the first run
         api = stack.enter_context(prefect_api(workspace, scheduling=True))
         log = stack.enter_context((workspace.prefect_home / "schedule.log").open("wb"))
         environment = api.environment | {"PREFECT_LOGGING_LEVEL": "WARNING", "PREFECT_RUNNER_POLL_FREQUENCY": "5"}

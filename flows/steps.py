@@ -8,16 +8,18 @@ from pathlib import Path
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from alerts.delivery.send import Delivery
+from alerts.delivery.send import Delivery, send_due
 from alerts.delivery.summary import queue_summaries
 from alerts.delivery.undelivered import undelivered
-from alerts.detect import detect, detect_news
+from alerts.detect import Detection, detect, detect_news
 from alerts.lifecycle import reconcile
 from alerts.rule import WorkspaceView
 from alerts.rules import pipeline_failure
 from flows.fitting import are_current
 from flows.load import LoadResult
-from flows.workspace import read_settings
+from flows.runtime.page_address import with_running_page
+from flows.workspace import last_good_settings, read_settings
+from schemas.errors import SettingsError
 from schemas.tables.alerts import Alerts, Runs
 from warehouse.database import open_warehouse
 from warehouse.exports import export_all
@@ -25,7 +27,7 @@ from warehouse.folder import Folder
 from warehouse.publish import publish
 from warehouse.stores import tables
 from warehouse.stores.deliveries import failing_dispatches, wind_back
-from warehouse.stores.runs import log_run
+from warehouse.stores.runs import latest_day, log_run
 
 LATE_STEPS = ("alert", "send", "publish", "export")
 
@@ -78,6 +80,39 @@ def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tupl
         return raised, {step: cause for step, cause in view.failed_steps.items() if step not in failed}
 
 
+def day_looked_back_from(workspace: Folder, as_of: date | None) -> date | None:
+    """The day that the alerts have reached, if the run was given an earlier one.
+
+    A run whose day is still to come was a trial or a mistake, and makes no look back of one that keeps to the past.
+    """
+    if as_of is None:
+        return None
+    with open_warehouse(workspace) as db:
+        reached = latest_day(db, until=date.today() if as_of <= date.today() else date.max)
+    return reached if reached and reached > as_of else None
+
+
+def look_back(workspace: Folder, as_of: date) -> dict[str, str]:
+    """Run the detectors only for their charts and the targets. Returns those that failed."""
+    settings = read_settings(workspace)
+    with open_warehouse(workspace) as db, db.transaction():
+        view = WorkspaceView(db, settings, as_of, {})
+        detect(view, settings.alerts)
+        db.set_state("detected_with", "")
+        return view.failed_steps
+
+
+def tell_of_broken_settings(workspace: Folder, error: SettingsError) -> None:
+    """By the routes of the last good ones. It is an alert like any other, and so is sent once."""
+    settings = with_running_page(workspace, last_good_settings(workspace))
+    result = RunResult(date.today(), failed={"settings": str(error)})
+    with open_warehouse(workspace) as db, db.transaction():
+        found = Detection([pipeline_failure.broken_settings(str(error), result.as_of)])
+        result.raised = reconcile(db, found, settings, result.as_of)
+    send_due(workspace, settings)
+    publish_snapshot(workspace, result)
+
+
 def failing_routes(workspace: Folder) -> dict[str, str]:
     with open_warehouse(workspace) as db:
         return undelivered(failing_dispatches(db))
@@ -98,12 +133,12 @@ def alert_on_late_steps(workspace: Folder, as_of: date, failed: dict[str, str]) 
         return True
 
 
-def publish_snapshot(workspace: Folder, result: RunResult | None = None, looked_back: bool = False) -> None:
+def publish_snapshot(workspace: Folder, result: RunResult | None = None, was_given_day: bool = False) -> None:
     """With `result`, the run is also entered in `runs`."""
     with open_warehouse(workspace) as db:
         if result:
             with db.transaction():
-                db.set_state("as_of", str(result.as_of) if looked_back else "")
+                db.set_state("as_of", str(result.as_of) if was_given_day else "")
                 log_run(db, result.as_logged())
         publish(db, workspace)
 

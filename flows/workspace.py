@@ -1,6 +1,9 @@
 """Making a workspace, and reading its settings."""
 
+import stat
+
 from alerts.settings import WorkspaceSettings
+from schemas.errors import SettingsError
 from schemas.record import RECORD_COLUMNS
 from schemas.settings.reference import settings_template
 from schemas.settings.toml import read_toml
@@ -10,6 +13,23 @@ from warehouse.folder import TEMPLATE_FILE, Folder, write_atomically
 def read_settings(workspace: Folder) -> WorkspaceSettings:
     file = workspace.settings_file
     return read_toml(file, WorkspaceSettings) if file.exists() else WorkspaceSettings()
+
+
+def settings_for_run(workspace: Folder) -> WorkspaceSettings:
+    """Also keeps a copy of them, so that their routes can be told when the file breaks or vanishes."""
+    file, copy = workspace.settings_file, workspace.last_good_settings
+    if not file.exists():
+        if copy.exists():
+            raise SettingsError(f"{file} is missing. {copy.name} is a copy of it.")
+        return WorkspaceSettings()
+    settings, text = read_settings(workspace), file.read_bytes()
+    if not copy.exists() or copy.read_bytes() != text:
+        write_atomically(copy, text, stat.S_IMODE(file.stat().st_mode))
+    return settings
+
+
+def last_good_settings(workspace: Folder) -> WorkspaceSettings:
+    return read_toml(workspace.last_good_settings, WorkspaceSettings)
 
 
 def create(workspace: Folder) -> None:

@@ -42,6 +42,10 @@ class Folder:
         return self.root / SETTINGS_FILE
 
     @property
+    def last_good_settings(self) -> Path:
+        return self.root / "wheelwatch.last-good.toml"
+
+    @property
     def inbox(self) -> Path:
         return self.root / "inbox"
 

@@ -1,5 +1,7 @@
 """pipeline_failure: a step of the run failed, a route cannot deliver, or a model failed its convergence checks."""
 
+from datetime import date
+
 import polars as pl
 
 from alerts.delivery.undelivered import undelivered
@@ -16,6 +18,18 @@ def step_subject(step: str) -> str:
 
 def route_subject(route: str) -> str:
     return f"route|{route}"
+
+
+def broken_settings(cause: str, today: date) -> Signal:
+    """No detector can run then. The first run that can does not see this, and so ends it."""
+    return Signal(
+        "settings",
+        f"The settings cannot be used, so no records are loaded and no wheel is watched. {cause}",
+        event_date=today,
+        severity="critical",
+        advice="Mend the file, and the next run goes on. This went to the routes of the last good settings.",
+        rule=RULE.name,
+    )
 
 
 def _detect(view: WorkspaceView) -> list[Signal]:
@@ -54,8 +68,9 @@ RULE: Rule[Section] = Rule(
     "pipeline_failure",
     label="Job failed",
     topic=Topic.JOB,
-    severity="critical for a step or a route, warning for a model",
-    raised_when="A step failed, a route cannot deliver, or a model failed its convergence checks",
+    severity="critical; warning for a model",
+    raised_when="A step failed, the settings broke under `serve`, a route cannot deliver, or a model failed its "
+    "convergence checks",
     ending="It works again.",
     ending_is_news=True,
     of_workspace=_detect,

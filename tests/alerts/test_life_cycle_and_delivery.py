@@ -90,7 +90,7 @@ def test_a_corrected_record_resolves_its_alert_and_says_so(loaded, webhook):
     assert again in set(raised) - {first}
 
 
-def test_a_run_that_looks_back_resolves_nothing_that_came_later(loaded):
+def test_a_run_whose_clock_is_behind_resolves_nothing_that_came_later(loaded):
     alert_and_send(loaded)
     alert_and_send(loaded, date(2011, 6, 1))
     assert deep_cut(loaded)["state"] == "open"
