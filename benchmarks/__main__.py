@@ -12,6 +12,8 @@ NAMES = (
     "condition",
     "readings",
     "alerts",
+    "year",
+    "replay",
     "forecasts",
     "sampler",
     "life_cycle",

@@ -24,7 +24,7 @@ def seeds(fleets: int) -> range:
     return range(first, first + int(os.environ.get("FLEETS", fleets)))
 
 
-def loaded(folder: Path, scenario: Scenario, records: pl.DataFrame, limits: str = "") -> Workspace:
+def loaded(folder: Path, scenario: Scenario, records: pl.DataFrame | None, limits: str = "") -> Workspace:
     """With only the new and scrap diameters set, unless `limits` has more."""
     sizes = f"new_diameter_mm = {scenario.new_diameter_mm}\nscrap_diameter_mm = {scenario.scrap_diameter_mm}\n"
     root = folder / f"{scenario.kind}-{len(list(folder.iterdir()))}"

@@ -11,6 +11,7 @@ _HOMES = {
     "wheelwatch.api.analysis": "fit_paths fit_frailty fit_classical two_factor_analysis backtest",
     "wheelwatch.api.planning": "plan_interval read_study plan_cost fit_study plan_policy avoidable_metal work_list "
     "plan_outlook",
+    "wheelwatch.api.replay": "replay",
     "schemas.errors": "WheelwatchError FileRefused UsageError SettingsError UnfitData",
     "schemas.tables.records": "Record",
     "models.simulation": "simulate Scenario HazardShift WearShift",

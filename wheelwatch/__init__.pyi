@@ -21,5 +21,6 @@ from wheelwatch.api.planning import plan_outlook as plan_outlook
 from wheelwatch.api.planning import plan_policy as plan_policy
 from wheelwatch.api.planning import read_study as read_study
 from wheelwatch.api.planning import work_list as work_list
+from wheelwatch.api.replay import replay as replay
 from wheelwatch.api.workspace import Workspace as Workspace
 from wheelwatch.api.workspace import table_schema as table_schema

@@ -12,7 +12,7 @@ import typer
 from flows.runtime.caches import keep_caches_writable
 from flows.runtime.memory import spare_the_allocators
 from schemas.errors import WheelwatchError
-from wheelwatch.cli import alerts, data, fit, job, plan, recovery
+from wheelwatch.cli import alerts, data, fit, job, plan, recovery, replay
 from wheelwatch.cli.examples import add_examples
 from wheelwatch.cli.options import WORKSPACE_VARIABLE, WorkspaceOption
 from wheelwatch.cli.terminal import complain
@@ -25,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for group in (job, data, recovery):
+for group in (job, replay, data, recovery):
     app.add_typer(group.app)
 for name, group in {"alerts": alerts, "fit": fit, "plan": plan}.items():
     app.add_typer(group.app, name=name)

@@ -29,6 +29,7 @@ EXAMPLES = {
     "plan worklist": "--weeks 6 --output work.xlsx",
     "rebuild": "--workspace depot",
     "reinstate": "101",
+    "replay": "--from 2025-01-01 --output alerts.xlsx",
     "report": "--output report.html",
     "restore": "backup.zip",
     "retire": '101 --note "sold"',
