@@ -29,6 +29,7 @@ from schemas.identity import WHEELSET_KEY
 from schemas.table import Row
 from wheelwatch.api.workspace import Workspace
 
+SCENARIOS = FLEETS | {"wayside": Scenario(kind="wayside", years=3)}
 WEEKS, VEHICLES, PLANTED_VEHICLES = 52, 50, 3
 LIMIT_MM, PLANTED_MM = 20.0, 18.0  # of flange thickness: below every kind's healthy wheels
 CLEARLY_MM = 1.5  # a reading so far from a limit is not the gauge's noise
@@ -37,11 +38,11 @@ _PLACE = ["vehicle", "bogie_position"]
 
 
 def run(folder: Path) -> None:
-    for kind in os.environ.get("KINDS", " ".join(FLEETS)).split():
+    for kind in os.environ.get("KINDS", " ".join(SCENARIOS)).split():
         tally: Counter = Counter()
         noise: Counter = Counter()
         for seed in seeds(1):
-            _live_a_year(folder, replace(FLEETS[kind], vehicles=VEHICLES, seed=seed), tally, noise)
+            _live_a_year(folder, replace(SCENARIOS[kind], vehicles=VEHICLES, seed=seed), tally, noise)
         print(f" {kind}")
         show("breaches unsent", f"{tally['unsent']} of {tally['breaches']}", "none", not tally["unsent"])
         show(

@@ -120,7 +120,7 @@ class Workspace:
             stock.update_stock(db, self.settings)
 
     def acknowledge(self, alert: str, note: str | None = None, *, by: str | None = None) -> None:
-        """Say that someone has seen the alert and is dealing with it."""
+        """Say that someone is dealing with the alert as it stands. It opens again if it gets worse."""
         self._act(alert, "acknowledged", by, note)
 
     def silence(self, alert: str, until: date, note: str | None = None, *, by: str | None = None) -> None:
@@ -130,7 +130,7 @@ class Workspace:
         self._act(alert, "silenced", by, note, until)
 
     def resolve(self, alert: str, note: str | None = None, *, by: str | None = None) -> None:
-        """Close the alert. It is not raised again unless its cause goes away and comes back."""
+        """Close the alert. It opens again for a new wheel, a higher severity or a clearly worse size."""
         self._act(alert, "resolved", by, note)
 
     def backup(self, file: PathLike) -> None:
