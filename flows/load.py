@@ -80,7 +80,7 @@ def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = Non
     # Of two loads, the second must find the inbox and the databases as the first has left them.
     with nullcontext() if paths else workspace.lock("inbox", "another command to finish loading"):
         files, still_copying = (files, []) if paths else inbox_files(workspace.inbox)
-        with polling(workspace, settings, enabled=not paths) as answers, open_warehouse(workspace) as db:
+        with polling(workspace, settings, not paths, confirm) as answers, open_warehouse(workspace) as db:
             batches = [one.batch for one in answers if one.batch]
             intake = Intake(db, workspace, settings, confirm)
             intake.catch_up()

@@ -3,7 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -35,7 +35,7 @@ class Answer:
 
 
 @contextmanager
-def polling(workspace: Folder, settings: Settings, enabled: bool) -> Iterator[list[Answer]]:
+def polling(workspace: Folder, settings: Settings, enabled: bool, confirmed: bool = False) -> Iterator[list[Answer]]:
     """The batches last until the end of the block. After a kill they are fetched again. One caller at a time."""
     if not (enabled and any(source.url for source in settings.sources.values())):
         yield []
@@ -44,7 +44,8 @@ def polling(workspace: Folder, settings: Settings, enabled: bool) -> Iterator[li
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
     try:
-        yield [_answer(name, poll, workspace) for name, poll in _polls(workspace, settings, folder).items()]
+        polls = _polls(workspace, settings, folder)
+        yield [_answer(name, replace(poll, confirmed=confirmed), workspace) for name, poll in polls.items()]
     finally:
         shutil.rmtree(folder, ignore_errors=True)
 

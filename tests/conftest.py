@@ -4,7 +4,7 @@ import pytest
 from filelock import FileLock
 
 from flows.runtime.prefect_server import prefect_api
-from tests.support import postgres
+from tests.support import mariadb, postgres
 from tests.support.fitting import FLEET, fit
 from tests.support.records import WHEELS_1250, assert_tables_fit_their_models, load_rows
 from tests.support.servers import Mailbox, Webhook
@@ -86,4 +86,12 @@ def postgres_server():
     if not postgres.PROGRAMS:
         (pytest.fail if os.environ.get("WHEELWATCH_REQUIRE_POSTGRES") else pytest.skip)(postgres.ABSENT)
     with postgres.postgres_server() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mariadb_server():
+    if not mariadb.PROGRAM:
+        (pytest.fail if os.environ.get("WHEELWATCH_REQUIRE_MARIADB") else pytest.skip)(mariadb.ABSENT)
+    with mariadb.mariadb_server() as server:
         yield server

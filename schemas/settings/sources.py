@@ -4,6 +4,7 @@ import re
 from fnmatch import fnmatch
 from typing import Literal, Self
 from urllib.parse import quote
+from zoneinfo import available_timezones
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator, model_validator
 
@@ -26,7 +27,7 @@ class SourceSettings(Section):
     cumulative: bool = False
     """Each file holds the whole history, and replaces the one before."""
     encoding: str | None = Field(default=None, examples=["cp1252"])
-    """The code page of a text file."""
+    """The code page of a text file, or of a database that does not know its own."""
     separator: str | None = Field(default=None, pattern=r"^[\t !#-/:-@\\^|~]$", examples=[";"])
     """The character between the cells of a text file."""
     decimal: Literal[".", ","] | None = Field(default=None, examples=[","])
@@ -35,6 +36,8 @@ class SourceSettings(Section):
     """dmy, mdy or ymd, which settles dates like 01/02/2024."""
     dates_swapped: bool | None = Field(default=None, examples=[True])
     """Whether Excel has taken days for months in a workbook's dates, leaving those after the 12th as text."""
+    timezone: str | None = Field(default=None, examples=["Europe/Stockholm"])
+    """The depot's, in which times that come with a zone are dated. Unset: they are dated as they are written."""
     header_row: int | None = Field(default=None, ge=1, le=100, examples=[3])
     """The row that holds the headers."""
     sheets: list[str] = Field(default=[], examples=[["2024", "2025"]])
@@ -111,6 +114,13 @@ class SourceSettings(Section):
         if unknown := {name for point in points.values() for name in point} - set(POINT_FIELDS):
             raise ValueError(f'"{min(unknown)}" is not one of {", ".join(POINT_FIELDS)}')
         return {name: {key: str(value) for key, value in point.items()} for name, point in points.items()}
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None and name not in available_timezones() - {"localtime", "Factory"}:
+            raise ValueError(f'"{name}" is not a time zone, as Europe/Stockholm, America/Chicago and UTC are')
+        return name
 
     @field_validator("encoding")
     @classmethod

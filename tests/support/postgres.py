@@ -28,11 +28,11 @@ class Server:
     def url(self, password="${DEPOT_PASSWORD}"):
         return f"postgresql://depot:{password}@127.0.0.1:{self.port}/postgres"
 
-    def connect(self):
+    def connect(self, database="postgres"):
         import psycopg
 
         return psycopg.connect(
-            host="127.0.0.1", port=self.port, user="depot", password=PASSWORD, dbname="postgres", autocommit=True
+            host="127.0.0.1", port=self.port, user="depot", password=PASSWORD, dbname=database, autocommit=True
         )
 
     def start(self):

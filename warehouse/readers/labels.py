@@ -148,9 +148,13 @@ def names_an_axle(header: str) -> bool:
     return bool(found["field"] & {"axle", "wheelset"}) or not (found["field"] or found["filler"])
 
 
+# Nothing but zeros, or a day that databases write for "no date": their first or last, or the start of their count.
+_NEVER = re.compile(r"[0\W]+$|0000-00-00|0001-01-01|1753-01-01|1899-12-3[01]|19[07]0-01-01|9999-?12-?31|-?infinity$")
+
+
 def is_set(text: str) -> bool:
     """A flag, which every system sets in a way of its own: X, 1, yes, a date."""
-    return not is_blank(text) and meaning_of(text, "answer") != "no"
+    return not (is_blank(text) or _NEVER.match(text.strip())) and meaning_of(text, "answer") != "no"
 
 
 def is_cancellation(text: str) -> bool:

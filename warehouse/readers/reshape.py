@@ -64,7 +64,7 @@ class Reshaper:
         """The rows of wheels, and those of mileage."""
         long_rows = LongRows(self.source, self.remarks, self.layout.sheet.name)
         rows = long_rows.with_points_placed(without_other_parts(self._unpivoted(rows), self.layout, self.remarks))
-        rows = with_cancellations(with_time_apart(rows), self.layout, self.remarks)
+        rows = with_cancellations(with_time_apart(rows, self.source.timezone), self.layout, self.remarks)
         if not self.layout.is_mileage:
             return long_rows.apart(rows) if "dimension" in rows.columns else (rows, rows.clear())
         if "unit" in rows.columns:

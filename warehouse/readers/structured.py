@@ -50,6 +50,8 @@ def _refusing_damage() -> Iterator[None]:
 
 def column_as_text(column: pl.Expr, dtype: pl.DataType) -> pl.Expr:
     """The same text as `as_text` gives."""
+    if isinstance(dtype, pl.Datetime) and dtype.time_zone:
+        return column.dt.to_string("%F %T%:z")
     if dtype == pl.Datetime:
         return column.dt.to_string("%F %T").str.strip_suffix(" 00:00:00")
     if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):

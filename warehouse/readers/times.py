@@ -9,16 +9,22 @@ UNIX_TIME = r"^(?:/Date\()?(1\d{9}|9\d{8})(?:\d{3}){0,3}(?:[.,]\d+)?(?:\)/)?$"  
 _CLOCK = r"(?i)(?:^|[T\s,])(?P<h>\d{1,2})[:h](?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,]\d+)?\s*(?P<half>[ap]\.?m\b)?"
 _PACKED = r"^(?:\d{8}T?)?(?P<h>\d\d)\.?(?P<m>\d\d)(?:\.?(?P<s>\d\d))?(?P<half>)$"  # 081000, as SAP writes it, and 08.10
 _SHARE_OF_DAY = r"^(?:0|\d{5})[.,](\d+)$"  # a spreadsheet's own
+_ZONED = (
+    r"^(?P<day>\d{4}-\d\d-\d\d)[T ](?P<clock>\d\d:\d\d)(?P<s>:\d\d)?(?:[.,]\d+)? ?"
+    r"(?:Z|UTC|GMT|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)$"
+)
 _DAY_SECONDS = 86_400
 
 
-def with_time_apart(rows: pl.DataFrame) -> pl.DataFrame:
-    """`time` as a time of day, and the dates as text without it."""
+def with_time_apart(rows: pl.DataFrame, zone: str | None = None) -> pl.DataFrame:
+    """`time` as a time of day, and the dates as text without it. Moments with a zone are put in `zone`."""
     times = [parse_times(rows["time"])] if "time" in rows.columns else []
     for name in ("date", "date_before", "period_start"):
         if name in rows.columns and rows[name].head(1000).str.contains(UNIX_TIME).any():
-            moment = pl.from_epoch(pl.col(name).str.extract(UNIX_TIME).cast(pl.Int64)).dt.to_string("%F %T")
+            moment = pl.from_epoch(pl.col(name).str.extract(UNIX_TIME).cast(pl.Int64)).dt.to_string("%F %TZ")
             rows = rows.with_columns(pl.coalesce(moment, name).alias(name))
+        if name in rows.columns and zone:
+            rows = rows.with_columns(pl.coalesce(_in_zone(pl.col(name), zone), name).alias(name))
         if name in rows.columns and ((rows[name].str.len_bytes() > 10).any() or _has_share(rows[name])):
             times.append(parse_times(rows[name], alone=False))
             rows = rows.with_columns(pl.col(name).str.strip_chars().str.replace(TIME_OF_DAY, ""))
@@ -39,6 +45,15 @@ def parse_times(cells: pl.Series, alone: bool = True) -> pl.Series:
 
 def is_time(text: str) -> bool:
     return any(re.search(pattern, text) for pattern in (_CLOCK, _PACKED, r"^0[.,]\d+$"))
+
+
+def _in_zone(text: pl.Expr, zone: str) -> pl.Expr:
+    """Null unless the text is a moment with a zone, as ISO 8601 writes it."""
+    part = text.str.strip_chars().str.extract_groups(_ZONED).struct.field
+    clock = part("clock") + part("s").fill_null(":00")
+    offset = part("hours").fill_null("+00") + part("minutes").fill_null("00")
+    moment = pl.concat_str(part("day"), clock, offset, separator=" ").str.to_datetime("%F %T %z", strict=False)
+    return moment.dt.convert_time_zone(zone).dt.to_string("%F %T")
 
 
 def _has_share(cells: pl.Series) -> bool:

@@ -18,6 +18,7 @@ _ID, _CONTENT = "wheelwatch id", "wheelwatch content"
 class News:
     rows: int  # new and changed
     added: int  # of those, the ones that are not known to be changes
+    known: int  # earlier rows that they were compared with
     batch: pl.LazyFrame
 
 
@@ -32,7 +33,7 @@ def news_in(fetched: Path, earlier: list[Path], key: list[str], near: str | None
         _require_unique(rows, key)
     if not earlier:
         count = rows.select(pl.len()).collect().item()
-        return News(count, count, rows)
+        return News(count, count, 0, rows)
     taken = pl.concat([rows.clear(), *map(scan, earlier)], how="diagonal")
     if SUPERSEDED in taken.collect_schema():
         taken = taken.filter(pl.col(SUPERSEDED).is_null())
@@ -50,7 +51,7 @@ def news_in(fetched: Path, earlier: list[Path], key: list[str], near: str | None
     batch = among(rows, fresh)
     if changed.height:
         batch = pl.concat([among(taken, changed).unique().with_columns(pl.lit("yes").alias(SUPERSEDED)), batch])
-    return News(fresh.height, fresh.height - changed.height, batch)
+    return News(fresh.height, fresh.height - changed.height, seen.height, batch)
 
 
 def _hash(names: list[str]) -> pl.Expr:

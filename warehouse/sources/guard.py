@@ -28,9 +28,10 @@ def polled(name: str, poll: Poll, folder: Path) -> tuple[Progress, int]:
     except Exception as error:  # drivers fail in every way, and their tracebacks hold the URL
         cause = getattr(error, "orig", None) or error  # SQLAlchemy's own text adds the statement and a link
         words = " ".join((str(cause).strip() or type(cause).__name__).split("\n")[0].split())
+        words = _without_secrets(words, template)
         if not isinstance(error, WheelwatchError):
-            words = f"it could not be read: {words}"
-        raise SourceFailed(_without_secrets(words, template)[:_LONGEST_CAUSE].rstrip(".") + ".") from None
+            words = f"it could not be read: {words[:_LONGEST_CAUSE]}"
+        raise SourceFailed(words.rstrip(".") + ".") from None
 
 
 def _patiently(poll: Poll, feed: Feed) -> tuple[Progress, int]:

@@ -16,6 +16,7 @@ from warehouse.readers import limits
 from warehouse.readers.layout import meaning_in
 from warehouse.sources.batches import News, news_in
 from warehouse.sources.feed import Feed, Mark, SourceFailed
+from warehouse.sources.reused_keys import require_same_records
 
 OVERLAP_ROWS = 1000  # the newest rows are asked for again, as a slow transaction may have slipped in among them
 _GROUP_ROWS = 100_000  # held in memory, and written together
@@ -35,6 +36,7 @@ class Progress(BaseModel):
 
     asked: str = ""  # a stamp of the settings that it holds for
     columns: list[str] = []
+    timezone: str | None = None
     mark: tuple[str, str] | None = None  # its type, and its text
     rows: int = 0  # that the query had then
     read_whole_at: datetime = datetime.min
@@ -46,11 +48,12 @@ class Poll:
     progress: Progress
     earlier: list[Path]  # the source's archived batches, in order
     batch: Path  # to be written, if there is news
+    confirmed: bool = False  # any number of rows may have changed their wheel or date
 
     def run(self, feed: Feed, alive: Callable[[], None]) -> tuple[Progress, int]:
         """Returns the progress once the batch is stored, and its count of rows. `alive` is called at each answer."""
         source = self.source
-        asked = stamp_of(source.query, source.watermark, source.key, source.columns)
+        asked = stamp_of(source.query, source.watermark, source.key, source.columns, source.timezone)
         before = self.progress if self.progress.asked == asked else Progress()
         columns = feed.open()
         self._require_same_columns(before.columns, columns)
@@ -58,7 +61,9 @@ class Poll:
         watermark = source.watermark and _column(source.watermark, columns, "watermark")
         # Before the rows, so that whatever comes meanwhile is above it.
         mark = _written(feed.mark(watermark, OVERLAP_ROWS)) if watermark else None
-        after = before.model_copy(update={"asked": asked, "columns": columns, "mark": mark})
+        after = before.model_copy(
+            update={"asked": asked, "columns": columns, "mark": mark, "timezone": source.timezone}
+        )
         alive()
         news = None
         is_due = datetime.now() - before.read_whole_at >= timedelta(hours=source.read_all_hours)
@@ -71,6 +76,8 @@ class Poll:
         if news is None or feed.count() != after.rows:
             after.read_whole_at, after.rows = datetime.now(), self._fetch(feed, None, columns, alive)
             news = news_in(self._fetched, self.earlier, key, None)
+        if not self.confirmed:
+            require_same_records(news, source, key, after.rows, source.timezone != self.progress.timezone)
         self._keep(news)
         return after, news.rows
 

@@ -17,15 +17,20 @@ class PostgresFeed(SqlFeed):
     schemes = ("postgresql", "postgres", "postgresql+psycopg")
 
     def engine(self, url: sa.URL, **options: Any) -> sa.Engine:
-        wait = {"connect_timeout": max(2, int(self.source.timeout_seconds / 2))}
-        return super().engine(url, connect_args=wait, execution_options={"postgresql_readonly": True})
+        arguments = {"connect_timeout": max(2, int(self.source.timeout_seconds / 2)), "client_encoding": "utf8"}
+        return super().engine(url, connect_args=arguments, execution_options={"postgresql_readonly": True})
+
+    def prepare(self) -> None:
+        self.execute(sa.text("set local datestyle to iso"))
+        if self.source.timezone:  # so that the query's own `moment::date` is the depot's day too
+            self.execute(sa.text("select set_config('timezone', :zone, true)").bindparams(zone=self.source.timezone))
 
     def rows(self, since: tuple[str, Mark] | None) -> Iterator[pl.DataFrame]:
-        self.execute(sa.text("set local datestyle to iso"))
+        is_raw = self._driver.info.parameter_status("server_encoding") == "SQL_ASCII"  # it stores any bytes
+        row = "convert_to(row(source.*)::text, 'SQL_ASCII')" if is_raw else "row(source.*)::text"
         schema = dict.fromkeys(self.names, pl.String)
-        for rows in (
-            self.execute(self.select(since, sa.text("row(source.*)::text")), streamed=True).scalars().partitions()
-        ):
+        for part in self.execute(self.select(since, sa.text(row)), streamed=True).scalars().partitions():
+            rows = [self.decoded(one) for one in part] if is_raw else part
             # A row is CSV in brackets, with its backslashes doubled.
             lines = pl.Series(rows).str.slice(1).str.head(-1).str.replace_all("\\\\", "\\", literal=True)
             text = f"\n{lines.str.join(chr(10)).item()}\n".encode()

@@ -2,19 +2,37 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
 
 from warehouse.readers.sheet import as_text
 from warehouse.readers.structured import column_as_text
 from warehouse.sources.feed import Feed, Mark, SourceFailed
+from warehouse.sources.statement import split_query
 
 CHUNK_ROWS = 10_000
 _EXTRAS = {"postgresql": "postgres", "mssql": "mssql", "oracle": "oracle", "mysql": "mysql", "mariadb": "mysql"}
 _DRIVERS = {"postgresql": "psycopg", "mssql": "pymssql", "oracle": "oracledb", "mysql": "pymysql", "mariadb": "pymysql"}
+
+
+class _WithClause(sa.Executable, sa.ClauseElement):
+    """A statement of ours, after the WITH clause of the user's query."""
+
+    inherit_cache = False
+
+    def __init__(self, clause: str, statement: sa.Select[Any]) -> None:
+        self.parts = sa.text(clause), statement
+
+
+@compiles(_WithClause)
+def _compile(element: _WithClause, compiler: SQLCompiler, **options: Any) -> str:
+    return "".join(compiler.process(part, **options) for part in element.parts)
 
 
 class SqlFeed(Feed):
@@ -25,14 +43,21 @@ class SqlFeed(Feed):
 
     def open(self) -> list[str]:
         # Its colons are its own: a cast, or a time of day.
-        query = re.sub(r"(?<![:\w\\]):(?=[\w$]+(?![:\w$]))", r"\\:", (self.source.query or "").strip().rstrip(";"))
+        self._clause, query = split_query(re.sub(r"(?<![:\w\\]):(?=[\w$]+(?![:\w$]))", r"\\:", self.source.query or ""))
         self.query = sa.text(f"{query}\n").columns().subquery("source")
-        self.connection = self.engine(self._parsed_url()).connect()
+        self.connection = self.connect(self._parsed_url())
         self._driver = self.connection.connection.dbapi_connection
+        self.prepare()
         with self.execute(self.select(None, sa.text("*")).where(sa.false())) as result:
             self.description = result.cursor.description
             self.names = list(result.keys())
         return self.names
+
+    def connect(self, url: sa.URL) -> sa.Connection:
+        return self.engine(url).connect()
+
+    def prepare(self) -> None:
+        """Set up the session, so that what comes back does not depend on the server's own defaults."""
 
     def engine(self, url: sa.URL, **options: Any) -> sa.Engine:
         try:
@@ -53,6 +78,8 @@ class SqlFeed(Feed):
 
     def execute(self, statement: sa.Executable, streamed: bool = False) -> sa.CursorResult[Any]:
         assert self.connection
+        if self._clause and isinstance(statement, sa.Select):
+            statement = _WithClause(self._clause, statement)
         return self.connection.execute(statement, execution_options={"yield_per": CHUNK_ROWS} if streamed else {})
 
     def select(self, since: tuple[str, Mark] | None, what: Any) -> sa.Select[Any]:
@@ -79,6 +106,13 @@ class SqlFeed(Feed):
         typed = pl.DataFrame(map(_series, self.names, zip(*rows, strict=True)))
         return typed.select(column_as_text(pl.nth(at), dtype) for at, dtype in enumerate(typed.dtypes))
 
+    def decoded(self, text: bytes) -> str:
+        """For a database that keeps whatever bytes it was given. What is not UTF-8 mostly came from Windows."""
+        try:
+            return text.decode(self.source.encoding or "utf-8")
+        except UnicodeDecodeError:
+            return text.decode("cp1252", errors="replace")
+
     def interrupt(self) -> None:
         for name in ("interrupt", "cancel_safe", "cancel"):
             if stop := getattr(self._driver, name, None):
@@ -102,6 +136,8 @@ def _series(name: str, values: Sequence[object]) -> pl.Series:
 def _text(value: object) -> str | None:
     if isinstance(value, Decimal) and value.is_finite():
         return as_text(int(value) if value == value.to_integral_value() else float(value))
+    if isinstance(value, datetime) and value.tzinfo:
+        return value.isoformat(" ", "seconds")
     return value.hex() if isinstance(value, bytes | memoryview) else as_text(value)
 
 
