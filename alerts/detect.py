@@ -7,6 +7,7 @@ from alerts.rule import Rule, WorkspaceView
 from alerts.rules import RULES
 from alerts.settings import AlertSettings
 from alerts.signal import Signal
+from models.fleet.history import FleetHistory
 from schemas.progress import report, report_failure
 from schemas.stamp import stamp_of
 from warehouse.stores.alerts import has_expired_silence
@@ -30,7 +31,7 @@ def detect(view: WorkspaceView, thresholds: AlertSettings, rules: Collection[Rul
                     signals = rule.of_fleet(fleet, thresholds)
                     # Those that follow the clock read the models' tables, which have only wheels in service.
                     is_sifted = rule.follows_the_clock and view.models_are_current
-                    found += signals if is_sifted else _still_present(signals, fleet.history.present)
+                    found += signals if is_sifted else _still_present(signals, fleet.history, rule)
                 elif rule.of_workspace:
                     found += rule.of_workspace(view)
             except Exception as error:
@@ -52,8 +53,9 @@ def detect_news(view: WorkspaceView, thresholds: AlertSettings) -> Detection:
     return detection
 
 
-def _still_present(signals: list[Signal], present: set[str]) -> list[Signal]:
+def _still_present(signals: list[Signal], history: FleetHistory, rule: Rule) -> list[Signal]:
     """Of a bogie that is retired, scrapped or not seen, only what happened to it is kept, and that as history."""
+    present = history.present | history.not_seen if rule.outlasts_silence else history.present
     return [
         signal if is_present else replace(signal, over=signal.over or "It is no longer in service.")
         for signal in signals

@@ -114,4 +114,5 @@ class Rule(Generic[Thresholds]):
     of_workspace: Callable[[WorkspaceView], list[Signal]] | None = None
     why_ended: Callable[[WorkspaceView, Row], str | None] | None = None  # of one alert, where more can be said
     dated_by_run: bool = False  # it is dated by the first run that saw it, not by a record
+    outlasts_silence: bool = False  # its alerts stay when their wheels are no longer seen
     follows_the_clock: bool = True  # False: only new records, models or settings can change what it sees

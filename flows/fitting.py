@@ -8,14 +8,14 @@ from typing import Self
 from pandera.typing.polars import DataFrame
 
 from flows.workspace import read_settings
-from models.fleet.condition import ConditionModel, FleetCondition
+from models.condition.fleet import ConditionModel, FleetCondition
 from models.fleet.fitting import FleetModels, fit_fleet
 from models.fleet.history import FleetHistory
 from schemas.settings import Settings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
 from schemas.stamp import stamp_of
-from schemas.tables.condition import GaugeRecords, Gauges
+from schemas.tables.condition import Condition, GaugeRecords, Gauges
 from schemas.tables.history import WheelStates
 from schemas.tables.stock import Retirements
 from warehouse.database import Database, open_warehouse
@@ -53,21 +53,23 @@ class ConditionJob:
     states: DataFrame[WheelStates]
     settings: FleetSettings
     known: DataFrame[Gauges]
+    earlier: DataFrame[Condition]
 
     @classmethod
     def of(cls, db: Database, history: FleetHistory) -> Self:
         records = gauge_records(db, history.fleet, history.as_of)
-        return cls(records, history.states, history.settings, tables.read(db, Gauges, fleet=history.fleet))
+        known, earlier = tables.read(db, Gauges, fleet=history.fleet), tables.read(db, Condition, fleet=history.fleet)
+        return cls(records, history.states, history.settings, known, earlier)
 
     @property
     def name(self) -> str:
         return f"condition {self.states['fleet'][0]}"
 
     def model(self) -> ConditionModel:
-        return ConditionModel(self.records, self.states, self.settings, self.known)
+        return ConditionModel(self.records, self.states, self.settings, self.known, str(MODELS_VERSION))
 
     def run(self) -> FleetCondition:
-        return self.model().tables()
+        return self.model().tables(self.earlier)
 
 
 Job = FitJob | ConditionJob

@@ -46,8 +46,8 @@ def _not_seen(fleet: FleetView) -> str | None:
         return None
     return (
         f": {counted(sum(absent['wheels']), 'wheel')} are long overdue for any record, and are left out of "
-        f"forecasts, alerts and the work list: {listed(names, separator=', ')}. `wheelwatch export not_seen` lists "
-        "them. Load their records, or use `wheelwatch retire`."
+        f"forecasts and the work list unless they were out of limits: {listed(names, separator=', ')}. "
+        "`wheelwatch export not_seen` lists them. Load their records, or use `wheelwatch retire`."
     )
 
 

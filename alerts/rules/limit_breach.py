@@ -2,17 +2,18 @@
 
 import polars as pl
 
-from alerts.members import Member
+from alerts.members import Member, members_from_json
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
 from alerts.wheel_groups import grouped, holder_name
-from alerts.wheel_members import may_be_at_limit, member_key, what_became_of_wheels, wheel_member, with_noise
+from alerts.wheel_members import KEPT_SDS, may_be_at_limit, member_key, what_became_of_wheels, wheel_member, with_noise
 from models.fleet.mismatches import mismatches
 from schemas.dimensions import DIMENSIONS, STAGES, measurement
-from schemas.identity import wheel_name
+from schemas.identity import WHEELSET_KEY, wheel_name
 from schemas.limits import Limits
 from schemas.settings.section import Section
 from schemas.table import Row
+from schemas.tables.alerts import SEVERITIES, Alerts, Severity
 from schemas.tables.condition import SURELY, Condition, Gauges
 from schemas.tables.records import Records
 from schemas.visits import visit_number
@@ -21,6 +22,7 @@ from schemas.wording import figure, listed
 # A breach is clearly worse when it has grown by both of these. Limits are set in steps of about a millimetre, and two
 # readings of an unchanged wheel differ by four of the gauge's standard deviations one time in 400.
 WORSE_MM, WORSE_SDS = 1.0, 4
+_RETIRE = " It has had no record for a long time: if it no longer runs, use `wheelwatch retire`."
 _LABELS = ["fleet", "vehicle", "bogie", "bogie_position", "month_only", "simulated", "odometer_km"]
 _AT_THE_LATHE = {"before": "arrived at the lathe out of limits", "after": "left the lathe out of limits"}
 
@@ -29,12 +31,26 @@ def _detect(fleet: FleetView, _: Section) -> list[Signal]:
     wheels, gauges = fleet.condition.sort("bogie_key", "axle", "side"), fleet.table(Gauges)
     limits = Limits(fleet.history.settings, gauges["defaults_fit"].all())
     near = with_noise(fleet, wheels).filter(may_be_at_limit())
-    near = near.with_columns(member_key()).sort(pl.col("status") != "out of limits", maintain_order=True)
-    return [
+    is_lone = (pl.col("status") == "measure again").sum().over(WHEELSET_KEY, "dimension") == 1
+    near = near.with_columns(member_key(), is_lone=is_lone).sort(
+        pl.col("status") != "out of limits", maintain_order=True
+    )
+    signals = [
         *(_of_wheels(fleet, group) for group in grouped(near, "dimension")),
         *map(_of_mismatches, grouped(mismatches(Condition.of(wheels), limits), "dimension")),
         *_put_right_since(fleet, wheels.filter("may_be_out"), limits, gauges["dimension"].to_list()),
         *([] if limits.defaults_fit else [_asking_for_limits(wheels.row(0, named=True))]),
+    ]
+    return signals + _of_wheels_not_seen(fleet, {signal.subject for signal in signals})
+
+
+def _of_wheels_not_seen(fleet: FleetView, subjects: set[str]) -> list[Signal]:
+    """Time mends no wheel. An alert on wheels of which nothing more is heard stays as it is."""
+    alerts = fleet.table(Alerts, rule=RULE.name, active=True).filter(pl.col("bogie_key").is_in(fleet.history.not_seen))
+    return [
+        Signal(alert["subject"], "", About.of(alert), weak=True, members=members_from_json(alert["told"]))
+        for alert in alerts.to_dicts()
+        if alert["subject"] not in subjects
     ]
 
 
@@ -55,34 +71,53 @@ def _of_wheels(fleet: FleetView, wheels: list[Row]) -> Signal:
     opening = "left the lathe out of limits, or was fitted so" if is_fresh else "out of limits"
     parts = [f"{opening}: {listed(breaches)}."] * bool(out) + [f"{words} in doubt: {listed(doubts)}."] * bool(lone)
     parts = parts or [f"too close to the limit to be called sound: {listed([_breach(wheel) for wheel in wheels])}."]
-    work = "Check the wheels before the vehicle runs." if is_fresh else "Have the wheels turned or replaced."
-    advice = [work] * bool(out) + [f"Measure the {words} again."] * bool(lone or not out)
     return Signal(
         f"{first['holder']}|{first['dimension']}",
         f"{holder_name(first)}, {str(day)[: 7 if first['month_only'] else 10]}: {' Also '.join(parts)}",
         About.of(first),
         day,
         {"dimension": first["dimension"], "breaches": [*breaches], "measure_again": [*doubts]},
-        "critical" if any(map(_is_grave, out)) else "warning" if out else "info",
+        max(map(_severity, wheels), key=SEVERITIES.index),
         weak=not (out or lone),
-        advice=" ".join(advice),
+        advice=_advice(out, lone, words) + _RETIRE * (first["bogie_key"] in fleet.history.not_seen),
         members=tuple(_member(fleet, wheel) for wheel in wheels),
     )
 
 
+def _advice(out: list[Row], lone: list[Row], words: str) -> str:
+    again, work = f"Measure the {words} again", "Have the wheels turned or replaced."
+    if any(wheel["is_fresh"] for wheel in out):
+        return "Check the wheels before the vehicle runs." + f" {again}." * bool(lone)
+    if not all(wheel["is_sudden"] for wheel in out):
+        return work + f" {again} where it is in doubt." * bool(lone)
+    if out or any(_severity(wheel) != "info" for wheel in lone):
+        return f"{again} before it runs. If the reading holds, {work.lower()}"
+    return f"{again}."
+
+
 def _member(fleet: FleetView, wheel: Row) -> Member:
     """Its size is how far it is beyond the limit, by the worse of its estimate and its last reading."""
-    is_out, sign = wheel["status"] == "out of limits", -1 if wheel["bound"] == "min" else 1
+    sign = -1 if wheel["bound"] == "min" else 1
     return wheel_member(
         fleet,
         wheel,
-        "info" if not is_out else "critical" if _is_grave(wheel) else "warning",
+        _severity(wheel),
         size=max(sign * (wheel[name] - wheel["limit_mm"]) for name in ("estimate_mm", "last_reading_mm"))
         if wheel["limit_mm"] is not None
         else None,
         tolerance=max(WORSE_MM, WORSE_SDS * wheel["noise_mm"]),
-        weak=not is_out and wheel["status"] != "measure again",
+        weak=wheel["status"] not in ("out of limits", "measure again"),
     )
+
+
+def _severity(wheel: Row) -> Severity:
+    """Doubt changes the advice, and not whether anyone hears. Only a lone reading within the gauge's noise is info."""
+    if wheel["status"] == "out of limits":
+        return "critical" if _is_grave(wheel) else "warning"
+    if wheel["status"] != "measure again":
+        return "info"
+    is_noise = abs(wheel["last_reading_mm"] - wheel["limit_mm"]) <= KEPT_SDS * wheel["noise_mm"]
+    return "info" if wheel["is_lone"] and is_noise else "warning"
 
 
 def _is_grave(wheel: Row) -> bool:
@@ -186,7 +221,7 @@ RULE: Rule[Section] = Rule(
     label="Out of limits",
     topic=Topic.WHEELS,
     severity="critical on leaving the lathe or on installation, unless within the gauge's noise; "
-    "info for a reading to take again; else warning",
+    "info for a lone reading within the gauge's noise of the limit; else warning",
     raised_when="A wheel's condition is beyond a limit, or diameters differ too much. One alert for each vehicle, or "
     "bogie with a serial, and dimension",
     ending="By the records as they stand, the wheels break no limit that is now checked, or are no longer in service.",
@@ -194,4 +229,5 @@ RULE: Rule[Section] = Rule(
     of_fleet=_detect,
     why_ended=what_became_of_wheels,
     follows_the_clock=False,
+    outlasts_silence=True,
 )

@@ -28,7 +28,6 @@ from schemas.wording import listed, measured_ago
 
 KEPT_DAYS = 120  # beyond the notice; so the next reading's noise does not end an alert
 RUNS_ON_DAYS = 60  # less may be no more than two models' difference
-EARLY_SHARE = 0.3  # of the way from the likeliest date back to the earliest, the chance is about one in three
 
 
 class Thresholds(Section):
@@ -37,9 +36,8 @@ class Thresholds(Section):
 
 
 def is_within_notice(today: date, days: int) -> pl.Expr:
-    """Of a row of `condition`: it has one chance in three of reaching its limit by then."""
-    early = EARLY_SHARE * days_between("limit_date_p05", "limit_date_p50")
-    return days_between(pl.lit(today), "limit_date_p50") - early <= days
+    """Of a row of `condition`: it may well be found at its limit by then."""
+    return days_between(pl.lit(today), "may_be_due_on") <= days
 
 
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
@@ -47,7 +45,7 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     days, past_warning = days_between(pl.lit(as_of), "limit_date_p50"), pl.col("status") == "past warning level"
     # scrap_due tells of the diameter, with the cuts to come; but not of a wheel that the depot will let run on.
     goes_in_time = (days_between("limit_date_p50", "scrap_date_p50") <= RUNS_ON_DAYS).fill_null(False)
-    near = (days <= notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & goes_in_time)
+    near = is_within_notice(as_of, notice + KEPT_DAYS) & ~((pl.col("dimension") == "diameter") & goes_in_time)
     # A wheel that hovers at its limit stays with limit_breach, and is not due anew each time that it reads inside.
     in_breach = [member.key for member in fleet.told("limit_breach") if member.severity != "info"]
     wheels = fleet.condition.join(fleet.table(Forecasts)["wheel", "scrap_date_p50"], on="wheel", how="left")

@@ -1,4 +1,4 @@
-"""wear_change: a whole fleet's rate of wear in one dimension has shifted, or its gauge has stepped."""
+"""wear_change: a whole fleet's rate of wear in one dimension has shifted, or all its readings have stepped."""
 
 from datetime import timedelta
 
@@ -15,8 +15,12 @@ from schemas.tables.condition import WearChanges
 NEW_NORMAL_DAYS = 540
 LEAST_SHIFT_MM = 0.1  # per 100 days: less does no harm, however sure
 WEAK_SHARE = 0.6  # of what raises an alert keeps one
+_STEP_ADVICE = (
+    "Either the wheels have really lost that much, as in a spell without lubrication or after rail grinding, or the "
+    "gauge needs calibrating. Measure a few wheels by hand to tell which. Sizes and dates take the loss as real."
+)
 _GAUGE_ADVICE = (
-    "Wheels do not wear so: the gauge needs calibrating. Until then, sizes and dates follow the gauge as it reads now."
+    "Wear cannot explain it: the gauge needs calibrating. Until then, sizes and dates follow the gauge as it reads now."
 )
 _RATE_ADVICE = "Check what changed then: lubrication, rail grinding, routes or the profile."
 
@@ -36,11 +40,12 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
         pl.col("date").filter(is_recent).first(),
         size=size.filter(is_recent).sum(),
         whole=size.sum(),
+        may_be_wear=pl.col("may_be_wear").filter(is_recent).all(),
         usual=pl.col("usual_mm_per_100_days").filter(is_recent).first() + size.filter(~is_recent).sum(),
     )
     # A change that brings back what was usual long ago is no news either.
     lasting = net.filter(pl.col("date").is_not_null(), pl.col("whole").abs() >= pl.col("size").abs() / 2)
-    found = (_of_gauge(row) if row["kind"] == "gauge" else _of_rate(row, settings) for row in lasting.to_dicts())
+    found = (_of_step(row) if row["kind"] == "gauge" else _of_rate(row, settings) for row in lasting.to_dicts())
     return [
         Signal(
             f"{row['fleet']}|{row['dimension']}|{row['kind']}",
@@ -49,14 +54,14 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
             row["date"],
             {"dimension": row["dimension"], **evidence},
             weak=strength < 1,
-            advice=_GAUGE_ADVICE if row["kind"] == "gauge" else _RATE_ADVICE,
+            advice=_RATE_ADVICE if row["kind"] == "rate" else _STEP_ADVICE if row["may_be_wear"] else _GAUGE_ADVICE,
         )
         for row, (strength, words, evidence) in zip(lasting.to_dicts(), found, strict=True)
         if strength >= WEAK_SHARE
     ]
 
 
-def _of_gauge(change: Row) -> tuple[float, str, dict[str, float]]:
+def _of_step(change: Row) -> tuple[float, str, dict[str, float]]:
     step = change["size"]
     words = (
         f"since about {change['date']}, all readings of {DIMENSIONS[change['dimension']].words} are {abs(step):.1f} mm "
@@ -84,7 +89,7 @@ RULE = Rule(
     topic=Topic.WHEELS,
     severity="warning",
     raised_when="A fleet's rate of wear in one dimension has shifted by half or more since some date; or all its "
-    "readings have stepped at once, and the gauge needs calibrating",
+    "readings have stepped at once, by real wear or by the gauge",
     ending="The readings are back to normal, or the change has lasted so long that it is the new normal.",
     ending_is_news=True,
     thresholds=Thresholds,

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from models.degradation.backtest import replay_readings, score_readings
+from models.condition.backtest import score_readings
 from models.fleet.fitting import lifetimes_of
 from models.fleet.forecasts import forecast_fleet
 from models.fleet.history import FleetHistory
@@ -53,7 +53,7 @@ def backtest_fleet(
     history_on: Callable[[date], FleetHistory], records: DataFrame[GaugeRecords], settings: ModelSettings
 ) -> Backtest:
     """Whichever of the two can be replayed."""
-    readings = score_readings(replay_readings(records))
+    readings = score_readings(records)
     try:
         return replace(_backtest_scrapping(history_on, settings), readings=readings)
     except UnfitData:

@@ -61,6 +61,11 @@ class FleetHistory:
         return {*wheels["bogie_key"], *wheels.select(WHEELSET_KEY).to_series()}
 
     @cached_property
+    def not_seen(self) -> set[str]:
+        """The keys of the bogies that are long overdue for any record, and that nobody has retired."""
+        return set(self.states.filter(state="not seen")["bogie_key"]) - self.present
+
+    @cached_property
     def trains(self) -> pl.DataFrame:
         """Each `vehicle` with the `train` that it was last recorded in."""
         known = self.states.drop_nulls(["vehicle", "train"]).sort("last_date", "wheel")

@@ -1,7 +1,7 @@
 """A fleet of two-bogie vehicles, wheelset by wheelset and day by day: its wear, faults, turnings and renewals."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -12,7 +12,7 @@ AXLES = 4  # of a vehicle
 DIMENSIONS = ("diameter", "flange_thickness", "flange_height")
 DRIFT_DAYS, DRIFT_SD = 150, 0.25  # how long, and how far, a wheelset's wear strays from its habit
 RUN_IN_KM = 10_000  # a fresh flange wears faster for about so long
-RETIRED_DAYS = 500
+RETIRED_DAYS, UNGAUGED_DAYS = 500, 200
 
 Columns = dict[str, np.ndarray]
 
@@ -83,9 +83,7 @@ class RunningFleet:
             )
         is_running = ~self.is_idle[self.train] & (day < self.last_day)
         km = self.pace * is_running
-        shifted = scenario.wear_shift.factor if scenario.wear_shift and today >= scenario.wear_shift.start else 1
-        run_in = 1 + 0.5 * np.exp(-self.run / RUN_IN_KM)[:, None]
-        self._wear(km * (1 - 0.2 * cold) * np.exp(self.fleet_drift), shifted * run_in)
+        self._wear(km * (1 - 0.2 * cold) * np.exp(self.fleet_drift), self._flange_factor(today)[:, None])
         pressure = self.frailty * np.exp(scenario.winter_hazard * cold)
         if (shift := scenario.shift) and today >= shift.start:
             pressure = pressure * np.where(shift.bogie is None or self.places // 2 == shift.bogie, shift.factor, 1)
@@ -98,6 +96,17 @@ class RunningFleet:
         self._attend(day)
         if profile.odometer == "replaced":
             self.odometer[(rng.random(self.train[-1] + 1) < 0.12 / 365)[self.train]] = 0
+
+    def _flange_factor(self, today: date) -> np.ndarray:
+        scenario, (flange, limit, rate) = self.scenario, self.profile.flange_mm
+        factor = 1 + 0.5 * np.exp(-self.run / RUN_IN_KM)
+        if scenario.three_stage_wear:
+            life_km = self.profile.plan_km or 1000 * (flange - limit) / rate
+            factor = 0.3 + 5 * np.exp(-self.run / RUN_IN_KM) + 8 * (self.run / life_km) ** 3
+        if shift := scenario.wear_shift:
+            is_hit = np.isin(self.places, shift.wheelsets or self.places)
+            factor = factor * np.where(is_hit, shift.factor_on(today), 1)
+        return factor
 
     def _wear(self, km: np.ndarray, flange_factor: np.ndarray | float) -> None:
         worn = km[:, None] / 1000 * self.habit * np.exp(self.drift - DRIFT_SD**2 / 2)
@@ -114,7 +123,8 @@ class RunningFleet:
         if gauge := self.profile.gauge:
             passes = (self.rng.random(self.scenario.vehicles) < 1 / gauge.every_days)[self.vehicle] & is_running
             on_round = (day % gauge.every_days == self.round_day) & (day < self.last_day)
-            self._note("inspection", np.flatnonzero(on_round if gauge.is_regular else passes), day)
+            is_skipped = (self.vehicle < self.scenario.ungauged_vehicles) & (day >= self.scenario.days - UNGAUGED_DAYS)
+            self._note("inspection", np.flatnonzero((on_round if gauge.is_regular else passes) & ~is_skipped), day)
 
     def _attend(self, day: int) -> None:
         profile, rng = self.profile, self.rng

@@ -33,6 +33,12 @@ class WearShift:
     start: date
     factor: float = 2.0
     gauge_mm: float = 0.0
+    days: int | None = None  # the faster wear lasts only so long, as when a lubricator fails and is mended
+    wheelsets: tuple[int, ...] = ()  # only these wear faster, counted from 0 with four to a vehicle
+
+    def factor_on(self, day: date) -> float:
+        elapsed = (day - self.start).days
+        return self.factor if elapsed >= 0 and (self.days is None or elapsed < self.days) else 1
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,8 @@ class Scenario:
     # For the other kinds than heavy haul.
     wear_shift: WearShift | None = None
     flange_margin_mm: float = 2.5  # flanges are turned about this far above their limit; below 0, too late
+    three_stage_wear: bool = False  # flanges wear fast when fresh, then slowly, then ever faster
+    ungauged_vehicles: int = 0  # so many run on, and are not gauged in the last 200 days
 
     def __post_init__(self) -> None:
         if self.kind not in PROFILES:

@@ -40,11 +40,13 @@ class Readings(Table):
     is_current: bool = required("The wheel has not been turned or renewed since")
     day: pl.Int32 = required("Days since 1970")
     run: float = required("The clock, in days of typical running. Only its differences mean anything")
-    age: float = required("The run since the stretch began; infinite if that was not recorded")
-    pace: float = required("The wheel's run in a day", gt=0)
+    age: float = required("The run since the wheel was turned or new; infinite if that is unknown")
+    pace: float = required("The wheel's run in a day, lately", gt=0)
     mm: float = required("The value")
     is_inspection: bool = required("It was read in service")
     is_fresh: bool = required("It was read on leaving the lathe, or on being fitted")
+    is_restored: bool = required("It plainly follows a turning or a swap that no one recorded")
+    after_reset: bool = required("The odometer is lower than at the wheel's record before")
 
 
 class _OfDimension(Table):
@@ -68,7 +70,7 @@ class Condition(
     key="wheel dimension",
     order="fleet vehicle bogie_key wheel dimension",
 ):
-    """A wheel in service, in one dimension: what all its readings say together."""
+    """A wheel in service, or one last seen out of limits, in one dimension: what all its readings say together."""
 
     last_date: pl.Date = required("The day of its last reading")
     last_reading_mm: float = required("That reading")
@@ -83,8 +85,15 @@ class Condition(
     }
     status: str = required("How it stands", isin=get_args(Status))
     note: str = optional("Why it has no date")
+    usual_mm_per_100_days: float = optional(
+        "The rate of its like: the fleet's, at its size and age", unit="mm/100 days"
+    )
+    chance_of_fast_wear: float = optional("That it wears several times as fast as its like", ge=0, le=1)
+    may_be_due_on: pl.Date = optional("From when a gauge may well find it at its limit", internal=True)
+    is_sudden: bool = required("Only its last reading shows a loss that no wear explains", internal=True)
     is_fresh: bool = required("It has not run since it left the lathe, or was fitted", internal=True)
     may_be_out: bool = required("It is not yet clear that it is within its limits", internal=True)
+    digest: pl.UInt64 = required("Of all that its wheelset's rows follow from", internal=True)
 
 
 class Outlook(WheelDimension, key="wheel dimension", order="vehicle bogie_key wheel dimension"):
@@ -108,11 +117,12 @@ class WearRates(_Rate, _OfDimension, Labelled, name="wear_rates", key="fleet by 
 class WearChanges(_OfDimension, Labelled, name="wear_changes", order="fleet dimension date kind"):
     """A lasting change that shows in a whole fleet's readings."""
 
-    kind: str = required("In the rate of wear, or a step in what the gauge reads", isin=get_args(ChangeKind))
+    kind: str = required("In the rate of wear, or a step in all the readings", isin=get_args(ChangeKind))
     date: pl.Date = required("About when")
     step_mm: float = optional("How much more the gauge has read since")
     shift_mm_per_100_days: float = optional("What was added to the rate", unit="mm/100 days")
     usual_mm_per_100_days: float = required("What the rate since would have been with no shift", unit="mm/100 days")
+    may_be_wear: bool = required("False for a step that the wheels cannot have made, or that the lathe does not see")
 
 
 class Gauges(_OfDimension, InFleet, name="gauges", key="fleet dimension"):
@@ -125,7 +135,16 @@ class Gauges(_OfDimension, InFleet, name="gauges", key="fleet dimension"):
     unrecorded_jumps: pl.Int32 = required("Turnings and swaps of single wheels that show only in the readings", ge=0)
     defaults_fit: bool = required("The fleet is built to the limits that apply when none are set")
     learnt: str = required("All that was learnt, as JSON", internal=True)
-    fingerprint: str = required("Of the sample that it was learnt from", internal=True)
+    fingerprint: str = required("Of the records that it was learnt from", internal=True)
+
+
+class LastMeasured(Labelled, name="last_measured", key="fleet vehicle"):
+    """A vehicle of a fleet that is measured in rounds, or as it passes a gauge."""
+
+    vehicle: str = required("Vehicle number")
+    last_date: pl.Date = required("The last day on which any of its wheels was measured")
+    usual_days: pl.Int32 = required("The fleet's usual wait between inspections", unit="days", ge=1)
+    long_days: pl.Int32 = required("One wait in twenty is longer than this", unit="days", ge=1)
 
 
 class ReadingScores(_OfDimension, key="dimension"):
@@ -137,3 +156,5 @@ class ReadingScores(_OfDimension, key="dimension"):
     error_mm: float = required("Ours", ge=0)
     last_reading_error_mm: float = required("That of repeating the last reading", ge=0)
     fleet_slope_error_mm: float = required("That of carrying the wheel's level along the fleet's slope", ge=0)
+    plain_method: str = required("The better of those two, as it is judged today")
+    plain_weight: float = required("The share of today's forecasts that it makes: 0 unless it wins", ge=0, le=1)

@@ -23,7 +23,7 @@ class Wheelsets(Labelled, name="wheelsets", key="wheelset", order="fleet wheelse
 
 
 class NotSeen(Labelled, name="not_seen", order="fleet vehicle bogie"):
-    """A vehicle or bogie whose wheels are left out of forecasts, alerts and the work list."""
+    """A vehicle or bogie whose wheels are left out of forecasts. One that is not seen keeps its breaches."""
 
     vehicle: str = optional("Vehicle number")
     bogie: str = optional("Serial number of the bogie")

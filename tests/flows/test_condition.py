@@ -74,16 +74,17 @@ def test_a_turning_that_no_one_recorded_starts_afresh(workspace):
     assert workspace.table("gauges")["unrecorded_jumps"].item() == 2
 
 
-@pytest.mark.parametrize("wild", [21, 38])
-def test_a_lone_reading_beyond_a_limit_is_to_be_measured_again(workspace, wild):
+@pytest.mark.parametrize(("wild", "severity"), [(21.9, "info"), (21, "warning"), (38, "warning")])
+def test_a_lone_reading_beyond_a_limit_is_to_be_measured_again(workspace, wild, severity):
     rows = readings()
     rows[-48]["flange_thickness_before_mm"] = wild
     wheel = first_wheel(run_on(workspace, rows).table("condition"))
     assert wheel["status"] == "measure again" and wheel["estimate_mm"] == pytest.approx(28.35, abs=0.4)
-    assert [alert["severity"] for alert in open_alerts(workspace, "limit_breach")] == ["info"]
+    (alert,) = open_alerts(workspace, "limit_breach")
+    assert alert["severity"] == severity and ("again before it runs" in alert["message"]) == (severity == "warning")
     assert wheelwatch.work_list(workspace, as_of=day(330))["action"].to_list() == ["measure again"]
 
-    run_on(workspace, [rows[-48] | {"date": day(335), "flange_thickness_before_mm": wild + 0.1}], "again.csv")
+    run_on(workspace, [rows[-48] | {"date": day(335), "flange_thickness_before_mm": wild - 0.1}], "again.csv")
     assert [alert["severity"] for alert in open_alerts(workspace, "limit_breach")] == ["warning"]
 
 

@@ -10,8 +10,8 @@ import pytest
 
 import wheelwatch
 from flows import steps
-from models.degradation.fleet_wear import fit_fleet_wear
-from models.degradation.readings import FleetReadings
+from models.condition.fleet_wear import fit_fleet_wear
+from models.condition.readings import FleetReadings
 from models.fleet.plan import faults_among
 from models.simulation import WearShift
 from tests.support.alerting import alert_and_send

@@ -1,7 +1,7 @@
 """Keeping the wheels' condition."""
 
-from models.fleet.condition import FleetCondition
-from schemas.tables.condition import Condition, Gauges, WearChanges, WearRates
+from models.condition.fleet import FleetCondition
+from schemas.tables.condition import Condition, Gauges, LastMeasured, WearChanges, WearRates
 from warehouse.database import Database
 from warehouse.stores.tables import replace
 
@@ -11,3 +11,4 @@ def store_condition(db: Database, found: FleetCondition) -> None:
     replace(db, WearRates, found.rates, fleet=found.fleet)
     replace(db, WearChanges, found.changes, fleet=found.fleet)
     replace(db, Gauges, found.gauges, fleet=found.fleet)
+    replace(db, LastMeasured, found.last_measured, fleet=found.fleet)

@@ -21,7 +21,7 @@ from warehouse.database import Database
 from warehouse.stores.tables import append, read, replace
 
 _OF_MODEL = ("store.posteriors", "parameters", "curves", "frailties", "models")
-_OF_CONDITION = ("condition", "wear_rates", "wear_changes", "gauges")
+_OF_CONDITION = ("condition", "wear_rates", "wear_changes", "gauges", "last_measured")
 
 
 def stored_posteriors(db: Database, fleet: str) -> dict[str, bytes]:

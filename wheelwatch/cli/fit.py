@@ -292,9 +292,15 @@ def backtest(
                 ],
                 [
                     (name, count, round(days), f"{share:.0%}", *(f"{mm:.2f}" for mm in errors))
-                    for name, count, days, share, *errors in result.readings.rows()
+                    for name, count, days, share, *errors, _, _ in result.readings.rows()
                 ],
             )
+            for name, method, weight in result.readings["dimension", "plain_method", "plain_weight"].rows():
+                if weight:
+                    share = "its forecasts" if weight == 1 else f"forecasts that are {weight:.0%} its own"
+                    say(f'For {name} the plain method "{method}" has done better than the model, so you get {share}.')
+            if not result.readings["plain_weight"].sum():
+                say("No plain method has done clearly better than the model, so you get the model's forecasts.")
 
     Output(source, fleet, as_json, plot).give("backtest", result, as_text)
 

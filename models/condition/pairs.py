@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.condition.readings import earlier_in_stretch
 from schemas.tables.condition import Readings
 
-RUN_IN_DAYS = 45
 FEWEST_UNITS = 3  # vehicles or trains: what fewer show is their own
 # The share of the variance that grows with the run, and the power of the run that it grows with.
 SCATTER_LAWS = ((0.5, 1), (0.8, 2), (0.95, 2), (0.99, 2))
@@ -18,7 +18,6 @@ FEWEST_CROSSINGS, LEAST_OFFSET_MM = 10, 0.2
 
 def pairs_of(readings: DataFrame[Readings], first: int) -> pl.DataFrame:
     """From the day `first` on. Those that span missing records may hold turnings, and are left out unless most do."""
-    fresh = (-pl.col("age") / RUN_IN_DAYS).exp()
     days = readings["day"].unique().sort().to_numpy()
     waits = np.diff(days)
     usual = np.median(waits.repeat(waits)) if waits.size else 0
@@ -32,7 +31,8 @@ def pairs_of(readings: DataFrame[Readings], first: int) -> pl.DataFrame:
         until="day",
         change=pl.col("mm").diff(),
         run=pl.col("run").diff(),
-        run_in=-fresh.diff(),
+        age=pl.col("age").shift(),
+        size=pl.mean_horizontal(earlier_in_stretch(pl.col("mm"), by) for by in (1, 2)),
         lathe_to_lathe=pl.col("is_fresh").shift() & ~pl.col("is_fresh") & ~pl.col("is_inspection"),
         follows=pl.col("stretch").diff() == 0,
         spans=silences.search_sorted(pl.col("day"), "right").diff() != 0,
@@ -47,7 +47,7 @@ def over_the_lathe(pairs: pl.DataFrame) -> float:
     for one low reading, or a step in the gauge, shows in only some of these.
     """
     towards = pl.col("to_gauge")
-    rate = _rough_rate(pairs.filter(towards == 0)) or 0
+    rate = rough_rate(pairs.filter(towards == 0)) or 0
     seen = (
         pairs.filter(towards != 0)
         .group_by("is_inspection", late=pl.col("until") > pl.col("until").median())
@@ -62,11 +62,9 @@ def over_the_lathe(pairs: pl.DataFrame) -> float:
 def trimmed(pairs: pl.DataFrame, cell: int) -> tuple[pl.DataFrame, float]:
     """Without those that hold a wild reading or an unrecorded turning, in calendar cells; and their rough rate."""
     pairs = pairs.filter(pl.col("until") > pl.col("since"))
-    if (rate := _rough_rate(pairs)) is None:
+    if (rate := rough_rate(pairs)) is None:
         return pairs.clear(), 0
-    # Between turnings alone, running in cannot be told from the rate.
     pairs = pairs.with_columns(
-        pl.col("run_in") * (pl.col("is_inspection").mean() > 0.2),
         since_cell=pl.col("since") // cell,
         until_cell=pl.col("until") // cell,
         scale=_scales(pairs["change"].to_numpy(), pairs["run"].to_numpy(), rate),
@@ -82,7 +80,7 @@ def trimmed(pairs: pl.DataFrame, cell: int) -> tuple[pl.DataFrame, float]:
     return kept, rate
 
 
-def _rough_rate(pairs: pl.DataFrame) -> float | None:
+def rough_rate(pairs: pl.DataFrame) -> float | None:
     longer = pairs.filter(pl.col("run") >= pl.col("run").mean(), pl.col("run") > 0)
     return longer.select((pl.col("change") / pl.col("run")).median()).item()
 
@@ -112,7 +110,7 @@ def by_cells(pairs: pl.DataFrame) -> pl.DataFrame:
     The wheels of a vehicle or train stray together in part, so each further one adds less evidence than the last.
     """
     cells, off, worth = ["since_cell", "until_cell", "was_inspection", "is_inspection"], pl.col("off"), pl.col("worth")
-    values = pl.col("since", "until", "change", "run", "run_in", "lathe_to_lathe", "off", "scale")
+    values = pl.col("since", "until", "change", "run", "lathe_to_lathe", "off", "scale")
     units = pairs.group_by(*cells, "unit").agg(values.mean(), pl.len(), own=off.var()).sort(*cells, "unit")
     own = units.select((pl.col("own") * (pl.col("len") - 1)).sum() / (pl.col("len") - 1).sum().clip(1)).item()
     shared = max(1 - own / (pairs.select(off.var()).item() or 1), LEAST_SHARED)

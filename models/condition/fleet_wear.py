@@ -1,10 +1,11 @@
 """How fast a whole fleet wears in one dimension through the calendar, and whether that has changed.
 
 A Bayesian linear model of the changes between consecutive readings. The rate is a constant, plus a yearly wave,
-plus a slow drift; a fresh profile wears at its own rate; and each period's readings share an error. A lasting
-shift in the rate, or a step in the gauge, is added when its posterior odds are high enough.
+plus a slow drift; the wear curve is taken off first; and each period's readings share an error. A lasting
+shift in the rate, or a step in the readings, is added when its posterior odds are high enough.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,8 +14,10 @@ from pandera.typing.polars import DataFrame
 from scipy import linalg
 from scipy.special import logsumexp
 
-from models.degradation.candidates import Shifts, Steps
-from models.degradation.pairs import FEWEST_UNITS, RUN_IN_DAYS, by_cells, over_the_lathe, pairs_of, trimmed
+from models.condition.arrays import StoredArray
+from models.condition.candidates import Shifts, Steps
+from models.condition.pairs import FEWEST_UNITS, by_cells, over_the_lathe, pairs_of, rough_rate, trimmed
+from models.condition.wear_curve import WearCurve, fit_wear_curve
 from models.threads import on_one_thread
 from schemas.tables.condition import ChangeKind, Readings
 
@@ -24,7 +27,6 @@ SHORTEST_PERIOD_DAYS, MOST_PERIODS, CELLS_PER_PERIOD = 15, 100, 3
 RATE_SD, SLOWEST_RATE = 0.03, 0.001  # mm a day
 SEASON_SD = 0.15  # *
 DRIFT_SD, DRIFT_DAYS = 0.12, 180  # *
-RUN_IN_SD = 0.5  # *
 SHIFT_SD = 1.0  # *
 STEP_SD_MM = 1.0
 PER_TURNING_SD_MM = 3.0
@@ -33,7 +35,9 @@ USUAL_SPANS = 2  # of a pair, before a change: the first pairs to end are the sh
 CHANGES_PER_YEAR = 0.1
 # A recent shift has had no time to prove itself, and is the one to act on, so it is given better odds.
 RECENT_DAYS, RECENT_SHIFTS_PER_YEAR = 180, 1.0
-LEAST_ODDS = 3
+SHORTEST_SHIFT_DAYS = 45  # a wayside gauge reads high or low for weeks on end, as the weather changes
+LEAST_ODDS = 3  # this and the next are where "positive" and "strong" evidence begin on the usual scale of Bayes factors
+STRONG_ODDS = 20
 MOST_CHANGES = 4
 FREEDOM_PER_UNIT = 4  # of Student's law, for each vehicle or train in a row
 
@@ -45,19 +49,20 @@ class Change:
     size: float  # mm a day for the rate, mm for the gauge
     usual_rate: float  # what the rate since then would have been with no shift at all
     spares_lathe: bool = False  # only the gauge that inspects in service has stepped
+    lathe_disagrees: bool = False  # and the evidence for that is strong
 
 
 @dataclass(frozen=True)
 class FleetWear:
     """Days are counted from 1970, and rates are mm per day of typical running."""
 
-    edges: np.ndarray
-    worn: np.ndarray  # cumulative, at each edge
-    worn_covariance: np.ndarray
+    edges: StoredArray
+    worn: StoredArray  # cumulative, at each edge
+    worn_sd: StoredArray  # of what is worn between the newest reading and each later edge
     rate: float  # as it now stands, over a whole year's seasons
     rate_sd: float
-    run_in: float = 0  # what a fresh profile gains in all, besides
-    period_error: float = 0
+    scale: float = SLOWEST_RATE  # the usual rate, without its sign
+    curve: WearCurve = field(default_factory=WearCurve)
     changes: list[Change] = field(default_factory=list)
     pairs: int = 0
     over_lathe: float = 0  # what the gauge in service has always read more than the lathe
@@ -66,16 +71,13 @@ class FleetWear:
         """The mean rate between two days."""
         return (self._worn_by(until) - self._worn_by(since)) / np.maximum(until - since, 1e-9)
 
-    def per_day_variance(self, since: np.ndarray, until: np.ndarray) -> np.ndarray:
-        first = np.searchsorted(self.edges, since, "right").clip(1, self.edges.size - 1) - 1
-        last = np.maximum(np.searchsorted(self.edges, until).clip(max=self.edges.size - 1), first + 1)
-        cov = self.worn_covariance
-        return (cov[first, first] + cov[last, last] - 2 * cov[first, last]) / (
-            self.edges[last] - self.edges[first]
-        ) ** 2
-
-    def running_in(self, age: np.ndarray, later_age: np.ndarray) -> np.ndarray:
-        return self.run_in * (np.exp(-age / RUN_IN_DAYS) - np.exp(-later_age / RUN_IN_DAYS))
+    def sd_between(self, since: np.ndarray, until: np.ndarray) -> np.ndarray:
+        """The standard deviation of the wear between two days."""
+        first, last = (
+            np.interp(day, self.edges, self.worn_sd) + (day - self.edges[-1]).clip(0) * self.rate_sd
+            for day in (since, until)
+        )
+        return np.maximum(last - first, (until - since) * self.rate_sd)
 
     def gauge_offset(self, day: np.ndarray, is_inspection: np.ndarray) -> np.ndarray:
         """What to add to a reading of that day to have it as the gauge reads now, less what it always read over."""
@@ -95,19 +97,24 @@ def fit_fleet_wear(readings: DataFrame[Readings]) -> FleetWear:
     cell = -(-max(SHORTEST_PERIOD_DAYS, (last - first) // MOST_PERIODS) // CELLS_PER_PERIOD)
     period = cell * CELLS_PER_PERIOD
     edges = np.arange(first // period, (last + FUTURE_DAYS) // period + 2) * float(period)
-    offset = over_the_lathe(pairs := pairs_of(readings, first))
-    pairs, rough_rate = trimmed(pairs.with_columns(pl.col("change") - offset * pl.col("to_gauge")), cell)
+    pairs = pairs_of(readings, first)
+    rate = rough_rate(pairs) or 0
+    curve = fit_wear_curve(readings, math.copysign(max(abs(rate), SLOWEST_RATE), rate))
+    pairs = pairs.with_columns(
+        pl.col("change") - curve.change(*(pairs[name].to_numpy() for name in ("age", "size", "run")))[0]
+    )
+    offset = over_the_lathe(pairs)
+    pairs, rate = trimmed(pairs.with_columns(pl.col("change") - offset * pl.col("to_gauge")), cell)
     if not pairs["run"].sum():
-        ahead = edges - edges[0]
-        return FleetWear(edges, 0 * edges, RATE_SD**2 * np.outer(ahead, ahead), 0, RATE_SD)
-    model = _Regression(by_cells(pairs), edges, cell, last, max(abs(rough_rate), SLOWEST_RATE))
+        return FleetWear(edges, 0 * edges, 0 * edges, 0, RATE_SD)
+    model = _Regression(by_cells(pairs), edges, cell, last, max(abs(rate), SLOWEST_RATE))
     while pairs["unit"].n_unique() >= FEWEST_UNITS and len(model.changes) < MOST_CHANGES and model.add_a_change():
         pass
-    return replace(model.posterior(), pairs=pairs.height, over_lathe=offset)
+    return replace(model.posterior(), curve=curve, pairs=pairs.height, over_lathe=offset)
 
 
 class _Regression:
-    """Its unknowns are standard normal a priori: of the rates, running in, the changes, a turning, and the errors."""
+    """Its unknowns are standard normal a priori: of the rates, the changes, a turning, and the errors."""
 
     def __init__(self, groups: pl.DataFrame, edges: np.ndarray, cell: int, last: int, scale: float) -> None:
         since, until, run = (groups[name].to_numpy()[:, None] for name in ("since", "until", "run"))
@@ -119,9 +126,7 @@ class _Regression:
         apart = np.abs(middles[:, None] - middles)
         wander = SEASON_SD**2 * np.cos(2 * np.pi * apart / 365.25) + DRIFT_SD**2 * np.exp(-apart / DRIFT_DAYS)
         self.rates = np.linalg.cholesky(RATE_SD**2 + scale**2 * wander)
-        self.run_in_sd = RUN_IN_SD * scale * RUN_IN_DAYS
-        run_in = self.run_in_sd * groups["run_in"].to_numpy()[:, None]
-        self.columns = root * np.hstack([-np.diff(after) @ self.rates, run_in])
+        self.columns = root * -np.diff(after) @ self.rates
         # Wheels may reach the lathe much alike however far they ran, as when a limit or a fault sends them.
         # That must not pass for a change. Taken about its mean, it leaves the rate as all the wear over all the run.
         units, turned = groups[["units"]].to_numpy(), groups[["lathe_to_lathe"]].to_numpy()
@@ -131,12 +136,15 @@ class _Regression:
         self.errors = root * -np.diff(crossed * 1.0, append=0)
         usual_until = since.min() + USUAL_SPANS * np.average(until - since, weights=run * units)
         cells = np.arange(edges[0] + cell, last + 1, cell)
-        cells, may_shift = cells[cells > usual_until], np.flatnonzero(periods > usual_until)
+        cells, may_shift = (
+            cells[cells > usual_until],
+            np.flatnonzero((periods > usual_until) & (periods <= last - SHORTEST_SHIFT_DAYS)),
+        )
         self.candidates: dict[ChangeKind, Shifts | Steps] = {
             "rate": Shifts(periods[may_shift], root * SHIFT_SD * scale * after[:, may_shift]),
             "gauge": Steps(cells, groups, STEP_SD_MM),
         }
-        self.changes: list[tuple[ChangeKind, float, bool]] = []
+        self.changes: list[Change] = []  # their sizes and usual rates come with the posterior
         self._freedom, self._trust = FREEDOM_PER_UNIT * units[:, 0], np.ones(groups.height)
         self._fit()
 
@@ -157,13 +165,16 @@ class _Regression:
             is_favoured = (days > self.last - RECENT_DAYS) & (kind == "rate")
             per_year = np.where(is_favoured, RECENT_SHIFTS_PER_YEAR, CHANGES_PER_YEAR)
             chances = per_year * (self.last + 1 - days[0]) / 365.25 / days.size
-            found[kind] = (logsumexp(evidence, b=chances), int(evidence.argmax()))
-        (rival, _), (best, at), kind = *sorted(found.values()), max(found, key=found.__getitem__)
-        if best < np.logaddexp(none, rival) + np.log(LEAST_ODDS):
+            found[kind] = evidence + np.log(chances)
+        totals = {kind: logsumexp(each) for kind, each in found.items()}
+        kind = max(totals, key=totals.__getitem__)
+        if totals[kind] < np.logaddexp(none, min(totals.values())) + np.log(LEAST_ODDS):
             return False
-        chosen = self.candidates[kind]
+        chosen, at = self.candidates[kind], int(found[kind].argmax())
+        everywhere, in_service = map(logsumexp, np.array_split(found["gauge"], 2))
+        lathe_disagrees = chosen.spares_lathe(at) and bool(in_service - everywhere > np.log(STRONG_ODDS))
         self.columns = np.column_stack([self.columns, chosen.column(at)])
-        self.changes.append((kind, chosen.days[at], chosen.spares_lathe(at)))
+        self.changes.append(Change(kind, int(chosen.days[at]), 0, 0, chosen.spares_lathe(at), lathe_disagrees))
         self._fit()
         return True
 
@@ -171,31 +182,24 @@ class _Regression:
         fit, edges, known = self._best, self.edges, self.rates.shape[0]
         mean, covariance = fit.moments(self.columns.shape[1])
         starts = edges[:-1]
-        shifts = [SHIFT_SD * self.scale * (starts >= day) * (kind == "rate") for kind, day, _ in self.changes]
-        rates = np.column_stack([self.rates, np.zeros(known), *shifts])
+        shifts = [SHIFT_SD * self.scale * (starts >= one.day) * (one.kind == "rate") for one in self.changes]
+        rates = np.column_stack([self.rates, *shifts])
         worn = np.vstack([np.zeros(rates.shape[1]), np.cumsum(rates * np.diff(edges)[:, None], axis=0)])
         now = rates[(starts > self.last) & (starts <= self.last + 365)].mean(axis=0)
         usual, changes = self.rates @ mean[:known], []
-        for (kind, day, spares_lathe), size in zip(self.changes, mean[known + 1 :], strict=True):
-            since = usual[(edges[1:] > day) & (starts <= self.last)].mean()
-            changes.append(
-                Change(
-                    kind,
-                    int(day),
-                    size * (SHIFT_SD * self.scale if kind == "rate" else STEP_SD_MM),
-                    since,
-                    spares_lathe,
-                )
-            )
+        for change, size in zip(self.changes, mean[known:], strict=True):
+            since = usual[(edges[1:] > change.day) & (starts <= self.last)].mean()
+            unit = SHIFT_SD * self.scale if change.kind == "rate" else STEP_SD_MM
+            changes.append(replace(change, size=float(size * unit), usual_rate=float(since)))
+        ahead = (worn - worn[np.searchsorted(edges, self.last, "right") - 1]) * (edges > self.last)[:, None]
         return FleetWear(
             edges,
             worn @ mean,
-            worn @ covariance @ worn.T,
+            np.sqrt(((ahead @ covariance) * ahead).sum(axis=1)),
             float(now @ mean),
             float(np.sqrt(now @ covariance @ now)),
-            self.run_in_sd * mean[known],
-            fit.period_error,
-            sorted(changes, key=lambda change: change.day),
+            self.scale,
+            changes=sorted(changes, key=lambda change: change.day),
         )
 
     def _fit(self) -> None:
@@ -217,7 +221,6 @@ class _Fit:
     """The posterior for one size of the periods' errors, which are the last unknowns."""
 
     def __init__(self, gram: np.ndarray, toward: np.ndarray, periods: int, period_error: float) -> None:
-        self.period_error = period_error
         self._scale = np.append(np.ones(toward.size - periods), np.full(periods, period_error))
         self._root = np.linalg.cholesky(gram * np.outer(self._scale, self._scale) + np.eye(toward.size))
         self._explained = self._whitened(toward)
