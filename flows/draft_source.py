@@ -51,7 +51,7 @@ def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -
             fleets.update(with_fleet(with_keys(batch), settings)["fleet"].drop_nulls().unique())
     except FileRefused as refusal:
         source = SourceTable.of_file(path.name, settings)
-        meanings = refusal.columns | source.settings.columns
+        meanings = next(iter(refusal.remedies), {}).get("columns", {}) | source.settings.columns
         return Draft(text, [(name, meanings.get(name), "") for name in _headers(path, source)], refusal=str(refusal))
     headers = {column.header for layout in reading.layouts for column in layout.columns}
     columns: dict[str, tuple[str, str | None, str]] = {}

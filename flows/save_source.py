@@ -3,18 +3,17 @@
 import stat
 import tomllib
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from alerts.settings import WorkspaceSettings
 from flows.workspace import create, read_settings
-from schemas.errors import FileRefused
+from schemas.errors import FileRefused, Remedy
 from warehouse.folder import Folder, write_atomically
 from warehouse.ingest.inbox import named_files
+from warehouse.readers.advice import MOST_ROUNDS, merged
 from warehouse.readers.mapping import SourceTable
 from warehouse.readers.reading import Reading
-
-_MOST_ROUNDS = 4  # a header that is given its meaning can make that of another plain
 
 
 def save_sources(workspace: Folder, paths: Sequence[Path]) -> list[str]:
@@ -42,20 +41,20 @@ def write_settings(workspace: Folder, text: str) -> None:
 
 
 def with_source_of(path: Path, text: str) -> str:
-    def written(draft: str, values: Mapping[str, object]) -> str:
-        return SourceTable.of_file(path.name, parsed_settings(draft)).written_into(draft, values)
-
-    draft = text
-    for _ in range(_MOST_ROUNDS):
+    """With the likeliest reading of the file, if the whole of it can be read so and makes sense."""
+    source = SourceTable.of_file(path.name, parsed_settings(text))
+    guess: Remedy = {}
+    for _ in range(MOST_ROUNDS):
         try:
-            reading = Reading(path, parsed_settings(draft))
-            if not (columns := reading.suggested):
+            reading = Reading(path, parsed_settings(source.written_into(text, guess)))
+            if not reading.suggested:
                 deque(reading.batches(), maxlen=0)
-                return written(draft, reading.settled())
+                return source.written_into(text, merged(guess, reading.settled()))
+            guess = merged(guess, {"columns": reading.suggested})
         except FileRefused as refusal:
-            if not (columns := refusal.columns):
+            if not refusal.remedies:
                 break
-        draft = written(draft, {"columns": columns})
+            guess = merged(guess, refusal.remedies[0])
     return text
 
 

@@ -99,6 +99,10 @@ _DECLARED = (
         (Limit("tsi", "min", {760: 1359, 840: 1358, math.inf: 1357}), Limit("tsi", "max", 1363)),
         needs_new_wheel=True,
     ),
+    # Metal lost from the new profile, on the flange's face and at its root. The new flange's thickness is not in the
+    # records, so neither can be turned into a thickness.
+    Dimension("flange_wear", "flange wear", (-5, 25), ("max",)),
+    Dimension("root_wear", "root wear", (-5, 25), ("max",)),
 )
 DIMENSIONS = {dimension.name: dimension for dimension in _DECLARED}
 SMALLEST_WHEEL_MM, LARGEST_WHEEL_MM = DIMENSIONS["diameter"].plausible_mm

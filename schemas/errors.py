@@ -1,5 +1,10 @@
 """Errors meant for the user. Each is one line that names its cause."""
 
+from collections.abc import Sequence
+from typing import Any
+
+Remedy = dict[str, Any]  # settings of a source, under which a refused file may be read
+
 
 class WheelwatchError(Exception):
     """A step could not be done."""
@@ -14,9 +19,9 @@ def disk_full(where: object) -> str:
 class FileRefused(WheelwatchError):
     """A file cannot be read with certainty, so nothing of it is stored."""
 
-    def __init__(self, message: str, setting: str | None = None, columns: dict[str, str] | None = None) -> None:
+    def __init__(self, message: str, setting: str | None = None, remedies: Sequence[Remedy] = ()) -> None:
         super().__init__(message)
-        self.columns = columns or {}  # the likeliest meaning of headers that were not understood
+        self.remedies = list(remedies)  # the likeliest first. Once it leaves the readers, only one that was tried
         self.setting = setting  # the line of a source's settings that would settle it
 
 

@@ -31,18 +31,22 @@ class Table(pa.DataFrameModel):
     """A model's docstring says what one row is. One with a `name` is published under it.
 
     `key` is unique. `order` is that of the rows as exported, and by default the key. `columns` come first, in that
-    order: programs that read an export may count on a column's place.
+    order, and `last` at the end: programs that read an export may count on a column's place.
     """
 
     _published: ClassVar[dict[str, type["Table"]]] = {}
     _order: ClassVar[tuple[str, ...]] = ()
     _columns: ClassVar[tuple[str, ...]] = ()
+    _last: ClassVar[tuple[str, ...]] = ()
 
-    def __init_subclass__(cls, name: str = "", key: str = "", order: str = "", columns: str = "") -> None:
+    def __init_subclass__(
+        cls, name: str = "", key: str = "", order: str = "", columns: str = "", last: str = ""
+    ) -> None:
         config = {"name": name or cls.__name__, "unique": key.split() or None}
         cls.Config = type("Config", (cls.Config,), config)
         super().__init_subclass__()
         cls._order, cls._columns = tuple((order or key).split()), tuple(columns.split())
+        cls._last = tuple(last.split())
         if name:
             cls._published[name] = cls
 
@@ -54,7 +58,8 @@ class Table(pa.DataFrameModel):
     @cache
     def polars_schema(cls) -> pl.Schema:
         types = {name: column.dtype.type for name, column in cls.to_schema().columns.items()}
-        return pl.Schema({name: types[name] for name in (*cls._columns, *types)})
+        others = (name for name in types if name not in cls._last)
+        return pl.Schema({name: types[name] for name in (*cls._columns, *others, *cls._last)})
 
     @classmethod
     def of(cls, rows: pl.DataFrame | list[Row]) -> DataFrame[Self]:

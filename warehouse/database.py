@@ -40,6 +40,7 @@ StateKey = Literal[
     "ledger",  # the list of its parts, as JSON; none until the rows have been judged for it
     "revision",  # counts the batches of wheels that were judged
     "refreshed_to",  # the last file with which the rows were judged and the KPIs computed to the end
+    "reread_by",  # the reader that has looked over the files that earlier ones stored
     "judged_with",  # a stamp of the checks and settings that gave the records
     "fleet_unchecked_after",  # the revision after which the fleet-wide checks have not seen the wheels, if any
     "surveyed",  # the settings and rows that the fleets were last looked over with

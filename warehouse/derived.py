@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
+from schemas.dimensions import MEASUREMENTS
 from schemas.kpi_sums import by_day, by_month
 from schemas.kpis import BY, KPIS
 from schemas.table import Table
@@ -20,9 +21,15 @@ def _only(equal: Equal, name: str, values: tuple[str, ...]) -> list[str]:
     return [value for value in values if equal.get(name) == value] or list(values)
 
 
+def _with_every_dimension(entries: pl.LazyFrame) -> pl.LazyFrame:
+    """An earlier release's snapshot lacks the newer ones."""
+    stored = entries.collect_schema()
+    return entries.with_columns(pl.lit(None).alias(name) for name in MEASUREMENTS if name not in stored)
+
+
 # Each table, the stored one that it follows from, and how.
 _DERIVED: dict[type[Table], tuple[type[Table], Callable[[pl.LazyFrame, Equal], pl.LazyFrame]]] = {
-    Records: (Entries, lambda entries, _: entries),
+    Records: (Entries, lambda entries, _: _with_every_dimension(entries)),
     Wear: (Entries, lambda entries, _: turnings(entries)),
     Lives: (Stints, lambda stints, _: rolled_up(stints, Lives)),
     KpiDays: (DaySums, lambda sums, equal: by_day(sums, _only(equal, "kpi", tuple(KPIS)))),

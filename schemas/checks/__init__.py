@@ -1,6 +1,6 @@
 """The checks that decide which rows become records. Each is declared beside its test; `judge` is where they meet."""
 
-from schemas.checks import clashes, file, fleet, halves, history, row  # noqa: F401  (each declares its checks)
+from schemas.checks import clashes, file, fleet, halves, history, merged, row  # noqa: F401  (each declares its checks)
 from schemas.checks.check import SCOPES, declared
 
 CHECKS = {check.name: check for scope in SCOPES for check in declared(scope)}

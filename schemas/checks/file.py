@@ -8,11 +8,15 @@ def _doubt(name: str, meaning: str) -> Check:
 
 
 UNREAD_COLUMN = _doubt(
-    "unread_column", "A column that is not read looks like an odometer, an identifier or a dimension"
+    "unread_column",
+    "A column that is not read looks like an odometer, an identifier or a dimension, or may change what the rows mean",
 )
 UNREAD_ROWS = _doubt("unread_rows", "Measuring points, dimensions or odometer readings that could not be read")
 EMPTY_ODOMETER = _doubt("empty_odometer", "The file has an odometer column with no number in it")
-DOUBTFUL_FILE = _doubt("doubtful_file", "A file that an earlier release archived would be refused today")
 DOUBTFUL_EDITION = _doubt(
     "doubtful_edition", "A file of a cumulative source ends before the one that it replaces, or lacks much of it"
+)
+GROWING_WHEELS = _doubt("growing_wheels", "Most of the wheels that a file inspects grow from one reading to the next")
+DOUBTFUL_FILE = _doubt(
+    "doubtful_file", "A file that an earlier release archived would be refused today, or give other wheels"
 )

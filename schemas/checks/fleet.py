@@ -13,7 +13,6 @@ from schemas.visits import visit_number
 from schemas.wording import figure
 
 MANY_BOGIES, WITHIN_DAYS = 5, 3 * 365  # as found in the Malmbanan work orders (Lin 2014)
-FEWEST_COPIED_WHEELS = 4  # fewer diameters can agree by chance
 RADIUS_SHARE = (0.44, 0.56)  # of the usual diameter: a half, give or take a wheel's whole wear
 USUAL_SHARE = 0.75  # of a bogie's visits must be complete before an incomplete one is odd
 FEWEST_LONE_AXLES, LONE_AXLE_SHARE = 3, 0.02  # visits, and their share, that make turning single axles a custom
@@ -140,8 +139,7 @@ def missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> Test:
 @check("fleet", "warning", "A visit's diameters are exactly those of another vehicle's")
 def copied_measurements(sightings: pl.LazyFrame, settings: Settings) -> Test:
     """The later of two visits is the copy. On one day there is no telling, so both are marked."""
-    twins = sightings.filter((pl.col("turned") >= FEWEST_COPIED_WHEELS) & pl.col("fingerprint").is_not_null())
-    twins = twins.filter(pl.col("fingerprint").is_duplicated())
+    twins = sightings.drop_nulls("fingerprint").filter(pl.col("fingerprint").is_duplicated())
     firsts = twins.group_by("fingerprint", maintain_order=True).head(2)
     originals = firsts.select(
         "fingerprint", of_key="bogie_key", of_name=bogie_name(), of_date="date", of_day=date_text()

@@ -16,6 +16,7 @@ from schemas.checks.clashes import CORRECTED, Settlement, first_copies, settle
 from schemas.checks.gaps import rows_after_gaps
 from schemas.checks.halves import HALF, pair_halves
 from schemas.checks.history import UNRECORDED_RENEWAL, check_history, odometer_owner, starts_a_life
+from schemas.checks.merged import check_merged
 from schemas.checks.order import in_order, with_slots
 from schemas.checks.row import check_rows
 from schemas.dates import days_between
@@ -48,7 +49,8 @@ def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: Da
     standing = fates.settled(standing)
     standing = in_order(fates.with_a_reading_left(standing, _of_visits(standing, visit_findings)))
     history = check_history(standing, settings)
-    records = fates.passing(standing, history.findings)
+    merged = check_merged(standing, _only(rows, fates.replaced))
+    records = fates.passing(standing, gather([history.findings, merged]))
 
     set_aside, findings = fates.outcome(records)
     thin_visits = visit_findings.select("date", AFTER, bogie_key="unlisted_bogie_key").drop_nulls("bogie_key")

@@ -25,6 +25,7 @@ _EXPECTED = {
     "side": "left or right",
     "event": "reprofiling, installation or inspection",
     "stage": "before or after",
+    "axle": "one of a whole vehicle's, so it cannot be counted from 1",
     **dict.fromkeys(("vehicle", "bogie", "wheelset"), "whole: a spreadsheet has rounded it"),
 }
 _OF_THE_ROW = {

@@ -13,6 +13,8 @@ from schemas.vocabulary.headers import IGNORE, parse_header
 from schemas.vocabulary.points import POINT_FIELDS, compiled
 from schemas.vocabulary.units import UNIT_CHOICES, UNITS
 
+WORDED = ("side", "stage", "event", "reason", "dimension", "axle", "position", "bogie_position")  # as `values` may be
+
 
 def batch_prefix(source: str) -> str:
     """What a database gives at one poll is archived as a file, whose name starts so."""
@@ -26,6 +28,8 @@ class SourceSettings(Section):
     """Patterns for the names of these files: * is any text. The first source that matches is used."""
     cumulative: bool = False
     """Each file holds the whole history, and replaces the one before."""
+    name_pattern: str | None = Field(default=None, examples=["gauge_{vehicle}_{date}"])
+    """What a file's name, less its ending, says of its rows: their date, vehicle, train, bogie or wheelset."""
     encoding: str | None = Field(default=None, examples=["cp1252"])
     """The code page of a text file, or of a database that does not know its own."""
     separator: str | None = Field(default=None, pattern=r"^[\t !#-/:-@\\^|~]$", examples=[";"])
@@ -45,11 +49,13 @@ class SourceSettings(Section):
     columns: dict[str, str] = Field(default={}, examples=[{"D1": "diameter_before_mm", "Shed": "ignore"}])
     """What each header means: a record column, with left or right after it if need be; or ignore."""
     units: dict[str, str] = Field(default={}, examples=[{"Mileage": "miles"}])
-    """The unit of a header's numbers: mm, cm, m, inches, km or miles, or a multiple like 1000 km or 0.01 mm."""
+    """The unit of a header's numbers: mm, cm, m, inches, km or miles, or a multiple like 1000 km or 1/16 inches."""
     constants: dict[str, str] = Field(default={}, examples=[{"lathe": "North shed", "stage": "before"}])
     """Values for columns that the files lack."""
-    values: dict[str, str] = Field(default={}, examples=[{"A": "left", "B": "right"}])
-    """The depot's own words for a side, stage, event, reason or dimension, and what they mean."""
+    values: dict[str, str | dict[str, str]] = Field(default={}, examples=[{"side": {"A": "left", "B": "right"}}])
+    """The depot's own words and what they mean, by record column. One under none is for the column that it suits."""
+    renumber_axles: bool | None = Field(default=None, examples=[True])
+    """Whether axles are counted along a train that is made up anew, so that each vehicle's must be counted from 1."""
     not_measured: list[str] = Field(default=[], examples=[["0", "999"]])
     """Cells that stand for a missing measurement, besides the usual words."""
 
@@ -95,9 +101,19 @@ class SourceSettings(Section):
     def takes(self, file: str) -> bool:
         return any(fnmatch(file.lower(), pattern.lower()) for pattern in self.files)
 
-    def own_word(self, text: str) -> str:
-        """A cell in the words that `values` gives for it."""
-        return self.values.get(text.strip(), text)
+    @field_validator("values")
+    @classmethod
+    def _are_for_worded_columns(cls, values: dict[str, str | dict[str, str]]) -> dict[str, str | dict[str, str]]:
+        if unknown := {name for name, words in values.items() if isinstance(words, dict)} - set(WORDED):
+            raise ValueError(f'"{min(unknown)}" is not one of {", ".join(WORDED)}')
+        return values
+
+    @field_validator("name_pattern")
+    @classmethod
+    def _is_a_name_pattern(cls, pattern: str | None) -> str | None:
+        if pattern is not None:
+            compiled(pattern, of_file=True)
+        return pattern
 
     @field_validator("point_patterns")
     @classmethod

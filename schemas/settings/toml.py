@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TypeVar
 
@@ -36,6 +37,11 @@ def toml_value(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
     return json.dumps(value, ensure_ascii=False)
+
+
+def in_words(settings: Mapping[str, object]) -> str:
+    """Several settings, within a sentence."""
+    return " and ".join(f"{key} = {toml_value(value)}" for key, value in settings.items())
 
 
 def explain(error: ValidationError) -> str:

@@ -11,6 +11,7 @@ _SIZES = " ".join(
     map(_STAGES, ("diameter", "flange_thickness", "flange_height", "qr", "radial_runout", "axial_runout"))
 )
 
+NEWER_SIZES = " ".join(map(_STAGES, ("flange_wear", "root_wear")))
 RECORDS = f"""date {_WHEEL} event odometer_km {_SIZES} reason lathe operator work_order fleet source_file source_sheet
     source_row month_only simulated life after_gap"""
 WEAR = f"""date fleet {_WHEEL} odometer_km life turning distance_km cut_mm delta_sd_mm delta_rr_mm delta_rx_mm

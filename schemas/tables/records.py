@@ -114,6 +114,7 @@ class Records(
     key="wheel step",
     order="fleet bogie_key wheel step",
     columns=column_order.RECORDS,
+    last=column_order.NEWER_SIZES,
 ):
     """An accepted event on a wheel."""
 
@@ -147,7 +148,9 @@ class RepeatedFindings(Findings):
     since: pl.Date = optional("For a fault of a vehicle's odometer: the last day that was free of it")
 
 
-class Quarantine(FromRow, name="quarantine", key="replaces", order="source_file source_row replaces"):
+class Quarantine(
+    FromRow, name="quarantine", key="replaces", order="source_file source_row replaces", last=column_order.NEWER_SIZES
+):
     """A quarantined row, as a sheet to mend and load again. Cells that could not be read show their own text."""
 
     replaces: str = required("The row's reference. Keep it: it names the row that the mended one corrects")
@@ -157,7 +160,9 @@ class Quarantine(FromRow, name="quarantine", key="replaces", order="source_file 
     simulated: bool = required("Whether the row says that it is simulated")
 
 
-class Audit(InFile, _AsRead, name="audit", order="done_at source_file source_row action"):
+class Audit(
+    InFile, _AsRead, name="audit", order="done_at source_file source_row action", last=column_order.NEWER_SIZES
+):
     """Something done to a stored row, with the row as it was read."""
 
     reference: str = required("The row's reference")

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from schemas.dimensions import DIMENSIONS, measurement
 from schemas.vocabulary.units import is_distance, scaled, without_scale
-from schemas.vocabulary.words import segment, words_of
+from schemas.vocabulary.words import Words, parted, segment, words_of
 
 IGNORE = "ignore"
 SUPERSEDED = "wheelwatch superseded"  # in a polled batch, it marks the earlier state of a row that has changed
@@ -14,6 +14,7 @@ LONGEST_HEADER = 120
 
 MEASURED = (*DIMENSIONS, "radius")  # a radius is read like a dimension, and stored as a diameter
 DISTANCES = ("odometer_km", "distance_km")
+VEHICLE_PARTS = ("vehicle_mark", "vehicle_section")  # which, with its number, name a vehicle: "ABCX 2087", "0412-B"
 DATE_PARTS = ("year", "month", "day")
 _TOPICS = ("dimension", "field", "unit", "stage", "side", "filler", "scale")
 _DATE_PATTERN = re.compile(r"\b(?:[dmyjat]{2,4}[-./]){1,2}[dmyjat]{2,4}\b|\byyyymmdd\b", re.IGNORECASE)
@@ -66,7 +67,7 @@ def _meaning(text: str, scale: float | None = None) -> Meaning | None:
         return None
     stage, side, number, unit = (next(iter(one), None) for one in (found["stage"], found["side"], numbers, units))
     if scales := [*filter(None, [scale]), *map(float, found["scale"])]:
-        unit = unit or ("km" if fields == {"odometer_km"} and "mileage" not in words_of(text) else None)
+        unit = unit or ("km" if fields == {"odometer_km"} and "mileage" not in text.casefold() else None)
         unit = scaled(unit, scales[0]) if unit and len(scales) == 1 else None
         if not unit:
             return None
@@ -97,9 +98,19 @@ def concepts(text: str) -> dict[str, set[str]]:
     """What a header's words mean, by topic. Those that mean nothing are under ""."""
     text = re.sub(r'[(\[]\s*["″]\s*[)\]]', " inches", _DATE_PATTERN.sub(" ", text))
     found: dict[str, set[str]] = {topic: set() for topic in (*_TOPICS, "")}
-    for topic, meaning in segment(words_of(text), _TOPICS):
+    for topic, meaning in segment(_parted_words(text), _TOPICS):
         found[topic].add(meaning)
     return found
+
+
+def is_run_together(header: str) -> bool:
+    return _parted_words(header) != words_of(header)
+
+
+@lru_cache(maxsize=4096)
+def _parted_words(text: str) -> Words:
+    unknown = {word for topic, word in segment(words_of(text), _TOPICS) if not topic}
+    return tuple(part for word in words_of(text) for part in (parted(word, _TOPICS) if word in unknown else [word]))
 
 
 def _one_field(fields: set[str], fillers: set[str], unit: str | None) -> str | None:
@@ -115,6 +126,8 @@ def _one_field(fields: set[str], fillers: set[str], unit: str | None) -> str | N
         return "odometer_km" if unit and field in ("bogie", "vehicle", "train") else field
     if when - {"time"} and fields - when <= {"lathe", "event"}:  # "Date/time", "Year-month", "Lathe date"
         return "date"
+    if "inspection_date" in fields and fields <= {"inspection_date", "date", "time"}:
+        return "inspection_date"
     return _PAIRS.get(frozenset(fields))
 
 
@@ -128,6 +141,8 @@ _PAIRS = {
     frozenset({"lathe", "operator"}): "operator",
     frozenset({"point", "odometer_km"}): "odometer_km",
     frozenset({"vehicle", "position"}): "car",
+    frozenset({"vehicle", "vehicle_section"}): "vehicle_section",
+    frozenset({"vehicle", "vehicle_mark"}): "vehicle_mark",
     frozenset({"train", "unit"}): "train",
     frozenset({"train", "odometer_km"}): "odometer_km",
 }

@@ -10,6 +10,9 @@ Words = tuple[str, ...]
 
 # Articles and prepositions, dropped everywhere: "épaisseur du boudin" is "épaisseur boudin".
 _GLUE = {"of", "the", "de", "du", "des", "la", "le", "del", "do", "da", "dem", "x", "en", "em"}
+_SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa"})
+# Shorter words than this hide in too many others ("bearing" would end in a side), so only a few may end one.
+_SHORTEST_PIECE, _ENDINGS = 3, {"id", "no", "nr", "mm", "km", "lh", "rh"}
 _TOKEN = re.compile(r"[\u3400-\u9fff⌀]|\d+|[^\W\d_\u3400-\u9fff]+")
 
 
@@ -30,8 +33,29 @@ def phrases(topic: str) -> dict[Words, str]:
         words: meaning
         for meaning, listed in _tables()[topic].items()
         for phrase in listed.split(",")
-        if (words := words_of(phrase))
+        for spelling in (phrase.translate(_SPELT_OUT), phrase)
+        if (words := words_of(spelling))
     }
+
+
+@lru_cache(maxsize=4096)
+def parted(word: str, topics: tuple[str, ...]) -> Words:
+    """A word that is known phrases run together, as their words: "flangethicknessleft". Any other stays whole."""
+    pieces = _pieces(topics)
+    partings: dict[int, Words] = {len(word): ()}  # of the word's end, from each place on
+    for start in reversed(range(len(word))):
+        ends = (end for end in partings if word[start:end] in pieces)
+        if end := max(
+            (end for end in ends if end - start >= _SHORTEST_PIECE or (start and end == len(word))), default=0
+        ):
+            partings[start] = pieces[word[start:end]] + partings[end]
+    return partings.get(0, (word,))
+
+
+@cache
+def _pieces(topics: tuple[str, ...]) -> dict[str, Words]:
+    known = {"".join(words): words for topic in topics for words in phrases(topic)}
+    return {piece: words for piece, words in known.items() if len(piece) >= _SHORTEST_PIECE or piece in _ENDINGS}
 
 
 def meaning_of(text: str, topic: str) -> str | None:

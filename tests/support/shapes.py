@@ -3,6 +3,7 @@
 import io
 import random
 import re
+import tomllib
 import zipfile
 from datetime import date, datetime, timedelta
 from fractions import Fraction
@@ -37,6 +38,10 @@ def fleet(seed=1, vehicles=2, visits=3, first=date(2022, 3, 14)):
 
 def csv(table, **names):
     return table.rename(names).write_csv().encode()
+
+
+def advised(message):
+    return tomllib.loads(re.search(r", set (.*?)(?: \((?:or|the|which)\b|\.$)", message)[1].replace("} and ", "}\n"))
 
 
 def workbook(table, change=lambda book: None):

@@ -24,9 +24,12 @@ from warehouse.ingest.defects import defect_in, refusal_for
 from warehouse.ingest.doubts import store_doubts
 from warehouse.ingest.fixity import receipt_of, receipts_of_stored
 from warehouse.ingest.removal import mark_as_withdrawn, remove_files
+from warehouse.ingest.rereading import doubt_earlier_readings
 from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
+from warehouse.readers.file_names import given_by_name
 from warehouse.readers.formats import require_small_enough
+from warehouse.readers.mapping import SourceTable
 from warehouse.readers.reading import Reading
 from warehouse.readers.remarks import READER
 
@@ -68,6 +71,7 @@ class Intake:
             if outdated:
                 remove_files(self._db, outdated)
             self._read_again(sorted({*outdated, *(self._archived - stored)}))
+        doubt_earlier_readings(self._db, self._archive, self._settings, stored - set(outdated))
 
     def _read_again(self, behind: list[int]) -> None:
         for done, file_id in enumerate(behind):
@@ -122,9 +126,10 @@ class Intake:
         total: int,
     ) -> None:
         """Adds to `arrivals`. If the code fails, the files are taken back and tried in halves, to find the one."""
-        stored = dict(
-            self._db.query("select sha256, file_id from store.files where withdrawn_at is null order by 2").rows()
+        files = self._db.query(
+            "select sha256, source_file, file_id from store.files where withdrawn_at is null order by 3"
         )
+        stored = {self._content(sha256, name): file_id for sha256, name, file_id in files.rows()}
         done, last_id = len(arrivals), self._last_id
 
         def attempt() -> None:
@@ -166,7 +171,7 @@ class Intake:
             _require_plain_file(path, name)
             copy, sha256 = self._archive.stage(path)
             book = book_of(name, self._settings)
-            known = stored.get(sha256)
+            known = stored.get(self._content(sha256, name))
             if known and book and goes_back(self._db, book, name, sha256):
                 known = None
             if known and not on_read:
@@ -188,7 +193,7 @@ class Intake:
             )
             notes = self._store(writer, receipt, reading, is_new=True)
             self._archive.keep(receipt)
-            stored[sha256] = self._last_id = receipt.file_id
+            stored[self._content(sha256, name)] = self._last_id = receipt.file_id
             return Arrival(path, receipt.file_id, is_new=True, notes=notes, sha256=sha256)
         except FileRefused as refusal:
             return Arrival(path, refusal=str(refusal))
@@ -198,6 +203,13 @@ class Intake:
             return Arrival(path, refusal=f"{name}: {error.strerror}.")
         finally:
             self._archive.discard()
+
+    def _content(self, sha256: str, name: str) -> str:
+        """Equal for files that say the same. Where its name gives the vehicle or the date, that is part of it."""
+        if not any(source.name_pattern for source in self._settings.sources.values()):
+            return sha256
+        given = given_by_name(name, SourceTable.of_file(name, self._settings).settings)
+        return " ".join([sha256, *(one.value for one in given)])
 
     def _mend(self, file_id: int, copy: Path, name: str) -> list[str]:
         """A file that comes again takes the place of its archived copy, if that is lost. Returns a note if so."""

@@ -25,6 +25,7 @@ class Body:
     source: SourceSettings
     remarks: Remarks
     skipped: list[int] = field(default_factory=list)  # rows under the headers that are no record
+    spare: pl.DataFrame | None = None  # of the first batch: `source_row`, and the cells that are not read, by header
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """Each column is named after its meaning."""
@@ -32,6 +33,10 @@ class Body:
         width = max(len(layout.columns), *(given.at + 2 for given in layout.preamble), 0) + 1
         given = {one.meaning.column: one.value for one in layout.preamble}
         for cells in layout.sheet.batches(width):
+            if self.spare is None and (headers := {one.header: str(one.at) for one in layout.spare if one.sample}):
+                self.spare = pl.DataFrame(
+                    {name: cells[at] for name, at in (headers | {"source_row": "source_row"}).items()}
+                )
             rows = self._body(cells, given)
             self._require_results(rows)
             yield rows

@@ -6,24 +6,26 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from schemas.settings.sources import SourceSettings
-from schemas.vocabulary.headers import DATE_PARTS, MEASURED, Meaning, concepts
+from schemas.vocabulary.headers import DATE_PARTS, MEASURED, Meaning, concepts, is_run_together
 from schemas.vocabulary.words import Words, words_of
 from warehouse.readers import labels
 from warehouse.readers.dates import is_date
 from warehouse.readers.layout import Column, Layout, is_unit
 from warehouse.readers.numbers import parse_figure
+from warehouse.readers.own_words import point
 from warehouse.readers.times import is_time
 
 USUAL_BOGIES, MOST_BOGIES = 4, 12  # on one vehicle
 _SHORT_PARTS: dict[Words, str] = {("dia",): "day", ("mm",): "month", ("m",): "month"}
 _DAY_NUMBER = re.compile(r"[0-2]?\d|3[01]")
 _LETTERED = re.compile(r"([A-Za-z]{1,3})\W*(\d{1,2})")
+_BOGIE_AND_AXLE = re.compile(r"(?i)(?:B|T|DG)\W?\d\W*(?:A|AX|W|WS|RS)\W?\d|\d[-./]\d")
 _OF_MILEAGE = ("distance_km", "period_start", "period_end")
 
 
 def judged_by_values(layout: Layout, source: SourceSettings) -> Layout:
     """What the source's own settings say of a column stands."""
-    layout = _with_values_found(_with_date_parts(layout), source)
+    layout = _with_values_found(_with_date_parts(_with_one_date(_with_plain_headers_first(layout))), source)
     columns = []
     for column in layout.columns:
         if column.meaning and not column.is_mapped:
@@ -39,6 +41,24 @@ def judged_by_values(layout: Layout, source: SourceSettings) -> Layout:
 
 def _mostly(column: Column, test: Callable[[str], object]) -> bool:
     return sum(bool(test(cell)) for cell in column.sample) > len(column.sample) / 2
+
+
+def _with_plain_headers_first(layout: Layout) -> Layout:
+    """Beside "Vehicle", a "vehicleid" is some system's own key."""
+    parted = [column for column, _ in layout.used if not column.is_mapped and is_run_together(column.header)]
+    plain = {str(meaning) for column, meaning in layout.used if column not in parted}
+    return layout.with_fields({column.at: None for column in parted if str(column.meaning) in plain})
+
+
+def _with_one_date(layout: Layout) -> Layout:
+    """A gauge's rows are of the day of the inspection, though that of the last turning stands beside it."""
+    if not (inspected := layout.of("inspection_date")):
+        return layout
+    others = layout.of("date")
+    gives_way = not layout.is_staged and all(labels.names_a_turning(one.header) and not one.is_mapped for one in others)
+    chosen = inspected[0] if (gives_way or not others) and not layout.has("year") else None
+    dropped = [*inspected, *(others if chosen else [])]
+    return layout.with_fields({column.at: "date" if column is chosen else None for column in dropped})
 
 
 def _with_date_parts(layout: Layout) -> Layout:
@@ -74,7 +94,7 @@ def _with_values_found(layout: Layout, source: SourceSettings) -> Layout:
             {column.at: "point" for column in (layout.of("position") or layout.of("dimension"))[:1]}
         )
     if len(points := layout.of("point")) > 1:  # Maximo has a point's number and its meter's name
-        best = max(points, key=lambda column: sum(bool(labels.point(cell, source)) for cell in column.sample))
+        best = max(points, key=lambda column: sum(bool(point(cell, source)) for cell in column.sample))
         layout = layout.with_fields({column.at: None for column in points if column is not best})
     if in_metres := layout.of("si_value"):  # SAP's, for which the unit column does not hold
         if layout.has("value"):
@@ -115,12 +135,18 @@ def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
             is_free = layout.has("side") and not layout.has("bogie_position")
             return "bogie_position" if is_free and 0 < _highest_position(sample) <= MOST_BOGIES else None
         # Taken for serial numbers, these would make one bogie or wheelset of every vehicle's first.
-        case "bogie" if any(map(layout.has, ("vehicle", "train", "unit"))):
+        case "bogie" if any(map(layout.has, ("vehicle", "train", "unit", "equipment"))):
             if stated := layout.of("bogie_position"):
                 return None if stated[0].sample == sample and _holds_positions(column, layout) else name
             return "bogie_position" if _holds_positions(column, layout) else name
         case "wheelset" if 0 < _highest_position(sample) <= MOST_BOGIES and not any(map(_LETTERED.fullmatch, sample)):
             return None if layout.has("axle") else "axle"
+        case "wheelset" if sample and all(map(_BOGIE_AND_AXLE.fullmatch, sample)) and not layout.has("axle"):
+            return "axle"
+        case "equipment":  # which in a maintenance system may be any part
+            return None if any(map(layout.has, ("vehicle", "train", "unit", "wheelset", "point"))) else "vehicle"
+        case "vehicle_mark" | "vehicle_section":  # they rename vehicles, so they are read only when the source says so
+            return None
         case "value" | "dimension" | "point" if not (layout.has("value") and in_rows):
             return None
         case "part" if not any(labels.is_wheel(cell) or labels.is_other_part(cell) for cell in sample):

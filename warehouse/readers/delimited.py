@@ -4,9 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
+from typing import TextIO
 
 import polars as pl
 
@@ -29,20 +31,25 @@ class TextFile:
 
     def blocks(self, size: int | None = None) -> Iterator[str]:
         """The text in runs of whole lines, each ending in a plain newline."""
+        with self._opened() as file:
+            while block := file.read(size or BLOCK_CHARACTERS):
+                rest = "" if block.endswith("\n") else file.readline(limits.LINE_BYTES + 1)
+                limits.require_within(len(rest), limits.LINE_BYTES, "a line", "bytes")
+                block = _without_marks(block + rest)
+                yield block if block.endswith("\n") else block + "\n"
+
+    def start(self, characters: int = _FIRST_BLOCK) -> str:
+        """However long its lines are. The last may be cut short."""
+        with self._opened() as file:
+            return _without_marks(file.read(characters))
+
+    @contextmanager
+    def _opened(self) -> Iterator[TextIO]:
         try:
             with self.path.open(encoding=self.encoding) as file:
-                while block := file.read(size or BLOCK_CHARACTERS):
-                    rest = "" if block.endswith("\n") else file.readline(limits.LINE_BYTES + 1)
-                    limits.require_within(len(rest), limits.LINE_BYTES, "a line", "bytes")
-                    block += rest
-                    # Old DOS programs end a file with a Ctrl-Z; files joined end to end repeat the byte-order mark.
-                    block = block.replace("\x1a", "").replace("\ufeff", "").replace("\0", "")
-                    yield block if block.endswith("\n") else block + "\n"
+                yield file
         except UnicodeError:
             raise FileRefused(f"it is not valid {self.encoding} text.", 'encoding = "…"') from None
-
-    def start(self) -> str:
-        return next(self.blocks(_FIRST_BLOCK), "")
 
     def end(self) -> str:
         """The last lines as they are, after a broken one."""
@@ -52,11 +59,16 @@ class TextFile:
             return (mark + file.read()).decode(self.encoding, errors="ignore")
 
 
+def _without_marks(text: str) -> str:
+    """Old DOS programs end a file with a Ctrl-Z; files joined end to end repeat the byte-order mark."""
+    return text.replace("\x1a", "").replace("\ufeff", "").replace("\0", "")
+
+
 def delimited_sheet(
     text: TextFile, separator: str | None, understood: Callable[[list[str]], int], remarks: Remarks
 ) -> tuple[Sheet, str]:
     """The sheet and its separator: the one under which the most headers are `understood`."""
-    lines = text.start().split("\n")[:HEAD_ROWS]
+    lines = next(text.blocks(_FIRST_BLOCK), "").split("\n")[:HEAD_ROWS]
     if declared := re.fullmatch(r'"?sep=([,;\t|])"?', lines[0].strip(" "), re.IGNORECASE):  # a hint that Excel writes
         separator = separator or declared[1]
 

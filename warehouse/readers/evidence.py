@@ -5,8 +5,8 @@ import polars as pl
 from schemas.record import AFTER, BEFORE
 from schemas.settings.fleets import FleetSettings
 from warehouse.readers.calendar import Days
+from warehouse.readers.sample import WHEEL
 
-_WHEEL = ("vehicle", "bogie", "wheelset", "bogie_position", "axle", "side")
 _USUAL = FleetSettings()
 _LARGE_LOSS_SHARE = 0.025  # of the diameter: a renewal, read backwards
 _TELLING_PAIRS = 5
@@ -19,7 +19,7 @@ def faults_in(rows: pl.DataFrame, days: Days) -> int:
     visits = (
         rows.with_columns(date=pl.col("day").replace_strict(dates, default=None, return_dtype=pl.Date))
         .drop_nulls("date")
-        .group_by(*_WHEEL, "date")
+        .group_by(*WHEEL, "date")
         .agg(
             km=pl.max("odometer_km"),
             first=pl.coalesce(BEFORE, AFTER).max(),
@@ -28,9 +28,9 @@ def faults_in(rows: pl.DataFrame, days: Days) -> int:
         )
         .sort("date")
     )
-    growth = pl.col("first") - pl.col("last").shift().over(_WHEEL)
+    growth = pl.col("first") - pl.col("last").shift().over(WHEEL)
     jumps = (growth > _USUAL.gauge_tolerance_mm) | (-growth > _LARGE_LOSS_SHARE * pl.col("first"))
-    falls = pl.col("km").diff().over(_WHEEL) < 0
+    falls = pl.col("km").diff().over(WHEEL) < 0
     return visits.select((jumps & ~pl.col("is_new")).sum() + falls.sum()).item()
 
 
@@ -38,7 +38,7 @@ def repeats_are_noise(rows: pl.DataFrame) -> bool:
     """Whether wheels measured twice in a day come out larger as well as smaller, as at a wayside gauge."""
     twice = (
         rows.drop_nulls(["time", "diameter_before_mm"])
-        .group_by(*_WHEEL, "date")
+        .group_by(*WHEEL, "date")
         .agg(pl.len(), loss=BEFORE.sort_by("time").first() - BEFORE.sort_by("time").last())
         .filter(pl.col("len") > 1)
     )
@@ -72,3 +72,30 @@ def vehicle_names(trains: pl.Series, cars: pl.Series, dates: pl.Series | None) -
     is_own = car.str.contains(r"\d{3}") | (car.cast(pl.Int64, strict=False) > _MOST_CARS).fill_null(False)
     has_train = car.str.starts_with(train) & car.str.strip_prefix(train).str.contains(r"^\D")
     return rows.select(pl.when((~is_own | are_places) & ~has_train).then(train + "-" + car).otherwise(car)).to_series()
+
+
+def whole_names(marks: pl.Series | None, numbers: pl.Series, sections: pl.Series | None) -> pl.Series:
+    """A vehicle's number with its owner's mark before it, and its section after it: ABCX 2087, 0412-B."""
+    names = numbers if marks is None else (marks + " " + numbers).fill_null(numbers)
+    return names if sections is None else (names + "-" + sections).fill_null(names)
+
+
+def counted_from_one(axles: pl.Series, vehicles: pl.Series, dates: pl.Series) -> pl.Series:
+    """Axles that are counted along a train, as their vehicle's own. Null where a missing one leaves no telling."""
+    number, day = pl.col("number"), ("vehicle", "date")
+    rows = pl.DataFrame({"number": axles.cast(pl.Int32, strict=False), "vehicle": vehicles, "date": dates})
+    runs = (
+        rows.drop_nulls()
+        .unique()
+        .sort(*day, "number")
+        .with_columns(run=(number.diff().over(day) != 1).fill_null(True).cum_sum())
+        .with_columns(length=pl.len().over("run"), place=number - number.min().over("run"))
+        .with_columns(usual=pl.col("length").quantile(0.5, "higher").over("vehicle").cast(pl.Int32))
+        # Twice the usual length is two passes in a day, at places that adjoin.
+        .select(
+            *day,
+            number,
+            own=pl.when(pl.col("length") % pl.col("usual") == 0).then(pl.col("place") % pl.col("usual") + 1),
+        )
+    )
+    return rows.join(runs, on=[*day, "number"], how="left", maintain_order="left")["own"].cast(pl.String)

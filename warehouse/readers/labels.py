@@ -5,14 +5,13 @@ import unicodedata
 from dataclasses import dataclass
 
 from schemas.reasons import REASONS
-from schemas.settings.sources import SourceSettings
 from schemas.vocabulary.headers import DISTANCES, LONGEST_HEADER, MEASURED, Meaning, concepts, parse_header
-from schemas.vocabulary.points import compiled
 from schemas.vocabulary.words import is_blank, meaning_of, segment, words_of
 
 # Too short to look for in headers: Spanish and Portuguese left, and right in those and French.
 _SIDE_LETTERS = {"i": "left", "e": "left", "d": "right"}
 _ORDINARY = re.compile(r"[A-Za-z0-9][A-Za-z0-9_/-]*\d")  # needs no tidying, which saves time on a large fleet
+_GROUPED = re.compile(r"([1-9]\d{0,2}(?:[,'’]\d{3})+)(?:\.0+)?|([1-9][. \u202f]\d{3})(?:,0+)?")
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
 
 
@@ -38,6 +37,18 @@ def identifier(text: str) -> str | None:
         return text
     name = plain(text)
     return name and re.sub(r"^(\d+)\.0$", r"\1", name)
+
+
+def vehicle(text: str) -> str | None:
+    """7,101 is 7101, as a spreadsheet groups it. 101 001 and 363.001 are as some railways write their numbers."""
+    name = identifier(text)
+    if name and (grouped := _GROUPED.fullmatch(name)):
+        return re.sub(r"\D", "", grouped[1] or grouped[2])
+    return name
+
+
+def is_both_sides(text: str) -> bool:
+    return meaning_of(text, "sides") is not None
 
 
 def side(text: str) -> str | None:
@@ -119,17 +130,6 @@ def dimension(text: str) -> Meaning | None:
     return meaning if meaning and meaning.field in (*MEASURED, *DISTANCES) else None
 
 
-def point(text: str, source: SourceSettings) -> dict[str, str] | None:
-    """What a measuring point is: by the source's table, by its patterns, or because its name says so itself."""
-    name = identifier(text) or ""
-    if listed := source.points.get(name) or source.points.get(name.lstrip("0")):  # SAP pads numbers with zeros
-        return listed
-    for pattern in source.point_patterns:
-        if match := compiled(pattern).fullmatch(name):
-            return {field: value for field, value in match.groupdict().items() if value}
-    return {"dimension": name} if dimension(source.own_word(name)) else None
-
-
 def is_other_part(text: str) -> bool:
     return len(text) < LONGEST_HEADER and any(topic for topic, _ in segment(words_of(text), ("part",)))
 
@@ -146,6 +146,17 @@ def names_an_axle(header: str) -> bool:
     """Not "Wheel" or "Position", whose numbers may count the wheels."""
     found = concepts(header)
     return bool(found["field"] & {"axle", "wheelset"}) or not (found["field"] or found["filler"])
+
+
+def names_a_wheel(header: str) -> bool:
+    """As "Wheel No" does, and not "Wheelset"."""
+    found = concepts(header)
+    return "wheel" in found["filler"] and found["field"] <= {"position"} and not found["dimension"]
+
+
+def names_a_turning(header: str) -> bool:
+    """As "Turning date", "Drehdatum" and "Date last turned" do."""
+    return "work" in concepts(header)["filler"] or bool(re.search(r"turn|lathe|svarv|dreh|reprofil", header.casefold()))
 
 
 # Nothing but zeros, or a day that databases write for "no date": their first or last, or the start of their count.

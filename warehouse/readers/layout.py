@@ -11,12 +11,12 @@ import polars as pl
 
 from schemas.errors import FileRefused
 from schemas.settings.sources import SourceSettings
-from schemas.vocabulary.headers import DATE_PARTS, DISTANCES, IGNORE, Meaning, concepts, parse_header
+from schemas.vocabulary.headers import DATE_PARTS, DISTANCES, IGNORE, VEHICLE_PARTS, Meaning, concepts, parse_header
 from schemas.vocabulary.units import scaled, unit_named, without_scale
 from warehouse.readers.sheet import Cells, Sheet
 from warehouse.readers.times import UNIX_TIME, parse_times
 
-WHEEL_FIELDS = ("train", "vehicle", "bogie", "wheelset", "bogie_position", "axle", "side", "position")
+WHEEL_FIELDS = ("train", "vehicle", *VEHICLE_PARTS, "bogie", "wheelset", "bogie_position", "axle", "side", "position")
 _OF_MEASUREMENT = (
     "date",
     "period_start",
@@ -30,7 +30,19 @@ _OF_MEASUREMENT = (
     "superseded",
 )
 # Above a table, these describe the report and not its rows.
-_NOT_GIVEN = ("year", "time", "period_start", "period_end", "distance_km", "part", "point", "cancelled", "row_status")
+_NOT_GIVEN = (
+    *VEHICLE_PARTS,
+    "equipment",
+    "year",
+    "time",
+    "period_start",
+    "period_end",
+    "distance_km",
+    "part",
+    "point",
+    "cancelled",
+    "row_status",
+)
 
 
 @dataclass(frozen=True)
@@ -68,8 +80,12 @@ class Layout:
     def used(self) -> list[tuple[Column, Meaning]]:
         return [(column, column.meaning) for column in self.columns if column.meaning]
 
+    @cached_property
+    def fields(self) -> set[str]:
+        return {meaning.field for _, meaning in self.used} | {given.meaning.field for given in self.preamble}
+
     def has(self, name: str) -> bool:
-        return name in {meaning.field for _, meaning in self.used} | {given.meaning.field for given in self.preamble}
+        return name in self.fields
 
     def of(self, name: str) -> list[Column]:
         return [column for column, meaning in self.used if meaning.field == name]
@@ -77,6 +93,16 @@ class Layout:
     @property
     def unread(self) -> list[Column]:
         return [column for column in self.columns if column.header and not (column.meaning or column.ignored)]
+
+    @property
+    def spare(self) -> list[Column]:
+        """Those whose cells do not reach the records. A status is looked at only for a cancellation."""
+        return [one for one in self.columns if one.header and (not one.meaning or one.meaning.field == "row_status")]
+
+    @property
+    def is_staged(self) -> bool:
+        """Whether something says which sizes are from before a turning, and which from after."""
+        return self.has("stage") or any(meaning.stage for _, meaning in self.used if meaning.is_measured)
 
     @property
     def of_sheet(self) -> str:
@@ -150,7 +176,7 @@ def key_values(cells: Cells, meaning: Callable[[str], Meaning | None]) -> Iterat
         key, value = [*re.split(r"\s*[:=：]\s*", (cell or "").strip(), maxsplit=1), ""][:2]
         found = meaning(key) if key and (value or following) else None
         next_key = meaning(following or "")  # "before" alone reads as a header too
-        if found and found.field in DATE_PARTS[1:]:
+        if found and found.field in (*DATE_PARTS[1:], "inspection_date"):
             found = Meaning("date")
         if (
             found

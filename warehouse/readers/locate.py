@@ -12,20 +12,21 @@ from schemas.vocabulary.headers import IGNORE, MEASURED, Meaning, is_header_word
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
 from warehouse.readers.by_values import judged_by_values
+from warehouse.readers.file_names import given_by_name
 from warehouse.readers.layout import WHEEL_FIELDS, Column, Layout, NoTable, Preamble, header_key, key_values, meaning_in
 from warehouse.readers.sheet import Cells, Sheet
 from warehouse.readers.sufficiency import readable
-from warehouse.readers.suggest import IDENTIFIERS, Suggestion, suggestions
+from warehouse.readers.suggest import IDENTIFIERS, OF_MEANING, Suggestion, suggestions
 
 MOST_TIERS = 3
 LAST_HEADER_ROW = 100  # counting only rows with something in them
 # Columns that our own exports add, which need no remark when such a file comes back.
 _OWN = {"fleet", "source_file", "source_sheet", "source_row", "life", "after_gap", "rule", "message"}
-_WORTH_A_WARNING = (*MEASURED, *IDENTIFIERS, "dimension", "odometer_km", "bogie_position", "axle", "side")
+_WORTH_A_WARNING = (*MEASURED, *IDENTIFIERS, *OF_MEANING, "dimension", "odometer_km", "bogie_position", "axle", "side")
 _HAS_FIGURE = re.compile(r"^[-+]?\d+[.,]\d+$|\d{5}|\d[-./]\d+[-./]\d")
 
 
-def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, lenient: bool) -> tuple[Layout, list[Suggestion]]:
+def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, read_by: int) -> tuple[Layout, list[Suggestion]]:
     """The layout, and the columns that it leaves unread although they seem to matter."""
     meaning = meaning_in(source)
     first, count = _find_headers(sheet, meaning, source.header_row)
@@ -49,11 +50,12 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, lenient: b
         for at, header in enumerate(_joined(tiers, meaning))
     ]
     given = [Preamble("", 0, found, value) for name, value in source.constants.items() if (found := parse_header(name))]
+    given += given_by_name(file_name, source)
     given += [found for _, cells in sheet.head[:first] for found in key_values(cells, meaning)]
     layout = judged_by_values(Layout(sheet, tiers, sheet.head[first + count - 1][0], columns, given, body), source)
     layout = _with_stage_from_names(_with_train_as_vehicle(_with_preamble_used(layout)), file_name)
     suggested = suggestions(layout)
-    layout = readable(layout, source, suggested, lenient)
+    layout = readable(layout, source, suggested, file_name, read_by)
     suspects = {one.column.at: one for one in suggested if one.looks_like in _WORTH_A_WARNING}
     if unknown := [column.header for column in layout.unread if column.at not in suspects]:
         layout.notes.append(f"columns not understood, and kept only in the archive: {', '.join(unknown)}.")
@@ -139,7 +141,9 @@ def _with_preamble_used(layout: Layout) -> Layout:
                 columns = {longer.key: "train"} if given.meaning.field == "vehicle" else {given.key: IGNORE}
                 raise FileRefused(
                     f'both "{first.key}" and "{given.key}" above the table give the {given.meaning.field}.',
-                    f"columns = {toml_value(columns)}" if given.meaning.field not in WHEEL_FIELDS[2:] else None,
+                    f"columns = {toml_value(columns)}"
+                    if given.meaning.field in ("train", "vehicle") or given.meaning.field not in WHEEL_FIELDS
+                    else None,
                 )
     return replace(layout, preamble=list(used.values()))
 

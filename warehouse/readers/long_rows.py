@@ -11,6 +11,7 @@ from schemas.vocabulary.points import POINT_FIELDS
 from schemas.vocabulary.units import unit_named
 from warehouse.readers import labels
 from warehouse.readers.cells import RAGGED, mapped, or_empty, unit_of
+from warehouse.readers.own_words import own_word, point
 from warehouse.readers.remarks import Doubt, Remarks, listed
 
 _VALUES = ("value", "value_before", "value_after")
@@ -27,9 +28,9 @@ class LongRows:
         """What each measuring point's name says, as columns. It goes before what a column says."""
         if "point" not in rows.columns:
             return rows
-        points = {name: labels.point(name, self.source) or {} for name in rows["point"].unique().drop_nulls()}
+        points = {name: point(name, self.source) or {} for name in rows["point"].unique().drop_nulls()}
         for field in POINT_FIELDS:
-            if told := {name: point[field] for name, point in points.items() if field in point}:
+            if told := {name: one[field] for name, one in points.items() if field in one}:
                 rows = rows.with_columns(
                     pl.coalesce(mapped(rows["point"], told.get), or_empty(rows, field)).alias(field)
                 )
@@ -37,7 +38,10 @@ class LongRows:
 
     def apart(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """A row for each wheel, and the rows that are mileage."""
-        found = {text: labels.dimension(self.source.own_word(text)) for text in rows["dimension"].unique().drop_nulls()}
+        found = {
+            text: labels.dimension(own_word(self.source, "dimension", text))
+            for text in rows["dimension"].unique().drop_nulls()
+        }
         known = {text: meaning for text, meaning in found.items() if meaning}
         self._tell_of_unknown(rows.filter(~pl.col("dimension").is_in(list(known)).fill_null(False)))
         if "unit" in rows.columns:
@@ -48,8 +52,12 @@ class LongRows:
 
     def _tell_of_unknown(self, rows: pl.DataFrame) -> None:
         rows = rows.with_columns(pl.col("dimension").fill_null("(empty)"))
-        names = [name for name in rows["dimension"].unique().sort() if self.source.own_word(name).strip() != IGNORE]
-        if parts := [name for name in names if labels.is_other_part(self.source.own_word(name))]:
+        names = [
+            name
+            for name in rows["dimension"].unique().sort()
+            if own_word(self.source, "dimension", name).strip() != IGNORE
+        ]
+        if parts := [name for name in names if labels.is_other_part(own_word(self.source, "dimension", name))]:
             self.remarks.note(f"passed over as about other parts than wheels: {listed(parts)}.")
         if unknown := [name for name in names if name not in parts]:
             lost = rows.filter(pl.col("dimension").is_in(unknown))

@@ -6,18 +6,20 @@ column one for its unit where the file gave any.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
 from schemas.dimensions import STAGES, measurement
 from schemas.record import SIDES
 from schemas.settings.sources import SourceSettings
-from schemas.vocabulary.headers import DATE_PARTS, DISTANCES, MEASURED, Meaning
+from schemas.vocabulary.headers import DATE_PARTS, DISTANCES, MEASURED, VEHICLE_PARTS, Meaning
 from warehouse.readers import labels
 from warehouse.readers.body import Body
-from warehouse.readers.cells import RAGGED, mapped, or_empty, unit_of
+from warehouse.readers.cells import RAGGED, constant, mapped, or_empty, unit_of, where
 from warehouse.readers.layout import Layout
 from warehouse.readers.long_rows import LongRows, stated_units
+from warehouse.readers.own_words import own_word
 from warehouse.readers.passed_over import with_cancellations, without_other_parts
 from warehouse.readers.remarks import Remarks
 from warehouse.readers.times import with_time_apart
@@ -25,6 +27,7 @@ from warehouse.readers.times import with_time_apart
 FILLED_SHARE = 0.3  # of the rows must leave the date and vehicle empty before that is taken as the file's style
 _OF_VISIT = [
     "train",
+    *VEHICLE_PARTS,
     "bogie",
     "bogie_position",
     "odometer_km",
@@ -43,17 +46,21 @@ class Reshaper:
     source: SourceSettings
     remarks: Remarks
 
+    @cached_property
+    def body(self) -> Body:
+        return Body(self.layout, self.source, self.remarks)
+
     def batches(self) -> Iterator[pl.DataFrame]:
         """Those of mileage have the column `is_mileage`."""
         layout = self.layout
-        batches = Body(layout, self.source, self.remarks).batches()
+        batches = self.body.batches()
         # A wheel's rows must meet in one frame to be joined, and a vehicle's to be weighed.
         has_changes = any(column.sample for column in layout.of("superseded"))
         is_whole = layout.is_mileage or has_changes or layout.has("dimension") or layout.has("point")
         for body in [pl.concat(list(batches))] if is_whole else batches:
             if body.height:
                 wheels, mileage = self._apart(self._filled_down(_with_whole_dates(body)))
-                frames = (self._for_both_sides(self._staged(wheels)), mileage.with_columns(is_mileage=True))
+                frames = (self._staged(wheels), mileage.with_columns(is_mileage=True))
                 yield from (
                     one.with_columns(source_sheet=pl.lit(layout.sheet.name, pl.String))
                     for one in frames
@@ -66,6 +73,7 @@ class Reshaper:
         rows = long_rows.with_points_placed(without_other_parts(self._unpivoted(rows), self.layout, self.remarks))
         rows = with_cancellations(with_time_apart(rows, self.source.timezone), self.layout, self.remarks)
         if not self.layout.is_mileage:
+            rows = self._for_both_sides(rows)
             return long_rows.apart(rows) if "dimension" in rows.columns else (rows, rows.clear())
         if "unit" in rows.columns:
             stated = stated_units(rows["unit"])
@@ -75,9 +83,14 @@ class Reshaper:
         return rows.clear(), rows
 
     def _for_both_sides(self, rows: pl.DataFrame) -> pl.DataFrame:
-        if not self.layout.both_sides:
+        """A row for each wheel, where one stands for both. Before the third reader, side "both" was quarantined."""
+        both = constant(self.layout.both_sides, rows.height)
+        if self.remarks.read_by >= 3:
+            both |= where(rows, "side", lambda text: labels.is_both_sides(own_word(self.source, "side", text)))
+        if not both.any():
             return rows
-        return pl.concat(rows.with_columns(side=pl.lit(side)) for side in SIDES).sort("source_row", maintain_order=True)
+        each = (rows.filter(both).with_columns(side=pl.lit(side)) for side in SIDES)
+        return pl.concat([rows.filter(~both), *each], how="diagonal").sort("source_row", maintain_order=True)
 
     def _filled_down(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Where a visit's date and vehicle stand only on its first row, as in a CSV saved from merged cells."""
@@ -129,7 +142,7 @@ class Reshaper:
 
         def said(name: str, read: Callable[[str], str | None]) -> pl.Expr:
             cells = rows.get_column(name, default=pl.Series([None] * rows.height, dtype=pl.String))
-            return pl.lit(mapped(cells, lambda text: read(self.source.own_word(text))))
+            return pl.lit(mapped(cells, lambda text: read(own_word(self.source, name, text))))
 
         by_event = {"installation": "after", "inspection": "before"}
         stage = pl.coalesce(

@@ -69,7 +69,7 @@ def number_as_text(text: pl.Expr) -> pl.Expr:
 
 def json_sheet(text: TextFile) -> Sheet:
     """A list of objects, an object that holds one, or an object on each line."""
-    first, _, rest = text.start().lstrip().partition("\n")
+    first, _, rest = text.start(2 * limits.LINE_BYTES).lstrip().partition("\n")
     in_lines = first.rstrip().endswith("}") and rest.lstrip().startswith("{")
     objects: Callable[[], Iterable[tuple[int, dict[str, str | None]]]]
     if in_lines:
@@ -79,10 +79,9 @@ def json_sheet(text: TextFile) -> Sheet:
             return ((number, row) for number, line in lines if line.strip() for row in _flat(_parsed(line, number)))
 
     else:
-        limits.require_within(
-            text.path.stat().st_size, limits.WHOLE_FILE_BYTES, "a JSON file", "bytes", "Use JSON Lines."
-        )
-        document = _by_rows(_parsed("".join(text.blocks()), None))
+        size = text.path.stat().st_size
+        limits.require_within(size, limits.WHOLE_FILE_BYTES, "a JSON file", "bytes", "Use JSON Lines.")
+        document = _by_rows(_parsed(text.start(size), None))
 
         def objects() -> Iterable[tuple[int, dict[str, str | None]]]:
             return enumerate(_flat(document), 1)

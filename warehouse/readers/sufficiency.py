@@ -1,35 +1,40 @@
 """Refusing a layout that lacks a needed column, or can be read in two ways, with advice that mends it."""
 
 import re
-from collections import defaultdict
 from dataclasses import replace
 from statistics import median
 
 from schemas.dimensions import STAGES
-from schemas.errors import FileRefused
+from schemas.errors import FileRefused, Remedy
+from schemas.record import SIDES
 from schemas.settings.sources import SourceSettings
-from schemas.settings.toml import toml_value
+from schemas.settings.toml import in_words, toml_value
 from schemas.vocabulary.headers import DISTANCES, Meaning
 from schemas.vocabulary.units import is_distance
-from schemas.vocabulary.words import words_of
 from warehouse.readers import labels
+from warehouse.readers.file_names import likely_pattern
 from warehouse.readers.layout import WHEEL_FIELDS, Column, Layout, NoTable
 from warehouse.readers.numbers import parse_figure
-from warehouse.readers.suggest import Suggestion
+from warehouse.readers.own_words import own_word, point
+from warehouse.readers.remarks import READER
+from warehouse.readers.suggest import Suggestion, twins
+
+_ANY_SIZE = "any size of a wheel"
+_EXAMPLES = {"vehicle or bogie": "vehicle", _ANY_SIZE: "flange_thickness"}  # of what a header might be read as
 
 
-def readable(layout: Layout, source: SourceSettings, suggested: list[Suggestion], lenient: bool) -> Layout:
+def readable(
+    layout: Layout, source: SourceSettings, suggested: list[Suggestion], file_name: str, read_by: int
+) -> Layout:
     """The layout, if it can be read in one way only."""
-    layout = _with_one_of_each(layout, lenient)
+    layout = _with_one_of_each(layout, read_by < READER)
     likely = {one.looks_like for one in suggested}
     is_mileage = layout.is_mileage and likely <= {"date", "vehicle"} and layout.repeated_share() < 0.5
-    missing = _missing_of_mileage(layout) if is_mileage else _missing(layout, source, likely)
+    missing = _missing_of_mileage(layout) if is_mileage else _missing(layout, source, suggested)
     both_sides = missing == ["side"] and _is_by_axle(layout, likely)
     if missing and not both_sides:
-        raise _lack(layout, missing, suggested)
+        raise _lack(layout, missing, suggested, file_name)
     _require_clear_units(layout)
-    if not lenient:
-        _require_serials(layout)
     if both_sides:
         layout.notes.append("no side is given, so each row stands for both wheels of its axle.")
     return replace(layout, both_sides=both_sides)
@@ -88,29 +93,11 @@ def _require_clear_units(layout: Layout) -> None:
                 f"units = {toml_value({header: usual})} (or the unit that it has)",
             )
         in_cells = any(re.search(r"[a-zA-Z]", cell) for cell in sample) or (layout.is_mileage and layout.has("unit"))
-        if meaning.field in DISTANCES and "mileage" in words_of(header) and not (meaning.unit or in_cells):
+        if meaning.field in DISTANCES and "mileage" in header.casefold() and not (meaning.unit or in_cells):
             raise FileRefused(
                 f'"{header}" does not say whether it is in km or miles.',
                 f'units = {toml_value({header: "km"})} (or "miles")',
             )
-
-
-def _require_serials(layout: Layout) -> None:
-    """Bogies called Motor and Trailer would be one pair for the whole fleet."""
-    if layout.has("bogie_position") or not (layout.has("vehicle") and (columns := layout.of("bogie"))):
-        return
-    vehicles = defaultdict(set)
-    for (bogie,), vehicle in zip(layout.cells("bogie"), layout.cells("train", "vehicle"), strict=True):
-        vehicles[bogie].add(vehicle)
-    names, everywhere = sorted(filter(None, vehicles)), set().union(*vehicles.values())
-    is_shared = len(everywhere) > 1 and all(len(vehicles[name]) > max(len(everywhere) / 2, 1) for name in names)
-    if names and is_shared and not any(re.search(r"\d\d", name) for name in names) and not columns[0].is_mapped:
-        header, numbers = columns[0].header, {name: str(at) for at, name in enumerate(names, 1)}
-        raise FileRefused(
-            f'most vehicles have a "{header}" called {names[0]}, so these seem to be places and not serial numbers.',
-            f"columns = {toml_value({header: 'bogie_position'})} and values = {toml_value(numbers)} "
-            f"(or, if they are serial numbers, columns = {toml_value({header: 'bogie'})})",
-        )
 
 
 def _missing_of_mileage(layout: Layout) -> list[str]:
@@ -121,8 +108,9 @@ def _missing_of_mileage(layout: Layout) -> list[str]:
     return [name for name, present in has.items() if not present]
 
 
-def _missing(layout: Layout, source: SourceSettings, likely: set[str]) -> list[str]:
-    points = [labels.point(cell, source) or {} for column in layout.of("point") for cell in column.sample]
+def _missing(layout: Layout, source: SourceSettings, suggested: list[Suggestion]) -> list[str]:
+    likely = {one.looks_like for one in suggested if one.target}
+    points = [point(cell, source) or {} for column in layout.of("point") for cell in column.sample]
     if points and not any(points) and not layout.has("dimension"):
         header, name = layout.of("point")[0].header, layout.of("point")[0].sample[0]
         raise FileRefused(
@@ -133,7 +121,9 @@ def _missing(layout: Layout, source: SourceSettings, likely: set[str]) -> list[s
     def told(name: str) -> list[str]:
         cells = [cell for column in layout.of(name) for cell in column.sample]
         cells += [given.value for given in layout.preamble if given.meaning.field == name]
-        return [source.own_word(cell) for cell in cells + [point[name] for point in points if name in point]]
+        return [
+            own_word(source, name, cell, layout.fields) for cell in cells + [one[name] for one in points if name in one]
+        ]
 
     measured = [meaning for _, meaning in layout.used if meaning.is_measured]
     named = list(filter(None, map(labels.dimension, told("dimension"))))
@@ -144,13 +134,16 @@ def _missing(layout: Layout, source: SourceSettings, likely: set[str]) -> list[s
     stages = {meaning.stage for meaning in measured if meaning.is_size}
     no_turnings = bool(told("event")) and all(labels.event(cell) != "reprofiling" for cell in told("event"))
     in_rows = layout.has("stage") or layout.has("dimension") or layout.has("point")
+    seems_turned = any(one.target and one.target.stage for one in suggested)
     # Readings with no word of before or after are inspections, or are told apart by the clock.
     are_readings = (
         bool(measured)
         and not any(meaning.stage for meaning in measured)
-        and not likely & {"diameter", "stage"}
-        and (layout.has_times or (layout.repeated_share() <= 0.5 and not told("event")))
+        and not (stages and likely & {"diameter", "stage"})
+        and not seems_turned
+        and (layout.has_times or not told("event") or not stages)
     )
+    needs_diameters = bool(measured) or seems_turned
     is_placed = by_points or only_mileage
     has = {
         "date": layout.has("date") or layout.has("month"),
@@ -160,7 +153,9 @@ def _missing(layout: Layout, source: SourceSettings, likely: set[str]) -> list[s
         **{
             f"diameter_{stage}_mm": stage in stages or (bool(stages) and in_rows) or no_turnings or are_readings
             for stage in STAGES
+            if needs_diameters
         },
+        _ANY_SIZE: needs_diameters or no_turnings,
     }
     return [name for name, present in has.items() if not present]
 
@@ -170,27 +165,71 @@ def _is_by_axle(layout: Layout, likely: set[str]) -> bool:
     axles = layout.of("axle")
     is_axle = all(re.fullmatch(r"\d+", labels.place(cell).axle or "") for one in axles for cell in one.sample)
     is_named = all(labels.names_an_axle(one.header) for one in axles)
-    return is_axle and is_named and layout.repeated_share() < 0.2 and not likely & {"side", "position"}
+    return (
+        is_axle
+        and is_named
+        and layout.repeated_share() < 0.2
+        and not likely & {"side", "position"}
+        and not twins(layout)
+    )
 
 
-def _lack(layout: Layout, missing: list[str], suggested: list[Suggestion]) -> FileRefused:
+def _lack(layout: Layout, missing: list[str], suggested: list[Suggestion], file_name: str) -> FileRefused:
     unknown = [column.header[:30] for column in layout.unread]
-    aside = f" (not understood: {', '.join(unknown[:12])})" if unknown else ""
-    columns = {header: target for one in suggested for header, target in one.setting.items()}
-    sizes = [(column, meaning) for column, meaning in layout.used if meaning.is_size]
-    if any(one.looks_like == "diameter" and one.target for one in suggested):  # "Diameter" beside "New size"
-        taken = {one.target.stage for one in suggested if one.target and one.looks_like == "diameter"}
-        others = [stage for stage in STAGES if stage not in taken]
-        columns |= {c.header: str(replace(m, stage=others[0])) for c, m in sizes if not m.stage and len(others) == 1}
-    advice = f"columns = {toml_value(columns or {'their header': missing[0].split()[0]})}"
-    if columns:
-        advice += " (the likeliest reading; `wheelwatch check --save` writes it)"
-    elif missing == ["side"] and (
-        label := next((c for one in layout.of("axle") for c in one.sample if not c.isdecimal()), None)
-    ):
-        advice = f"values = {toml_value({label: 'axle 1 left'})} (or whichever wheel that is, and so on for each label)"
-    elif len(missing) == 1 and missing[0].startswith("diameter") and (stage := sizes[0][1].stage):
+    told = [name for name in missing if name != _ANY_SIZE or "side" not in missing or not twins(layout)]
+    words = f"there is no column for {', nor for '.join(told)}"
+    words += f" (not understood: {', '.join(unknown[:12])})." if unknown else "."
+    sizes = [meaning for _, meaning in layout.used if meaning.is_size]
+    remedy = _likeliest(layout, missing, suggested, file_name)
+    advice = f"columns = {toml_value({'their header': _EXAMPLES.get(missing[0], missing[0])})}"
+    if "side" in missing and (unsided := _of_sides(layout, remedy.get("columns", {}))):
+        words, advice = f"{words} {unsided[0]}", unsided[1]
+        remedy = remedy if {"date", "vehicle or bogie"} & set(missing) else {}
+    elif len(missing) == 1 and missing[0].startswith("diameter") and sizes and (stage := sizes[0].stage):
         advice += f' (or, if each row is half a turning, constants = {{ stage = "{stage}" }}'
         advice += '; if it is an inspection, constants = { event = "inspection" })' if stage == "before" else ")"
+    elif missing[0] in ("date", "vehicle or bogie"):
+        advice += f' (or, if the name of the file gives it, name_pattern = "*{{{missing[0].split()[0]}}}*")'
     refusal = FileRefused if sizes and len(missing) <= 3 else NoTable
-    return refusal(f"there is no column for {', nor for '.join(missing)}{aside}.", advice, columns)
+    return refusal(words, advice, [remedy] if remedy else [])
+
+
+def _likeliest(layout: Layout, missing: list[str], suggested: list[Suggestion], file_name: str) -> Remedy:
+    columns = {header: target for one in suggested for header, target in one.setting.items()}
+    taken = {one.target.stage for one in suggested if one.target and one.looks_like == "diameter"}
+    if len(others := [stage for stage in STAGES if stage not in taken]) == 1:  # "Diameter" beside "New size"
+        columns |= {c.header: str(replace(m, stage=others[0])) for c, m in layout.used if m.is_size and not m.stage}
+    lacking = {name.split()[0] for name in missing} & {"date", "vehicle"}
+    if {"bogie", "wheelset"} & set(columns.values()):
+        lacking.discard("vehicle")
+    lacking -= set(columns.values())
+    pattern = likely_pattern(file_name, lacking) if lacking and layout.used else None
+    return {key: value for key, value in (("columns", columns), ("name_pattern", pattern)) if value}
+
+
+def _of_sides(layout: Layout, guessed: dict[str, str]) -> tuple[str, str] | None:
+    """Where the depot has words of its own for the sides: the cause, and the setting. Only it knows which is left."""
+    if {"side", "position"} & set(guessed.values()):
+        return None
+    otherwise = " (or the other way round)"
+    if ends := [pair for pair in twins(layout) if not {pair[1].header, pair[2].header} & guessed.keys()]:
+        columns = {one.header: f"{name} {side}" for name, *pair in ends for one, side in zip(pair, SIDES, strict=True)}
+        cause = f'"{ends[0][1].header}" and "{ends[0][2].header}" seem to be the two ends of an axle'
+        return f"{cause}, and nothing says which is left.", in_words({"columns": columns}) + otherwise
+    for column in (*layout.unread, *layout.of("axle")):
+        if labels.names_a_wheel(column.header) and column.sample and all(map(_is_wheel_number, column.sample)):
+            field = "position" if column.meaning or not layout.has("axle") else "side"
+            wheels = {
+                str(number): f"axle {(number + 1) // 2} " * (field == "position") + SIDES[1 - number % 2]
+                for number in range(1, max(map(int, column.sample)) + 1)
+            }
+            setting = in_words({"columns": {column.header: field}, "values": {field: wheels}})
+            return f'"{column.header}" numbers the wheels, and nothing says which side is odd.', setting + otherwise
+    if label := next((cell for one in layout.of("axle") for cell in one.sample if not cell.isdecimal()), None):
+        setting = in_words({"values": {"axle": {label: "axle 1 left"}}})
+        return f'"{label}" may be a wheel.', f"{setting} (or whichever wheel that is, and so on for each label)"
+    return None
+
+
+def _is_wheel_number(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) < 3

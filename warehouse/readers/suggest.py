@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
@@ -9,15 +10,24 @@ from statistics import median
 from rapidfuzz import fuzz, process
 
 from schemas.dimensions import DIMENSIONS, STAGES
-from schemas.vocabulary.headers import MEASURED, Meaning, concepts
+from schemas.vocabulary.headers import IGNORE, MEASURED, Meaning, concepts, parse_header
 from schemas.vocabulary.units import UNITS, is_distance
 from schemas.vocabulary.words import phrases, words_of
 from warehouse.readers import labels
+from warehouse.readers.by_values import MOST_BOGIES
 from warehouse.readers.dates import is_date
-from warehouse.readers.layout import Column, Layout, unit_in
+from warehouse.readers.layout import WHEEL_FIELDS, Column, Layout, unit_in
 from warehouse.readers.numbers import parse_figure
 
 IDENTIFIERS = ("train", "vehicle", "bogie", "wheelset")
+# What an unread column may say that changes the meaning of the rows, in words.
+OF_MEANING = {
+    "stage": "a word for before or after turning",
+    "event": "the kind of event",
+    "row_status": "a mark on rows that do not count",
+    "date": "the day of the readings",
+    "vehicle_section": "a part of the vehicle's name",
+}
 _WANTED = (
     "date",
     "side",
@@ -32,6 +42,9 @@ _WANTED = (
 )
 _WHEEL_MM, _FLANGE_MM = (330, 1400), (20, 37)  # where nearly all diameters, and flange heights and widths, lie
 _ODOMETER_KM = 5000  # at least, as a median
+_CUT_SHARE = (0.001, 0.05)  # of the diameter. An axle's two wheels differ by less than the lightest cut, 1 mm
+_MOST_KINDS = 6  # of row, that one column may tell apart
+_VALIDITY = re.compile(r"valid|gültig|giltig|reject|exclu")
 _LEAST_LIKENESS = 78  # of two spellings, in per cent
 # Words that make a header another quantity than the one that it names.
 _OTHERWISE = re.compile(
@@ -44,16 +57,24 @@ class Suggestion:
     column: Column
     looks_like: str  # a field, or "dimension" for some measurement
     target: Meaning | None = None  # if it is likely enough to advise
+    instead_of: Column | None = None
+
+    @property
+    def in_words(self) -> str:
+        kind = self.looks_like
+        words = {"odometer_km": "an odometer", "dimension": "a wheel's dimension", **OF_MEANING}
+        return words.get(kind) or f"the {kind.replace('_', ' ')}{' number' * (kind in IDENTIFIERS)}"
 
     @property
     def setting(self) -> dict[str, str]:
-        return {self.column.header: str(self.target)} if self.target else {}
+        ousted = {self.instead_of.header: IGNORE} if self.instead_of else {}
+        return {self.column.header: str(self.target), **ousted} if self.target else {}
 
 
 def suggestions(layout: Layout) -> list[Suggestion]:
-    """Only for what the layout lacks. Words count before values, and each guess helps the next."""
+    """For what the layout lacks, or may change its meaning. Words count before values, and a guess helps the next."""
     found: dict[int, Suggestion] = {}
-    for guess in (_by_words, *[_by_labels, _by_sizes, _by_identity] * 3, _by_odometer, _by_range):
+    for guess in (_by_words, *[_by_labels, _by_sizes, _by_identity] * 3, _by_odometer, _by_range, _by_meaning):
         for column in layout.unread:
             if column.sample and not labels.is_other_part(column.header) and (one := guess(column, layout)):
                 if not found.get(column.at, Suggestion(column, "")).target and (one.target or column.at not in found):
@@ -73,8 +94,7 @@ def _lacking(
     ]
     if any(stage in (None, m.stage) for m in taken) or any(given.meaning.field == field for given in layout.preamble):
         return None
-    is_sure = sure and not _OTHERWISE.search(column.header.casefold())
-    return Suggestion(column, field, Meaning(field, stage, side) if is_sure else None)
+    return Suggestion(column, field, Meaning(field, stage, side) if sure and not _is_otherwise(column) else None)
 
 
 def _numbers(column: Column) -> list[float]:
@@ -105,6 +125,10 @@ def _named(header: str) -> list[str]:
     return named + ["odometer_km"] * any(map(is_distance, words["unit"]))
 
 
+def _has_strange_unit(column: Column) -> bool:
+    return bool(re.search(r"[(\[\d]", column.header)) and not unit_in(column.header)
+
+
 def _by_words(column: Column, layout: Layout) -> Suggestion | None:
     named, typical = _named(column.header), _typical(column)
     for name in named:
@@ -114,11 +138,14 @@ def _by_words(column: Column, layout: Layout) -> Suggestion | None:
             low, high = DIMENSIONS[name].plausible_mm
             stage = labels.stage(column.header)
             is_placed = stage is not None or not any(m.stage for _, m in layout.used if m.is_measured)
-            return _lacking(column, layout, name, stage, is_placed and low <= typical <= high)
+            is_alone = all(name != twin for twin, _, _ in twins(layout)) and not _has_strange_unit(column)
+            return _lacking(column, layout, name, stage, is_placed and is_alone and low <= typical <= high)
         if name in ("odometer_km", "distance_km") and typical > 0:
-            has_strange_unit = re.search(r"[(\[\d]", column.header) and not unit_in(column.header)
             return _lacking(
-                column, layout, "odometer_km", sure=_rises(column, layout) is not False and not has_strange_unit
+                column,
+                layout,
+                "odometer_km",
+                sure=_rises(column, layout) is not False and not _has_strange_unit(column),
             )
     name = next((name for name in named if name in _WANTED), "")
     if name in IDENTIFIERS and not any(re.fullmatch(r"\d+[.,]\d+", cell) for cell in column.sample):
@@ -150,17 +177,25 @@ def _by_labels(column: Column, layout: Layout) -> Suggestion | None:
         return _lacking(column, layout, "position")
     if sum(bool(labels.dimension(cell)) for cell in cells) > len(cells) / 2:
         return _lacking(column, layout, "dimension")
-    if not _is_small(column) or layout.is_mileage:
+    if (
+        not _is_small(column)
+        or layout.is_mileage
+        or _counts_rows(column, layout)
+        or labels.names_a_wheel(column.header)
+    ):
         return None
     # Of two columns of small numbers, the axle is the one that changes more often down the rows.
-    changes = {one.at: sum(a != b for a, b in pairwise(one.sample)) for one in layout.unread if _is_small(one)}
+    changes = {
+        one.at: sum(a != b for a, b in pairwise(one.sample))
+        for one in layout.unread
+        if _is_small(one) and not _counts_rows(one, layout)
+    }
     has_axles = layout.has("axle") or any(
         labels.place(cell).axle for one in layout.of("position") for cell in one.sample
     )
     if not has_axles and changes[column.at] == max(changes.values()):
         return _lacking(column, layout, "axle")
-    is_needed = layout.repeated_share() > 0.5 > layout.with_fields({column.at: "bogie_position"}).repeated_share()
-    return _lacking(column, layout, "bogie_position") if is_needed and has_axles else None
+    return _lacking(column, layout, "bogie_position") if has_axles and _is_bogie_position(column, layout) else None
 
 
 def _is_small(column: Column) -> bool:
@@ -169,26 +204,133 @@ def _is_small(column: Column) -> bool:
     )
 
 
+def _counts_rows(column: Column, layout: Layout) -> bool:
+    return len(set(column.sample)) == len(column.sample) and (len(column.sample) > 6 or layout.has("side"))
+
+
+def _is_bogie_position(column: Column, layout: Layout) -> bool:
+    """It parts the rows that repeat, into bogies of two axles or more. A row's or a wheel's number gives each one."""
+    if not layout.repeated_share() > 0.5 > layout.with_fields({column.at: "bogie_position"}).repeated_share():
+        return False
+    axles = defaultdict(set)
+    for visit, bogie, axle in zip(
+        layout.cells("train", "vehicle", "date"),
+        layout.cells_at([column]),
+        layout.cells("axle", "position"),
+        strict=True,
+    ):
+        axles[visit, bogie].add(axle)
+    has_sides = layout.has("side") or layout.has("position") or any(meaning.side for _, meaning in layout.used)
+    # Without sides, 1 and 2 may be those. With two sizes of wheel to an axle, they may be before and after.
+    is_named = bool({"bogie", "position"} & set(_named(column.header)))
+    is_free = is_named or (has_sides and not _are_stages(column, layout))
+    return is_free and median(map(len, axles.values())) > 1 and len(set(column.sample)) <= MOST_BOGIES
+
+
+def _are_stages(column: Column, layout: Layout) -> bool:
+    """Whether under one of its two labels every wheel is a cut smaller than under the other."""
+    sizes: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+    wheels = layout.cells(*WHEEL_FIELDS, "date")
+    for wheel, (label, *size) in zip(wheels, layout.cells_at([column, *layout.of("diameter")[:1]]), strict=True):
+        sizes[wheel][label] = "".join(size)
+    names = sorted(set(column.sample))
+    pairs = [(one.get(names[0], ""), one.get(names[-1], "")) for one in sizes.values()]
+    return len(names) == 2 and _cut(pairs) is not None
+
+
+def _cut(pairs: Iterable[tuple[str, ...]]) -> float | None:
+    """The share by which the second of two diameters is smaller, if they can be before and after, in either order."""
+    sizes = [[max(one.by_mark.values()) for one in map(parse_figure, pair) if one] for pair in pairs]
+    shares = [1 - pair[1] / pair[0] for pair in sizes if len(pair) == 2 and min(pair) > 0]
+    cut = median(shares or [0])
+    is_one_way = sum(share * cut >= 0 for share in shares) >= 0.9 * len(shares)
+    return cut if is_one_way and _CUT_SHARE[0] <= abs(cut) <= _CUT_SHARE[1] else None
+
+
 def _by_sizes(column: Column, layout: Layout) -> Suggestion | None:
-    """Of two diameters, the larger is from before turning."""
+    """Of a wheel's two diameters, one is from before turning if it is larger by a cut in nearly every row."""
 
     def is_diameter(one: Column) -> bool:
         is_named = "diameter" in _named(one.header)
         is_fine = is_named or any(number % 1 for number in _numbers(one)) or not layout.has("diameter")
-        return (
-            _WHEEL_MM[0] <= _typical(one) <= _WHEEL_MM[1] and is_fine and not _OTHERWISE.search(one.header.casefold())
-        )
+        return _WHEEL_MM[0] <= _typical(one) <= _WHEEL_MM[1] and is_fine and not _is_otherwise(one)
 
     if layout.has("dimension") or layout.has("point"):
         return _lacking(column, layout, "value") if any(number % 1 for number in _numbers(column)) else None
     if not is_diameter(column):
         return None
     others = [one for one in (*layout.unread, *layout.of("diameter")) if one.at != column.at and is_diameter(one)]
-    nearest = min(others, key=lambda one: abs(_typical(one) - _typical(column)), default=None)
-    if not nearest or abs(_typical(nearest) - _typical(column)) > _typical(column) / 20:
-        return _lacking(column, layout, "diameter", labels.stage(column.header), sure=not others)
-    stage = labels.stage(column.header) or ("before" if _typical(column) > _typical(nearest) else "after")
+    others = [one for one in others if concepts(one.header)["side"] == concepts(column.header)["side"]]
+    near = [one for one in others if abs(_typical(one) - _typical(column)) <= _typical(column) * _CUT_SHARE[1]]
+    if (stage := labels.stage(column.header)) or not near:
+        return _lacking(column, layout, "diameter", stage, sure=bool(near or not others))
+    cut = _cut(layout.cells_at([column, near[0]])) if len(near) == 1 else None
+    larger, stage = (column, "before") if (cut or 0) > 0 else (near[0], "after")
+    is_nominal = len(set(larger.sample)) == 1 < len(larger.sample)  # every wheel's size when new
+    if not cut or is_nominal:
+        return Suggestion(column, "diameter")
     return _lacking(column, layout, "diameter", stage)
+
+
+def twins(layout: Layout) -> list[tuple[str, Column, Column]]:
+    """Each dimension that two unread headers name, in words that do not say how the two differ."""
+    named = defaultdict(list)
+    for column in layout.unread:
+        words = concepts(column.header)
+        if len(words["dimension"]) == 1 and not (words["side"] or words["stage"] or _is_otherwise(column)):
+            named[min(words["dimension"])].append(column)
+    return [(name, columns[0], columns[1]) for name, columns in named.items() if len(columns) == 2]
+
+
+def _is_otherwise(column: Column) -> bool:
+    return bool(_OTHERWISE.search(column.header.casefold()))
+
+
+def vehicle_part(column: Column) -> str | None:
+    """Which part of a vehicle's name an unread column may hold. A section of track has a longer name."""
+    meaning = parse_header(column.header)
+    longest = {"vehicle_mark": 40, "vehicle_section": 2}.get(meaning.field if meaning else "", 0)
+    return meaning.field if meaning and 0 < max(map(len, column.sample), default=0) <= longest else None
+
+
+def _by_meaning(column: Column, layout: Layout) -> Suggestion | None:
+    """A column that may change what the rows mean, whether or not the layout lacks anything."""
+    cells, words = set(column.sample), concepts(column.header)
+    if vehicle_part(column) == "vehicle_section":
+        return Suggestion(column, "vehicle_section", Meaning("vehicle_section"))
+    if not layout.is_staged and _is_later_date(column, layout):
+        return Suggestion(column, "date", Meaning("date"), layout.of("date")[0])
+    if len(cells) > _MOST_KINDS or layout.is_mileage:
+        return None
+    if any(map(labels.is_cancellation, cells)):
+        return _lacking(column, layout, "row_status")
+    if len(cells) > 1 and _VALIDITY.search(column.header.casefold()):
+        return Suggestion(column, "row_status")
+    events = set(map(labels.event, cells))
+    if (
+        None not in events
+        and events != {"reprofiling" if layout.is_staged else "inspection"}
+        and not layout.has("event")
+    ):
+        return Suggestion(column, "event", Meaning("event") if len(events) > 1 and layout.is_staged else None)
+    if layout.is_staged:
+        return None
+    says_stage = sum(len(words_of(cell)) < 4 and bool(labels.stage(cell)) for cell in cells) >= len(cells) / 2
+    asks_stage = len(words["stage"]) == 2 or (labels.names_a_turning(column.header) and 1 < len(cells) <= 3)
+    is_dated = any(map(is_date, cells))
+    if (says_stage or asks_stage or _are_stages(column, layout)) and not is_dated:
+        return Suggestion(column, "stage")
+    return None
+
+
+def _is_later_date(column: Column, layout: Layout) -> bool:
+    """Whether it is the day of a gauge's readings, where the date that is read is that of the last turning."""
+    dates = layout.of("date")
+    if len(dates) != 1 or dates[0].is_mapped or not labels.names_a_turning(dates[0].header) or _is_otherwise(column):
+        return False
+    return all(is_date(cell) and not cell.isdecimal() for cell in column.sample) and not labels.names_a_turning(
+        column.header
+    )
 
 
 def _by_identity(column: Column, layout: Layout) -> Suggestion | None:

@@ -4,7 +4,9 @@ import re
 
 import polars as pl
 
-TIME_OF_DAY = r"(?i)[T\s,]+\d{1,2}[:h]\d{2}.*$"
+# Oracle and Db2 part a timestamp's clock with points. Its fraction or its AM tells it from a date.
+_POINTED = r"[\s-](\d{1,2})\.(\d\d)\.(\d\d)([.,]\d{3,9}|\s*[AaPp][Mm])"
+TIME_OF_DAY = rf"(?i)(?:[T\s,]+\d{{1,2}}[:h]\d{{2}}|{_POINTED}).*$"
 UNIX_TIME = r"^(?:/Date\()?(1\d{9}|9\d{8})(?:\d{3}){0,3}(?:[.,]\d+)?(?:\)/)?$"  # from 1998 to 2033; OData wraps it
 _CLOCK = r"(?i)(?:^|[T\s,])(?P<h>\d{1,2})[:h](?P<m>\d\d)(?::(?P<s>\d\d))?(?:[.,]\d+)?\s*(?P<half>[ap]\.?m\b)?"
 _PACKED = r"^(?:\d{8}T?)?(?P<h>\d\d)\.?(?P<m>\d\d)(?:\.?(?P<s>\d\d))?(?P<half>)$"  # 081000, as SAP writes it, and 08.10
@@ -33,7 +35,7 @@ def with_time_apart(rows: pl.DataFrame, zone: str | None = None) -> pl.DataFrame
 
 def parse_times(cells: pl.Series, alone: bool = True) -> pl.Series:
     """Midnight is null, as that is what spreadsheets and databases write for no time at all."""
-    text = pl.first().str.strip_chars()
+    text = pl.first().str.strip_chars().str.replace(_POINTED, " $1:$2:$3$4")
     packed = text if alone else pl.when(text.str.len_bytes() > 12).then(text)
     share = ("0." + text.str.extract(_SHARE_OF_DAY)).cast(pl.Float64, strict=False)
     seconds = pl.coalesce(_seconds(text, _CLOCK), _seconds(packed, _PACKED), (share * _DAY_SECONDS).round())
@@ -44,7 +46,7 @@ def parse_times(cells: pl.Series, alone: bool = True) -> pl.Series:
 
 
 def is_time(text: str) -> bool:
-    return any(re.search(pattern, text) for pattern in (_CLOCK, _PACKED, r"^0[.,]\d+$"))
+    return any(re.search(pattern, text) for pattern in (_CLOCK, _POINTED, _PACKED, r"^0[.,]\d+$"))
 
 
 def _in_zone(text: pl.Expr, zone: str) -> pl.Expr:

@@ -11,16 +11,25 @@ from schemas.record import LONGEST_RUN_KM
 from schemas.settings.sources import SourceSettings
 from schemas.tables.mileage import ReadMileage
 from schemas.tables.records import ReadRows
-from schemas.vocabulary.headers import DISTANCES
+from schemas.vocabulary.headers import DISTANCES, VEHICLE_PARTS
 from schemas.vocabulary.units import UNITS, is_distance
 from schemas.vocabulary.words import is_blank
 from warehouse.readers import labels
 from warehouse.readers.calendar import Calendar
 from warehouse.readers.cells import RAGGED, constant, mapped, unit_of, where
-from warehouse.readers.evidence import faults_in, repeats_are_noise, vehicle_names, with_lost_zeros
+from warehouse.readers.evidence import (
+    counted_from_one,
+    faults_in,
+    repeats_are_noise,
+    vehicle_names,
+    whole_names,
+    with_lost_zeros,
+)
+from warehouse.readers.gauge_habits import as_gauges_mean_them
 from warehouse.readers.numbers import NumberColumn
+from warehouse.readers.own_words import own_word
 
-_IDENTIFIERS = ("train", "vehicle", "bogie", "wheelset", "lathe", "operator", "work_order", "replaces")
+_IDENTIFIERS = ("train", "vehicle", *VEHICLE_PARTS, "bogie", "wheelset", "lathe", "operator", "work_order", "replaces")
 _PLAUSIBLE: dict[str, tuple[float, float]] = {
     **{name: dimension.plausible_mm for name, (dimension, _) in MEASUREMENTS.items()},
     **{measurement("radius", stage): (SMALLEST_WHEEL_MM / 2, LARGEST_WHEEL_MM / 2) for stage in STAGES},
@@ -45,10 +54,14 @@ class Typer:
         """The columns of `ReadRows`, and those of mileage if the cells have them."""
         batch = _Batch(cells)
         self._numbers(batch)
+        batch.values |= as_gauges_mean_them(batch.values, self.calendar.remarks)
         self._labels(batch)
         self._wheel(batch)
         self._dates(batch)
         self._names(batch)
+        if self.source.renumber_axles and {"axle", "vehicle", "date"} <= batch.values.keys():
+            axles = batch.values["axle"]
+            batch.put("axle", counted_from_one(axles, batch.values["vehicle"], batch.values["date"]), axles)
         for name in (RAGGED, "stage"):
             if name in cells.columns:
                 batch.unreadable[name] = mapped(cells[name], lambda text: text.strip() or None)
@@ -90,6 +103,9 @@ class Typer:
                 if whole is not values[name] and (mended := whole.filter(whole != values[name])).len():
                     remarks.note(f'a {name} that has lost its leading zeros is read with them, as "{mended[0]}".')
                 values[name] = whole
+        if "vehicle" in values and values.keys() & VEHICLE_PARTS:
+            parts = {name: values.pop(name, None) for name in VEHICLE_PARTS}
+            values["vehicle"] = whole_names(parts["vehicle_mark"], values["vehicle"], parts["vehicle_section"])
         if {"train", "vehicle"} <= values.keys():
             values["vehicle"] = vehicle_names(values["train"], values["vehicle"], values.get("date"))
 
@@ -126,25 +142,27 @@ class Typer:
         if "odometer_km" in columns:  # in our own export, and derived again from the mileage
             batch.values["odometer_km"] = batch.values["odometer_km"].set(batch.flag("odometer_derived"), None)
 
-    def _own_words(self, read: Callable[[str], object]) -> Callable[[str], object]:
-        return lambda text: read(self.source.own_word(text))
+    def _worded(self, batch: "_Batch", name: str, read: Callable[[str], object]) -> Callable[[str], object]:
+        return lambda text: read(own_word(self.source, name, text, batch.cells.columns))
 
     def _labels(self, batch: "_Batch") -> None:
         cells = batch.cells
         for name in _IDENTIFIERS:
             if name in cells.columns:
-                batch.values[name] = mapped(cells[name], labels.identifier)
+                batch.values[name] = mapped(
+                    cells[name], labels.vehicle if name in ("train", "vehicle") else labels.identifier
+                )
                 # 9.17400E+11 has lost its last digits, and may now stand for several vehicles.
                 if name in ("vehicle", "bogie", "wheelset") and cells[name].str.contains("E+", literal=True).any():
                     batch.unreadable[name] = cells[name].set(
                         ~cells[name].str.contains(_ROUNDED_BY_EXCEL).fill_null(False), None
                     )
         if "reason" in cells.columns:
-            batch.values["reason"] = mapped(cells["reason"], self._own_words(labels.reason))
+            batch.values["reason"] = mapped(cells["reason"], self._worded(batch, "reason", labels.reason))
         if "event" in cells.columns:
             event = mapped(
                 cells["event"].fill_null(""),
-                self._own_words(lambda text: "reprofiling" if is_blank(text) else labels.event(text)),
+                self._worded(batch, "event", lambda text: "reprofiling" if is_blank(text) else labels.event(text)),
             )
             batch.put("event", event, cells["event"])
         else:
@@ -155,13 +173,15 @@ class Typer:
         """Side, axle and position: each from its own column, else from a label like II3V."""
         cells = batch.cells
         if "side" in cells.columns:
-            batch.put("side", mapped(cells["side"], self._own_words(labels.side)), cells["side"])
+            batch.put("side", mapped(cells["side"], self._worded(batch, "side", labels.side)), cells["side"])
         if "bogie_position" in cells.columns:
-            position = mapped(cells["bogie_position"], self._own_words(labels.bogie_position), pl.Int32)
+            read = self._worded(batch, "bogie_position", labels.bogie_position)
+            position = mapped(cells["bogie_position"], read, pl.Int32)
             batch.put("bogie_position", position, cells["bogie_position"])
         for name in ("axle", "position"):
             if name in cells.columns:
-                places = {text: labels.place(self.source.own_word(text)) for text in cells[name].unique().drop_nulls()}
+                read = self._worded(batch, name, labels.place)
+                places = {text: read(text) for text in cells[name].unique().drop_nulls()}
                 for part in ("axle", "side", "bogie_position"):
                     found = {text: getattr(place, part) for text, place in places.items()}
                     if any(found.values()):

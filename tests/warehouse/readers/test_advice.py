@@ -1,7 +1,6 @@
 """Following what a refusal or a warning advises gives the clean result."""
 
 import re
-import tomllib
 
 import polars as pl
 import pytest
@@ -10,7 +9,7 @@ from polars.testing import assert_frame_equal
 from schemas.errors import FileRefused
 from tests.support.alerting import alert_and_send
 from tests.support.command import wheelwatch
-from tests.support.shapes import AFTER, BEFORE, DAY, PLACE, by_measurement, csv, fleet
+from tests.support.shapes import AFTER, BEFORE, DAY, PLACE, advised, by_measurement, csv, fleet
 from warehouse.readers.reading import Reading
 
 FLEET = fleet().with_columns(pl.col(BEFORE, AFTER).round(1))
@@ -34,10 +33,6 @@ REFUSED = {
     "a unit that cannot be": csv(FLEET, odometer_km="Odometer (mm)"),
     "grouped thousands": csv(FLEET.with_columns(odometer_km=(KM / 1000).map_elements("{:.3f}".format, pl.String))),
 }
-
-
-def advised(message):
-    return tomllib.loads(re.search(r", set (.*?)(?: \((?:or|the|which)\b|\.$)", message)[1].replace("} and ", "}\n"))
 
 
 def assert_clean(reading, truth=FLEET):

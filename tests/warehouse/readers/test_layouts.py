@@ -16,7 +16,7 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from schemas.vocabulary import words
 from tests.support.records import HEADER, LAYOUTS
-from warehouse.readers import delimited
+from warehouse.readers import delimited, limits
 from warehouse.readers.reading import Reading
 
 CLEAN = pl.read_csv(LAYOUTS / "clean.csv", schema_overrides={"vehicle": pl.String, "bogie": pl.String, "date": pl.Date})
@@ -303,3 +303,13 @@ def test_no_header_word_has_two_meanings():
         for phrase in listed.split(",")
     }
     assert [phrase for phrase, count in Counter(phrase for phrase, _ in meanings).items() if count > 1] == []
+
+
+def test_json_on_one_line_is_held_to_its_own_limit_and_not_to_a_lines(read, monkeypatch):
+    content = pl.concat([CLEAN] * 40).write_json()
+    monkeypatch.setattr(limits, "LINE_BYTES", 1000)
+    assert len(content) > 600_000
+    assert read(content, "a.json").rows().height == 40 * CLEAN.height
+    monkeypatch.setattr(limits, "WHOLE_FILE_BYTES", 100_000)
+    with pytest.raises(FileRefused, match=r"a JSON file is over the limit .* Use JSON Lines"):
+        read(content, "a.json")

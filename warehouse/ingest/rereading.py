@@ -1,0 +1,55 @@
+"""Once after an upgrade: whether today's readers find the same wheels in the archive as those that stored it did."""
+
+from collections.abc import Collection
+from functools import partial
+
+from schemas.checks.file import DOUBTFUL_FILE
+from schemas.errors import WheelwatchError
+from schemas.identity import UNKNOWN, with_keys
+from schemas.progress import report
+from schemas.record import ROW_BITS
+from schemas.settings import Settings
+from warehouse.database import Database
+from warehouse.ingest.archive import Archive
+from warehouse.ingest.defects import defect_in
+from warehouse.ingest.doubts import store_doubts
+from warehouse.readers.reading import Reading
+from warehouse.readers.remarks import READER, Doubt
+
+
+def doubt_earlier_readings(db: Database, archive: Archive, settings: Settings, file_ids: Collection[int]) -> None:
+    """Stored rows keep nothing of the columns that were not read, so only their files can show merged wheels."""
+    if db.state("reread_by") == str(READER):
+        return
+    with db.transaction():
+        for done, file_id in enumerate(sorted(file_ids)):
+            report("Checking how earlier files were read", done, len(file_ids))
+            defect_in(partial(_reread, db, archive, settings, file_id))  # an old file must hold up no new one
+        db.set_state("reread_by", str(READER))
+
+
+def _reread(db: Database, archive: Archive, settings: Settings, file_id: int) -> None:
+    """Its first batch, which shows its layout. A damaged archive is for `backup` to report."""
+    try:
+        receipt = archive.receipt(file_id)
+        if receipt.withdrawn or receipt.read_by >= READER:
+            return
+        reading = Reading(archive.source(receipt), settings, receipt.name, receipt.received_on, receipt.read_by)
+        first = next(reading.batches(), None)
+    except (WheelwatchError, OSError):
+        return
+    doubts = list(reading.doubts)
+    of_file = {"first": file_id << ROW_BITS, "last": (file_id << ROW_BITS) + (0 if first is None else first.height)}
+    stored = set(
+        db.query("select distinct wheel from store.rows where row_id between $first and $last", of_file)["wheel"]
+    )
+    today = stored if first is None else set(with_keys(first)["wheel"])
+    if stored - today - {UNKNOWN}:
+        words = (
+            f"its wheels were told apart otherwise when it was loaded: {len(stored):,} then, and {len(today):,} now. "
+            "Until you run `wheelwatch rebuild`, different wheels may count as one, and one wheel as two."
+        )
+        doubts.append(Doubt(DOUBTFUL_FILE, words))
+    told = set(db.query("select message from findings where row_id = $first", {"first": of_file["first"]})["message"])
+    new = [doubt for doubt in doubts if not any(message.endswith(doubt.message) for message in told)]
+    store_doubts(db, new, receipt.name, file_id)
