@@ -96,7 +96,12 @@ _DECLARED = (
         "back-to-back",
         (500, 1700),
         ("min", "max"),  # from narrow gauge to Indian broad gauge
-        (Limit("tsi", "min", {760: 1359, 840: 1358, math.inf: 1357}), Limit("tsi", "max", 1363)),
+        (
+            Limit("tsi", "min", {760: 1359, 840: 1358, math.inf: 1357}),
+            Limit("tsi", "max", 1363),
+            Limit("us-locomotive", "min", 53 * INCH),
+            Limit("us-locomotive", "max", 53.5 * INCH),  # 53 1/4 with wide flanges
+        ),
         needs_new_wheel=True,
     ),
     # Metal lost from the new profile, on the flange's face and at its root. The new flange's thickness is not in the

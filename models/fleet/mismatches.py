@@ -4,13 +4,16 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.dates import days_between
+from schemas.dimensions import BOUNDS
 from schemas.identity import IS_A_BOGIE, WHEELSET_KEY
 from schemas.limits import Limits, inside_by
+from schemas.regimes import Difference
 from schemas.tables.condition import SURELY, Condition
 from schemas.visits import VISIT_DAYS
 from schemas.wording import figure
 
 _SIZE, _SD = pl.col("estimate_mm"), pl.col("estimate_sd_mm")
+_AXLES = pl.n_unique("axle")
 _PLACE = pl.concat_str(
     pl.when(pl.col("bogie").is_null()).then(pl.format("bogie {} ", "bogie_position")),
     pl.format("axle {}", "axle"),
@@ -24,35 +27,70 @@ def mismatches(wheels: DataFrame[Condition], limits: Limits) -> pl.DataFrame:
     # A lathe turns both wheels of an axle. If only one has a record of that, the other's size is out of date.
     turned_on = pl.when("is_fresh").then("last_date").max().over("wheelset_key", "dimension")
     measured = measured.filter((days_between("last_date", turned_on) <= VISIT_DAYS).fill_null(True))
-    diameters, regime, own = measured.filter(dimension="diameter"), limits.regime, limits.fleet.limits.own
-    # A bogie that another has followed in its position is no longer on that vehicle.
-    place = ["vehicle", pl.coalesce(pl.col("bogie_position").cast(pl.String), "bogie_key")]
-    on_vehicle = diameters.drop_nulls("vehicle").filter(pl.col("bogie_key") == pl.last("bogie_key").over(place))
-    on_axle = pl.coalesce(
-        own("axle_difference_mm"), pl.when("is_fresh").then(_mm(regime.axle_when_turned)), _mm(regime.axle)
-    )
-    in_bogie = pl.coalesce(
-        own("bogie_difference_mm") or regime.bogie, pl.when(pl.col("axles") == 3).then(_mm(regime.three_axle_bogie))
-    )
-    bogie = (
-        pl.when(pl.col("bogie").is_null())
-        .then(pl.format("in bogie {}", "bogie_position"))
-        .otherwise(pl.lit("in the bogie"))
-    )
-    whole = _differences(
-        on_vehicle, "vehicle", pl.lit("across the vehicle"), _mm(own("vehicle_difference_mm") or regime.vehicle)
-    )
+    diameters = measured.filter(dimension="diameter")
     found = [
-        _differences(diameters, "wheelset_key", pl.format("on {}", _PLACE).replace("on ", "on the axle"), on_axle),
-        _differences(diameters.filter(IS_A_BOGIE), "bogie_key", bogie, in_bogie),
-        whole.with_columns(bogie=pl.lit(None, pl.String)),
+        _on_axles(diameters, limits),
+        *_in_bogies(diameters, limits.difference("bogie")),
+        *_across_vehicles(diameters, limits.difference("vehicle")),
         *_over_flanges(measured, limits),
     ]
     return pl.concat(found, how="diagonal_relaxed").sort("bogie_key", "breach")
 
 
-def _mm(limit: float | None) -> pl.Expr:
-    return pl.lit(limit, pl.Float64)
+def _on_axles(diameters: pl.DataFrame, limits: Limits) -> pl.DataFrame:
+    def mm(limit: Difference | None) -> pl.Expr:
+        return pl.lit(limit.mm if limit else None, pl.Float64)
+
+    allowed = pl.coalesce(
+        pl.when("is_fresh").then(mm(limits.difference("axle_when_turned"))), mm(limits.difference("axle"))
+    )
+    return _differences(diameters, "wheelset_key", pl.format("on {}", _PLACE).replace("on ", "on the axle"), allowed)
+
+
+def _in_bogies(diameters: pl.DataFrame, limit: Difference | None) -> list[pl.DataFrame]:
+    if not limit:
+        return []
+    wheels = diameters.filter(IS_A_BOGIE, (_AXLES.over("bogie_key") == 3) | (not limit.three_axle_bogies_only))
+    where = (
+        pl.when(pl.col("bogie").is_null())
+        .then(pl.format("in bogie {}", "bogie_position"))
+        .otherwise(pl.lit("in the bogie"))
+    )
+    return [_differences(_as_compared(wheels, limit), "bogie_key", where, pl.lit(limit.mm, pl.Float64))]
+
+
+def _across_vehicles(diameters: pl.DataFrame, limit: Difference | None) -> list[pl.DataFrame]:
+    if not limit:
+        return []
+    # A bogie that another has followed in its position is no longer on that vehicle.
+    place = ["vehicle", pl.coalesce(pl.col("bogie_position").cast(pl.String), "bogie_key")]
+    wheels = diameters.drop_nulls("vehicle").filter(pl.col("bogie_key") == pl.last("bogie_key").over(place))
+    if limit.three_axle_bogies_only:  # where the records name no bogies, six axles are taken for two such
+        wheels = wheels.with_columns(axles=_AXLES.over("bogie_key"))
+        wheels = wheels.filter((pl.col("axles") == pl.when(IS_A_BOGIE).then(3).otherwise(6)).any().over("vehicle"))
+    wheels = _as_compared(wheels, limit)
+    if limit.of_wheelsets:  # then it is a limit between bogies, as two wheelsets of one bogie have their own
+        wheels = _furthest_between_bogies(wheels)
+    found = _differences(wheels, "vehicle", pl.lit("across the vehicle"), pl.lit(limit.mm, pl.Float64))
+    return [found.with_columns(bogie=pl.lit(None, pl.String))]
+
+
+def _as_compared(wheels: pl.DataFrame, limit: Difference) -> pl.DataFrame:
+    return wheels.with_columns(_SIZE.mean().over("wheelset_key")) if limit.of_wheelsets else wheels
+
+
+def _furthest_between_bogies(wheels: pl.DataFrame) -> pl.DataFrame:
+    """The wheels of each vehicle's two wheelsets that differ most, and are not known to share a bogie."""
+    wheelsets = wheels.select("vehicle", "wheelset_key", _SIZE, bogie=pl.when(IS_A_BOGIE).then("bogie_key")).unique()
+    pairs = (
+        wheelsets.join(wheelsets, on="vehicle", suffix="_other")
+        .filter((pl.col("bogie") != pl.col("bogie_other")).fill_null(True))
+        .sort(_SIZE - pl.col("estimate_mm_other"), "wheelset_key", "wheelset_key_other")
+        .unique("vehicle", keep="last")
+    )
+    return wheels.filter(
+        pl.col("wheelset_key").is_in(pl.concat([pairs["wheelset_key"], pairs["wheelset_key_other"]]).implode())
+    )
 
 
 def _together(wheels: pl.DataFrame, key: str, **figures: pl.Expr) -> pl.DataFrame:
@@ -69,9 +107,7 @@ def _beyond(rows: pl.DataFrame, excess: pl.Expr, what: pl.Expr, breach: pl.Expr)
 
 
 def _differences(wheels: pl.DataFrame, key: str, where: pl.Expr, allowed: pl.Expr) -> pl.DataFrame:
-    rows = _together(
-        wheels, key, smallest=_SIZE.min(), largest=_SIZE.max(), sd=2**0.5 * _SD.max(), axles=pl.n_unique("axle")
-    )
+    rows = _together(wheels, key, smallest=_SIZE.min(), largest=_SIZE.max(), sd=2**0.5 * _SD.max())
     difference = pl.col("largest") - pl.col("smallest")
     figures = map(figure, [difference, pl.col("smallest"), pl.col("largest"), allowed])
     words = "diameters {} differ by {} mm ({} to {}), limit {}"
@@ -83,15 +119,18 @@ def _over_flanges(wheels: pl.DataFrame, limits: Limits) -> list[pl.DataFrame]:
         return _SIZE.filter(pl.col("dimension") == dimension)
 
     flanges = of("flange_thickness")
-    span = of("back_to_back").mean() + pl.when(flanges.len() == 2).then(flanges.sum())
+    inside = of("back_to_back").mean()
+    span = inside + pl.when(flanges.len() == 2).then(flanges.sum())
     with_span = wheels.filter((pl.col("dimension") == "back_to_back").any().over("wheelset_key"))
-    rows = _together(with_span, "wheelset_key", span=span, size=of("diameter").min(), sd=3**0.5 * _SD.mean())
+    rows = _together(
+        with_span, "wheelset_key", span=span, inside=inside, size=of("diameter").min(), sd=3**0.5 * _SD.mean()
+    )
     found = []
-    for limit in limits.regime.over_flanges:
-        mm = limits.by_size(limit, pl.col("size"))
+    for bound in BOUNDS:
+        mm = limits.over_flanges(bound, pl.col("size"), pl.col("inside"))
         words = pl.format("{} measures {} mm over its flanges, limit {}", _PLACE, figure("span"), figure(mm))
         found.append(
-            _beyond(rows, -inside_by(limit.bound, pl.col("span"), mm), _PLACE, words).with_columns(
+            _beyond(rows, -inside_by(bound, pl.col("span"), mm), _PLACE, words).with_columns(
                 dimension=pl.lit("back_to_back")
             )
         )

@@ -72,13 +72,16 @@ def regime_entry(name):
     single += [("distance over the flanges", limit) for limit in regime.over_flanges]
     entries = [f"{words} {signs[limit.bound, limit.inclusive]} {sizes(limit)}" for words, limit in single]
     across = {
-        "on an axle when turned": regime.axle_when_turned,
-        "on an axle": regime.axle,
-        "in a bogie": regime.bogie,
-        "in a three-axle bogie": regime.three_axle_bogie,
-        "on a vehicle": regime.vehicle,
+        "axle_when_turned": "on an axle when turned",
+        "axle": "on an axle",
+        "bogie": "in a bogie",
+        "vehicle": "on a vehicle",
     }
-    entries += [f"diameters {where} differ by ≤ {mm:g}" for where, mm in across.items() if mm]
+    entries += [
+        f"{'wheelsets' if limit.of_wheelsets else 'diameters'} {across[within]} differ by ≤ {limit.mm:g}"
+        + " (three-axle bogies only)" * limit.three_axle_bogies_only
+        for within, limit in regime.differences.items()
+    ]
     return f"`{name}`", regime.source, "; ".join(entries)
 
 
