@@ -20,6 +20,7 @@ FLANGE = pl.col("dimension") == "flange_thickness"
 THICKNESS = "flange_thickness_before_mm"
 NOTICE_DAYS, RIGHT_WITHIN_DAYS, REPLAYED_DAYS, EVERY_DAYS = 14, 120, 364, 14
 CAUGHT_WITHIN_DAYS, INSIDE_MM = 90, 0.3
+OF_VEHICLES = ("fast_wear", "measurement_overdue")
 
 
 def run(folder: Path) -> None:
@@ -132,6 +133,7 @@ def _changes(folder: Path, fleets: list[Scenario]) -> None:
         for day in days:
             run_steps(workspace, day, lifetimes=False)
         tally.update(months=2 * len(days), false=workspace.table("alerts").filter(rule="wear_change").height)
+        tally.update(workspace.table("alerts").filter(pl.col("rule").is_in(OF_VEHICLES))["rule"])
     years = tally["months"] / 12
     show(
         "false wear_change",
@@ -139,3 +141,7 @@ def _changes(folder: Path, fleets: list[Scenario]) -> None:
         "at most 1 in 10",
         tally["false"] <= years / 10,
     )
+    vehicle_years = years * fleets[0].vehicles
+    for rule in OF_VEHICLES:
+        shown = f"{tally[rule]} in {vehicle_years:,.0f} vehicle-years"
+        show(f"{rule} on healthy fleets", shown, "at most 1 in 100", tally[rule] <= vehicle_years / 100)
