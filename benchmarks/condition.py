@@ -34,7 +34,7 @@ def run(folder: Path) -> None:
 
 def _forecasts(folder: Path, fleets: list[Scenario]) -> None:
     scores = pl.concat(backtest(loaded(folder, one, simulate(one).records)).readings for one in fleets)
-    weighted = (pl.exclude("dimension", "forecasts") * pl.col("forecasts")).sum() / pl.sum("forecasts")
+    weighted = (pl.exclude("dimension", "forecasts", "plain_method") * pl.col("forecasts")).sum() / pl.sum("forecasts")
     for score in scores.group_by("dimension", maintain_order=True).agg(weighted, pl.sum("forecasts")).to_dicts():
         error, last, slope = (score[f"{name}error_mm"] for name in ("", "last_reading_", "fleet_slope_"))
         show(

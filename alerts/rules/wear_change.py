@@ -65,7 +65,7 @@ def _of_step(change: Row) -> tuple[float, str, dict[str, float]]:
     step = change["size"]
     words = (
         f"since about {change['date']}, all readings of {DIMENSIONS[change['dimension']].words} are {abs(step):.1f} mm "
-        f"{'higher' if step > 0 else 'lower'} at once."
+        f"{'higher' if step > 0 else 'lower'} than their wear would have made them."
     )
     return abs(step) / DIMENSIONS[change["dimension"]].least_error_mm, words, {"step_mm": round(step, 2)}
 

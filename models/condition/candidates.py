@@ -8,8 +8,8 @@ from scipy import sparse
 
 
 @dataclass(frozen=True)
-class Shifts:
-    """Of the rate, from each of the `days` on."""
+class Columns:
+    """Changes that are few enough to be written out: one that begins on each of the `days`."""
 
     days: np.ndarray
     columns: np.ndarray
@@ -22,9 +22,6 @@ class Shifts:
 
     def column(self, at: int) -> np.ndarray:
         return self.columns[:, at]
-
-    def spares_lathe(self, at: int) -> bool:
-        return False
 
 
 class Steps:

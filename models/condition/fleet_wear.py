@@ -2,7 +2,8 @@
 
 A Bayesian linear model of the changes between consecutive readings. The rate is a constant, plus a yearly wave,
 plus a slow drift; the wear curve is taken off first; and each period's readings share an error. A lasting
-shift in the rate, or a step in the readings, is added when its posterior odds are high enough.
+shift in the rate, or a step in the readings, sudden or spread over a spell, is added when its
+posterior odds are high enough.
 """
 
 import math
@@ -15,7 +16,7 @@ from scipy import linalg
 from scipy.special import logsumexp
 
 from models.condition.arrays import StoredArray
-from models.condition.candidates import Shifts, Steps
+from models.condition.candidates import Columns, Steps
 from models.condition.pairs import FEWEST_UNITS, by_cells, over_the_lathe, pairs_of, rough_rate, trimmed
 from models.condition.wear_curve import WearCurve, fit_wear_curve
 from models.threads import on_one_thread
@@ -29,6 +30,7 @@ SEASON_SD = 0.15  # *
 DRIFT_SD, DRIFT_DAYS = 0.12, 180  # *
 SHIFT_SD = 1.0  # *
 STEP_SD_MM = 1.0
+SPELL_DAYS = (30, 60)  # over which a real loss may be spread, as while a lubricator is out of order
 PER_TURNING_SD_MM = 3.0
 PERIOD_ERRORS_MM = (0.01, 0.03, 0.08, 0.2)
 USUAL_SPANS = 2  # of a pair, before a change: the first pairs to end are the short ones, of the hardest-worked wheels
@@ -50,6 +52,11 @@ class Change:
     usual_rate: float  # what the rate since then would have been with no shift at all
     spares_lathe: bool = False  # only the gauge that inspects in service has stepped
     lathe_disagrees: bool = False  # and the evidence for that is strong
+    spell_days: int = 0  # a step was spread over so many days from `day` on
+
+    def share_to_come(self, day: np.ndarray) -> np.ndarray:
+        """Of a step, on those days."""
+        return ((self.day + self.spell_days - day) / max(self.spell_days, 1)).clip(0, 1)
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,9 @@ class FleetWear:
     def gauge_offset(self, day: np.ndarray, is_inspection: np.ndarray) -> np.ndarray:
         """What to add to a reading of that day to have it as the gauge reads now, less what it always read over."""
         steps = (step for step in self.changes if step.kind == "gauge")
-        offsets = (step.size * ((day < step.day) | (step.spares_lathe & ~is_inspection)) for step in steps)
+        offsets = (
+            step.size * np.maximum(step.share_to_come(day), step.spares_lathe & ~is_inspection) for step in steps
+        )
         return sum(offsets, -self.over_lathe * is_inspection)
 
     def _worn_by(self, day: np.ndarray) -> np.ndarray:
@@ -140,43 +149,58 @@ class _Regression:
             cells[cells > usual_until],
             np.flatnonzero((periods > usual_until) & (periods <= last - SHORTEST_SHIFT_DAYS)),
         )
-        self.candidates: dict[ChangeKind, Shifts | Steps] = {
-            "rate": Shifts(periods[may_shift], root * SHIFT_SD * scale * after[:, may_shift]),
-            "gauge": Steps(cells, groups, STEP_SD_MM),
-        }
+        self.shifts = Columns(periods[may_shift], root * SHIFT_SD * scale * after[:, may_shift])
+        self.steps = Steps(cells, groups, STEP_SD_MM)
+        # A spell must be seen to have ended. Until then it is a shift.
+        starts, self.spell_days = (each.ravel() for each in np.meshgrid(periods[periods > usual_until], SPELL_DAYS))
+        has_ended = starts + self.spell_days <= last - SHORTEST_PERIOD_DAYS
+        starts, self.spell_days = starts[has_ended], self.spell_days[has_ended]
+        passed = [((day - starts) / self.spell_days).clip(0, 1) for day in (since, until)]
+        self.spells = Columns(starts, root * STEP_SD_MM * (passed[1] - passed[0]))
         self.changes: list[Change] = []  # their sizes and usual rates come with the posterior
         self._freedom, self._trust = FREEDOM_PER_UNIT * units[:, 0], np.ones(groups.height)
         self._fit()
 
     def add_a_change(self) -> bool:
-        """The likeliest, if one kind of change is far likelier than the other kind and than none."""
-        fits, trust = self._fits, self._trust
-        none = logsumexp([fit.log_evidence for fit in fits])
-        found = {}
-        for kind, candidates in self.candidates.items():
-            if not (days := candidates.days).size:
-                return False
-            products = (
-                candidates.products(self._weighted).T,
-                candidates.squares(trust),
-                candidates.products(trust * self.values),
-            )
-            evidence = logsumexp([fit.log_evidence_with(*products) for fit in fits], axis=0)
-            is_favoured = (days > self.last - RECENT_DAYS) & (kind == "rate")
-            per_year = np.where(is_favoured, RECENT_SHIFTS_PER_YEAR, CHANGES_PER_YEAR)
-            chances = per_year * (self.last + 1 - days[0]) / 365.25 / days.size
-            found[kind] = evidence + np.log(chances)
-        totals = {kind: logsumexp(each) for kind, each in found.items()}
-        kind = max(totals, key=totals.__getitem__)
-        if totals[kind] < np.logaddexp(none, min(totals.values())) + np.log(LEAST_ODDS):
+        """The likeliest, if a shift or a step is far likelier than the other and than none."""
+        if not self.shifts.days.size:
             return False
-        chosen, at = self.candidates[kind], int(found[kind].argmax())
-        everywhere, in_service = map(logsumexp, np.array_split(found["gauge"], 2))
-        lathe_disagrees = chosen.spares_lathe(at) and bool(in_service - everywhere > np.log(STRONG_ODDS))
-        self.columns = np.column_stack([self.columns, chosen.column(at)])
-        self.changes.append(Change(kind, int(chosen.days[at]), 0, 0, chosen.spares_lathe(at), lathe_disagrees))
+        is_recent = self.shifts.days > self.last - RECENT_DAYS
+        of_shifts = self._log_odds(self.shifts, np.where(is_recent, RECENT_SHIFTS_PER_YEAR, CHANGES_PER_YEAR))
+        of_steps, of_spells = (self._log_odds(each, CHANGES_PER_YEAR) for each in (self.steps, self.spells))
+        shift, step = logsumexp(of_shifts), logsumexp(np.append(of_steps, of_spells))
+        if max(shift, step) < np.logaddexp(0, min(shift, step)) + np.log(LEAST_ODDS):
+            return False
+        if shift > step:
+            at = int(of_shifts.argmax())
+            column, change = self.shifts.column(at), Change("rate", int(self.shifts.days[at]), 0, 0)
+        elif of_spells.size and logsumexp(of_spells) > logsumexp(of_steps):
+            at = int(of_spells.argmax())
+            column = self.spells.column(at)
+            change = Change("gauge", int(self.spells.days[at]), 0, 0, spell_days=int(self.spell_days[at]))
+        else:
+            at, (everywhere, in_service) = int(of_steps.argmax()), np.split(of_steps, 2)
+            odds = logsumexp(in_service) - logsumexp(np.append(everywhere, of_spells))
+            column, spares_lathe = self.steps.column(at), self.steps.spares_lathe(at)
+            lathe_disagrees = spares_lathe and bool(odds > np.log(STRONG_ODDS))
+            change = Change("gauge", int(self.steps.days[at]), 0, 0, spares_lathe, lathe_disagrees)
+        self.columns = np.column_stack([self.columns, column])
+        self.changes.append(change)
         self._fit()
         return True
+
+    def _log_odds(self, candidates: Columns | Steps, per_year: np.ndarray | float) -> np.ndarray:
+        """Of each candidate against no further change, a posteriori."""
+        if not (days := candidates.days).size:
+            return np.zeros(0)
+        products = (
+            candidates.products(self._weighted).T,
+            candidates.squares(self._trust),
+            candidates.products(self._trust * self.values),
+        )
+        evidence = logsumexp([fit.log_evidence_with(*products) for fit in self._fits], axis=0)
+        prior = per_year * (days.max() - days.min() + SHORTEST_PERIOD_DAYS) / 365.25 / days.size
+        return evidence - logsumexp([fit.log_evidence for fit in self._fits]) + np.log(prior)
 
     def posterior(self) -> FleetWear:
         fit, edges, known = self._best, self.edges, self.rates.shape[0]

@@ -117,3 +117,10 @@ def test_a_past_day_knows_only_the_readings_up_to_it():
         then = flanges(rows[: 48 * rounds])
         assert known_on(everything, then["day"].max()).equals(then)
         assert then["is_restored"].sum() == 8 * (rounds == 7)
+
+
+def test_a_month_without_lubrication_is_one_spell_and_is_not_carried_on():
+    rows = readings(lambda _, __, days: 31 - days / 200 - 1.5 * (days > 400), vehicles=12, rounds=17)
+    wear = flange_forecasts(rows).model.wear
+    assert [(change.kind, change.size) for change in wear.changes] == [("gauge", pytest.approx(-1.5, abs=0.2))]
+    assert wear.rate == pytest.approx(-1 / 200, rel=0.1)
