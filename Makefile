@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The pins were tested on Python 3.11. A newer Python takes the ranges in pyproject.toml.
 PINS = $$($(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo install test test-quick test-long lint bench pins
+.PHONY: demo install test test-quick test-long test-lowest lint bench pins
 
 demo: install
 	@$(BIN)/wheelwatch demo
@@ -16,8 +16,11 @@ test: .venv/installed-dev
 test-quick: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m 'not slow and not long'
 
-test-long: .venv/installed-dev
+test-long: test-lowest .venv/installed-dev
 	$(BIN)/pytest -m long
+
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest -n 2 -m 'not slow and not long'
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -53,4 +56,12 @@ $(BIN)/python:
 .venv-bench/installed:
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python -m pip install --quiet 'great_expectations>=1,<2'
+	@touch $@
+
+# The lowest versions that pyproject.toml allows, which pip cannot choose. The tools for testing then come at their newest.
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/python -m uv pip install --quiet --resolution lowest-direct -e '.[dask,mysql,postgres]'
+	.venv-lowest/bin/python -m uv pip install --quiet -e '.[dev]'
 	@touch $@
