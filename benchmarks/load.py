@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean, median
 
-from benchmarks.measure import WHEELWATCH, Process, new_workspace, process, show, show_ratio, simulated_file
+from benchmarks.measure import WHEELS, WHEELWATCH, Process, new_workspace, process, show, show_ratio, simulated_file
 from flows.workspace import create
 from warehouse.folder import Folder
 
@@ -20,7 +20,8 @@ import duckdb, sys
 duckdb.connect(sys.argv[2]).execute("create or replace table t as from read_csv(?)", [sys.argv[1]]).close()
 """
 IMPORTS_ONLY = "import duckdb, polars, pandera"
-REPEATS, DAYS = 3, 5
+BOOK = '[sources.book]\nfiles = ["book*.csv"]\ncumulative = true\n'
+REPEATS, DAYS, WEEKS = 3, 5, 40
 
 
 def run(folder: Path) -> None:
@@ -28,6 +29,7 @@ def run(folder: Path) -> None:
     _a_million(million, folder)
     _a_day(million, small, folder)
     _small_files(small, folder)
+    _a_book(folder)
     _ten_million(million, folder)
 
 
@@ -75,6 +77,19 @@ def _small_files(small: Path, folder: Path) -> None:
     one = median(_fresh_load(folder / "one.csv", folder / "one").seconds for _ in range(REPEATS))
     many = process(WHEELWATCH, "load", "-w", inbox.root).seconds
     show_ratio("1,000 small files in the inbox, against the same rows in one", many, one, most=3)
+
+
+def _a_book(folder: Path) -> None:
+    """Each week's export has 200 more records, and ten of the old ones mended."""
+    header, *lines = simulated_file(folder / "history.csv", 100_000).read_text().splitlines(keepends=True)
+    root = new_workspace(folder / "book", settings=WHEELS + BOOK).folder.root
+    loads = []
+    for week in range(1, WEEKS + 1):
+        for at in range(1000 * week, 1000 * week + 10):
+            lines[at] = lines[at].replace("OP-", "Shift-")
+        (file := folder / f"book{week}.csv").write_text(header + "".join(lines[: len(lines) - 200 * (WEEKS - week)]))
+        loads.append(process(WHEELWATCH, "load", file, "-w", root).seconds)
+    show_ratio("a cumulative file of 100,000 records: the fortieth, against the first", loads[-1], loads[0], most=1.1)
 
 
 def _ten_million(million: Path, folder: Path) -> None:

@@ -23,7 +23,7 @@ from warehouse.database import Database, open_warehouse, refuse_lost
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Archive
 from warehouse.ingest.books import suggestion_of_book
-from warehouse.ingest.defects import defect_in, failing_files, refusal_for
+from warehouse.ingest.defects import clear_of_suspicion, defect_in, failing_files, refusal_for
 from warehouse.ingest.fixity import receipt_of
 from warehouse.ingest.inbox import inbox_files, named_files, set_aside
 from warehouse.ingest.intake import Arrival, Intake, name_of
@@ -139,7 +139,7 @@ def refresh(db: Database, settings: Settings) -> None:
         update_stock(db, settings)
     with db.transaction():
         update_targets(db, settings, date.fromisoformat(db.state("as_of") or str(date.today())))
-        db.set_state("refreshed_to", str(db.value("select coalesce(max(file_id), 0) from store.files")))
+        clear_of_suspicion(db)
 
 
 def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:

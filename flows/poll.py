@@ -61,7 +61,9 @@ def _polls(workspace: Folder, settings: Settings, folder: Path) -> dict[str, Pol
             prefix = batch_prefix(name)
             earlier = [archive.source_of(file_id, file) for file_id, file in files if file.startswith(prefix)]
             progress = Progress.model_validate_json(known.get(name, "{}"))
-            polls[name] = Poll(source, progress, earlier, folder / f"{prefix}{len(earlier) + 1}.parquet")
+            batch = folder / f"{prefix}{len(earlier) + 1}.parquet"
+            # The rows of a batch that the archive has lost are taken again.
+            polls[name] = Poll(source, progress, [path for path in earlier if path.exists()], batch)
     return polls
 
 

@@ -10,14 +10,13 @@ from flows.workspace import create, read_settings
 from schemas.errors import WheelwatchError
 from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs, Summaries
 from schemas.tables.models import Fits
-from schemas.tables.records import Files
 from schemas.tables.sources import Sources
 from schemas.tables.stock import Retirements
 from warehouse.backup import replace_database
 from warehouse.database import open_warehouse
 from warehouse.folder import Folder, move
-from warehouse.ingest.archive import Archive
-from warehouse.ingest.fixity import lost_files, receipts_of_stored, words_for
+from warehouse.ingest.archive import Action, Archive
+from warehouse.ingest.fixity import lost_files, receipts_of, receipts_of_stored, words_for
 from warehouse.ingest.intake import Intake
 from warehouse.publish import publish
 from warehouse.snapshot import Snapshot
@@ -27,12 +26,15 @@ from warehouse.stores import tables
 CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Summaries, Runs, Fits, Sources, Retirements)
 
 
-def rebuild(workspace: Folder) -> list[str]:
-    """The old warehouse serves until the new one is whole. Returns the tables that it could no longer give."""
+def rebuild(workspace: Folder, without_lost: Action | None = None) -> list[str]:
+    """The old warehouse serves until the new one is whole. Returns the tables that it could no longer give.
+
+    A file that the archive has lost stops it, unless it is to be withdrawn by the action `without_lost`.
+    """
     settings = read_settings(workspace)
     if not (workspace.archive.exists() or workspace.has_lost_its_warehouse()):
         raise WheelwatchError(f"{workspace.root} has no archive to rebuild from.")
-    _require_whole_archive(workspace)
+    _require_whole_archive(workspace, without_lost)
     create(workspace)
     draft = Folder(workspace.root / ".rebuilding")
     with workspace.lock("run", "a run to finish"), workspace.lock("send", "another command to finish sending"):
@@ -60,18 +62,20 @@ def rebuild(workspace: Folder) -> list[str]:
     return [model.table_name() for model in CARRIED_OVER if model.table_name() not in kept]
 
 
-def _require_whole_archive(workspace: Folder) -> None:
+def _require_whole_archive(workspace: Folder, without_lost: Action | None) -> None:
     """The archive cannot tell that a whole folder of it is gone, but the warehouse and the snapshot can."""
-    archive, files = Archive(workspace), None
+    archive, receipts = Archive(workspace), []
     if workspace.database.exists():
         with suppress(WheelwatchError), open_warehouse(workspace) as db:
-            receipts_of_stored(db, archive)  # mends them
-            files = tables.read(db, Files)
-    if files is None:
+            receipts = receipts_of_stored(db, archive)
+    if not receipts:
         with suppress(WheelwatchError):
-            files = Snapshot(workspace).read(Files)
-    if files is not None and (lost := lost_files(archive, files)):
-        raise WheelwatchError(f"{words_for(lost)} Nothing was changed.")
+            receipts = receipts_of(archive, Snapshot(workspace).table("files"))
+    lost = lost_files(archive, receipts)
+    if lost and not without_lost:
+        raise WheelwatchError(f"{words_for(archive, lost)} Nothing was changed.")
+    for receipt in lost:
+        archive.amend(receipt.model_copy(update={"withdrawn": without_lost}))
 
 
 def _salvage(workspace: Folder) -> dict[str, pl.DataFrame]:

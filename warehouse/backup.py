@@ -27,10 +27,9 @@ def back_up(db: Database, workspace: Folder, target: Path) -> None:
     if target.exists() and not zipfile.is_zipfile(target):
         raise UsageError(f"{target} exists and is not an earlier backup. Name another file.")
     archive = Archive(workspace)
-    receipts_of_stored(db, archive)  # mends them
-    lost = lost_files(archive, db.query("from store.files"))
+    lost = lost_files(archive, receipts_of_stored(db, archive))
     if lost and target.exists():
-        raise WheelwatchError(f"{words_for(lost)} {target} is left as it was; name another file to back up the rest.")
+        raise WheelwatchError(f"{words_for(archive, lost)} {target} is left as it was; back up to another file.")
     db.execute("checkpoint")
     db.close()
     files = [workspace.settings_file, marker(workspace), workspace.database, *archive.paths()]
@@ -44,7 +43,7 @@ def back_up(db: Database, workspace: Folder, target: Path) -> None:
     finally:
         draft.unlink(missing_ok=True)
     if lost:
-        raise WheelwatchError(f"{words_for(lost)} All the rest is in {target}.")
+        raise WheelwatchError(f"{words_for(archive, lost)} All the rest is in {target}.")
 
 
 def restore(workspace: Folder, source: Path) -> None:
@@ -74,8 +73,7 @@ def _move_in(backup: Folder, workspace: Folder) -> None:
             f"{workspace.root} holds other files than this backup. Restore it into a new folder with --workspace."
         )
     for file_id, receipt in brought.items():
-        file = file_id, receipt.name, receipt.sha256
-        if not ours.holds(*file) and theirs.holds(*file):
+        if not ours.holds(receipt) and theirs.holds(receipt):
             ours.put_back(receipt, theirs.source(receipt))
         if file_id not in kept:
             ours.amend(receipt)

@@ -143,10 +143,13 @@ def test_a_lost_receipt_is_written_again_with_what_was_accepted(workspace):
     assert workspace.table("records")["qr_after_mm"].to_list() == [26]
 
 
-def test_with_the_archive_gone_too_a_rebuild_does_not_publish_an_empty_fleet(workspace, tmp_path):
-    workspace.load(file_of(tmp_path, "101"))
+def test_with_the_warehouse_gone_too_a_rebuild_does_without_a_lost_file_only_if_told_to(workspace, tmp_path):
+    workspace.load(file_of(tmp_path, "101"), file_of(tmp_path, "102"))
     workspace.folder.database.unlink()
-    shutil.rmtree(workspace.folder.archive)
+    shutil.rmtree(workspace.folder.archive / "000001")
+    (workspace.folder.archive / "000002" / "receipt.json").unlink()
     with pytest.raises(WheelwatchError, match=r"101\.csv"):
         workspace.rebuild()
-    assert vehicles(workspace) == ["101"]
+    assert vehicles(workspace) == ["101", "102"]
+    wheelwatch("rebuild", "--confirm", workspace=workspace)
+    assert vehicles(workspace) == ["102"]

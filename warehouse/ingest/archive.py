@@ -82,8 +82,9 @@ class Archive:
         except (FileNotFoundError, ValidationError):
             raise DamagedArchive(f"{path} is missing or damaged. `wheelwatch restore` a backup to mend it.") from None
 
-    def holds(self, file_id: int, name: str, sha256: str) -> bool:
-        return digest_of(self.source_of(file_id, name)) == sha256
+    def holds(self, receipt: Receipt) -> bool:
+        """Whether the file is there as it came."""
+        return digest_of(self.source(receipt)) == receipt.sha256
 
     def put_back(self, receipt: Receipt, copy: Path) -> None:
         """Move in a sound copy of a file whose own is lost."""

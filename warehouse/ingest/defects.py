@@ -28,6 +28,11 @@ def refusal_for(name: str, defect: BaseException) -> str:
     )
 
 
+def clear_of_suspicion(db: Database) -> None:
+    """At the end of a refresh: the code has coped with every file that is stored."""
+    db.set_state("refreshed_to", str(db.value("select coalesce(max(file_id), 0) from store.files")))
+
+
 def failing_files(db: Database, refresh: Callable[[], None]) -> Iterator[tuple[int, BaseException]]:
     """Refresh, giving each stored file with which that fails. The caller removes it before asking for the next.
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from schemas.progress import report
 from schemas.record import ROW_BITS
+from schemas.table import Row
 from warehouse.database import Database
 from warehouse.ingest.archive import Action, Archive, DamagedArchive, Receipt
 from warehouse.readers.remarks import READER
@@ -13,48 +14,64 @@ from warehouse.readers.remarks import READER
 _MOST_NAMED = 5
 
 
-def lost_files(archive: Archive, files: pl.DataFrame) -> list[str]:
-    """Those of the table `files` whose archived copy is missing or has changed. A withdrawn one is not missed."""
-    live = files.filter(pl.col("withdrawn_at").is_null()).sort("file_id").select("file_id", "source_file", "sha256")
+def lost_files(archive: Archive, receipts: Sequence[Receipt]) -> list[Receipt]:
+    """Those whose archived copy is missing or has changed. A withdrawn one is not missed."""
     lost = []
-    for done, (file_id, name, sha256) in enumerate(live.rows()):
-        report("Checking the archive", done, live.height)
-        if not archive.holds(file_id, name, sha256):
-            lost.append(f"{name} ({archive.source_of(file_id, name)})")
+    for done, receipt in enumerate(receipts):
+        report("Checking the archive", done, len(receipts))
+        if not (receipt.withdrawn or archive.holds(receipt)):
+            lost.append(receipt)
     return lost
 
 
-def words_for(lost: Sequence[str]) -> str:
+def words_for(archive: Archive, lost: Sequence[Receipt]) -> str:
+    named = ", ".join(f"{receipt.name} ({archive.source(receipt)})" for receipt in lost[:_MOST_NAMED])
     more = f" and {len(lost) - _MOST_NAMED:,} more" * (len(lost) > _MOST_NAMED)
     return (
-        f"Missing or damaged in the archive: {', '.join(lost[:_MOST_NAMED])}{more}. To mend it, load the "
-        "original again or restore an earlier backup. To do without its rows, withdraw it."
+        f"Missing or damaged in the archive: {named}{more}. To mend it, load the original again or copy it to that "
+        "place, or restore an earlier backup. To do without its rows, run `wheelwatch rebuild --confirm`."
     )
 
 
 def receipts_of_stored(db: Database, archive: Archive) -> list[Receipt]:
-    """Those that are lost are written again."""
-    return [receipt_of(db, archive, file_id) for file_id in db.query("select file_id from store.files")["file_id"]]
+    """Those that are lost are written again from what the warehouse knows."""
+    return receipts_of(archive, db.query("from store.files"), db.query("from store.waivers"))
 
 
 def receipt_of(db: Database, archive: Archive, file_id: int) -> Receipt:
-    """That of a stored file. One that is lost is written again from what the warehouse knows."""
+    """As `receipts_of_stored`, for one file."""
     try:
         return archive.receipt(file_id)
     except DamagedArchive:
-        chosen = {"file_id": file_id}
-    file = db.query("from store.files where file_id = $file_id", chosen).row(0, named=True)
-    waivers = db.query(
-        f"select row_id, accepted_by, accepted_at, note from store.waivers where row_id >> {ROW_BITS} = $file_id",
-        chosen,
-    )
-    receipt = Receipt(
-        **file,
+        return next(one for one in receipts_of_stored(db, archive) if one.file_id == file_id)
+
+
+def receipts_of(archive: Archive, files: pl.DataFrame, waivers: pl.DataFrame | None = None) -> list[Receipt]:
+    """`files` are as stored, or as the snapshot has them, which knows less. A lost receipt is written from them."""
+    receipts = []
+    for file in files.sort("file_id").iter_rows(named=True):
+        try:
+            receipts.append(archive.receipt(file["file_id"]))
+        except DamagedArchive:
+            receipts.append(_receipt_from(file, [] if waivers is None else waivers.to_dicts()))
+            archive.amend(receipts[-1])
+    return receipts
+
+
+def _receipt_from(file: Row, waivers: list[Row]) -> Receipt:
+    first_id = file["file_id"] << ROW_BITS
+    return Receipt(
+        file_id=file["file_id"],
         name=file["source_file"],
+        sha256=file["sha256"],
+        received_on=file.get("received_on", file["loaded_at"].date()),
+        loaded_at=file["loaded_at"],
         read_by=READER,
-        is_edition=file["unchanged"] > 0,
+        is_edition=bool(file.get("unchanged")),
         withdrawn=file["withdrawn_at"] and Action(by="unknown", at=file["withdrawn_at"], note=file["withdrawn_note"]),
-        accepted={row_id % 2**ROW_BITS: Action(by=by, at=at, note=note) for row_id, by, at, note in waivers.rows()},
+        accepted={
+            one["row_id"] - first_id: Action(by=one["accepted_by"], at=one["accepted_at"], note=one["note"])
+            for one in waivers
+            if one["row_id"] >> ROW_BITS == file["file_id"]
+        },
     )
-    archive.amend(receipt)
-    return receipt

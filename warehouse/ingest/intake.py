@@ -78,7 +78,7 @@ class Intake:
             report("Reading the archive", done, len(behind))
             receipt = self._archive.receipt(file_id)
             try:
-                if not self._archive.holds(file_id, receipt.name, receipt.sha256):
+                if not self._archive.holds(receipt):
                     raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
                 source = self._archive.source(receipt)
                 reading = Reading(source, self._settings, receipt.name, receipt.received_on, receipt.read_by)
@@ -172,10 +172,13 @@ class Intake:
             copy, sha256 = self._archive.stage(path)
             book = book_of(name, self._settings)
             known = stored.get(self._content(sha256, name))
+            if known and not on_read and self._mend(sha256, copy):
+                note = f"{name}: its copy in the archive was missing or damaged, and is now mended."
+                return Arrival(path, known, notes=[note], sha256=sha256)
             if known and book and goes_back(self._db, book, name, sha256):
                 known = None
             if known and not on_read:
-                return Arrival(path, known, notes=self._mend(known, copy, name), sha256=sha256)
+                return Arrival(path, known, sha256=sha256)
             reading = Reading(copy, self._settings, name, today)
             if on_read:
                 on_read(reading)
@@ -211,13 +214,15 @@ class Intake:
         given = given_by_name(name, SourceTable.of_file(name, self._settings).settings)
         return " ".join([sha256, *(one.value for one in given)])
 
-    def _mend(self, file_id: int, copy: Path, name: str) -> list[str]:
-        """A file that comes again takes the place of its archived copy, if that is lost. Returns a note if so."""
-        receipt = receipt_of(self._db, self._archive, file_id)
-        if self._archive.holds(file_id, receipt.name, receipt.sha256):
-            return []
-        self._archive.put_back(receipt, copy)
-        return [f"{name}: its copy in the archive was missing or damaged, and is now mended."]
+    def _mend(self, sha256: str, copy: Path) -> bool:
+        """A file that comes again takes the place of its archived copy, if that is lost. Returns whether it was."""
+        alike = self._db.query("select file_id from store.files where sha256 = $sha256", {"sha256": sha256})
+        for file_id in alike["file_id"]:
+            receipt = receipt_of(self._db, self._archive, file_id)
+            if not (receipt.withdrawn or self._archive.holds(receipt)):
+                self._archive.put_back(receipt, copy)
+                return True
+        return False
 
     def _store(self, writer: RowWriter, receipt: Receipt, reading: Reading, is_new: bool = False) -> list[str]:
         """Returns the notes on it."""

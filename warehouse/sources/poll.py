@@ -56,6 +56,7 @@ class Poll:
         asked = stamp_of(source.query, source.watermark, source.key, source.columns, source.timezone)
         before = self.progress if self.progress.asked == asked else Progress()
         columns = feed.open()
+        alive()
         self._require_same_columns(before.columns, columns)
         key = [_column(name, columns, "key") for name in source.key]
         watermark = source.watermark and _column(source.watermark, columns, "watermark")

@@ -143,9 +143,12 @@ class Workspace:
         restore(self.folder, Path(file))
         self._catch_up()
 
-    def rebuild(self) -> list[str]:
-        """Read every archived file again into a new warehouse. Returns the tables of the old that could not be kept."""
-        return rebuild(self.folder)
+    def rebuild(self, *, confirm: bool = False) -> list[str]:
+        """Read every archived file again into a new warehouse. Returns the tables of the old that could not be kept.
+
+        With `confirm`, it goes on without the files that the archive has lost.
+        """
+        return rebuild(self.folder, _action(None, "lost from the archive") if confirm else None)
 
     def _catch_up(self) -> None:
         with self._changing() as db:

@@ -36,10 +36,13 @@ def restore(
 
 
 @app.command()
-def rebuild(workspace: WorkspaceOption = None) -> None:
+def rebuild(
+    workspace: WorkspaceOption = None,
+    confirm: Annotated[bool, typer.Option("--confirm", help="Go on without files that the archive has lost.")] = False,
+) -> None:
     """Read every archived file again, with today's settings. Acknowledgements and what was sent are kept."""
     with progress():
-        lost = open_workspace(workspace).rebuild()
+        lost = open_workspace(workspace).rebuild(confirm=confirm)
     if lost:
         complain(
             f"The old warehouse could not give its {', '.join(lost)}. Open alerts will be sent again, "
