@@ -38,16 +38,16 @@ def _noise_mm(changes: pl.Series) -> int:
 
 
 def other_sizes(vehicles: pl.DataFrame, fleet: FleetSettings) -> DataFrame[OtherSizes]:
-    """Each of `vehicles` has its `smallest_mm`, `largest_mm` and `smallest_turned_mm`, stray values aside."""
+    """Each of `vehicles` has its `smallest_mm`, `median_mm`, `largest_mm` and `smallest_turned_mm`, strays aside."""
     if vehicles.height < 2 * FEWEST_VEHICLES:
         return OtherSizes.of([])
     smallest, largest = pl.col("smallest_mm"), pl.col("largest_mm")
     new = fleet.new_diameter_mm or vehicles["largest_mm"].top_k(FEWEST_VEHICLES).sort()[0]
     scrap = fleet.scrap_diameter_mm or new * (1 - USUAL_METAL_SHARE)
     middle = (new + scrap) / 2
-    # No lathe turns a wheel far under its scrap size. A wheel may be worn there, and that is a breach.
+    # No lathe turns a wheel far under its scrap size. A few wheels may be worn there, and that is a breach.
     is_under = (pl.col("smallest_turned_mm") < scrap - UNDER_WHEN_TURNED_MM).fill_null(False) | (
-        smallest < scrap - UNDER_MM
+        pl.col("median_mm") < scrap - UNDER_MM
     )
     is_other = (is_under & (largest < middle)) | ((largest > new + OVER_MM) & (smallest > middle))
     others = vehicles.filter(is_other, (largest / new).is_between(*SIZE_RATIOS))

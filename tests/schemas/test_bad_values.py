@@ -2,8 +2,10 @@
 
 from datetime import date, timedelta
 
+import polars as pl
 import pytest
 
+from schemas.dimensions import MEASUREMENTS
 from tests.support.records import WHEELS_1250, found, load_rows, turning
 
 BEFORE, AFTER, FLANGE = "diameter_before_mm", "diameter_after_mm", "flange_thickness_before_mm"
@@ -77,3 +79,29 @@ def test_a_diameter_under_scrap_is_a_record_however_far_it_fell(new, scrap, new_
     rows[4][BEFORE] = scrap - 8
     load_rows(workspace, rows)
     assert workspace.table("records")[BEFORE][4] == scrap - 8
+
+
+@pytest.mark.parametrize("bad", ["n/k?", -9999, 99999999999])
+def test_no_bad_reading_or_odometer_costs_a_row_its_other_readings(bad, workspace):
+    columns = [name for name in (*MEASUREMENTS, "odometer_km") if name != FLANGE]
+    rows = [
+        row | {"vehicle": f"V{car}", "bogie": f"B{car}"}
+        for car, name in enumerate(columns)
+        for row in with_fault(4, **{name: bad})
+    ]
+    load_rows(workspace, rows)
+    assert workspace.table("records").filter(pl.col(FLANGE) == 19.5).height == len(columns)
+
+
+def test_wheels_far_under_scrap_on_part_worn_vehicles_are_not_taken_for_another_size(workspace):
+    rows = [
+        rounds(1, 1120 if (axle == 1 and car < 2) else 1190)[0]
+        | {"vehicle": f"V{car}", "bogie": f"B{car}", "axle": axle, "side": side}
+        for car in range(6)
+        for axle in (1, 2, 3)
+        for side in ("left", "right")
+    ]
+    load_rows(workspace, rows)
+    assert workspace.table("records").height == len(rows)
+    with workspace.warehouse() as db:
+        assert db.value("select count(*) from other_sizes") == 0
