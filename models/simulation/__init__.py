@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from models.simulation.faults import plant_faults
+from models.simulation.faults import plant_faults, with_gaps
 from models.simulation.heavy_haul import run_heavy_haul
 from models.simulation.recording import run_and_record
 from models.simulation.scenario import HazardShift, Scenario, WearShift
@@ -23,7 +23,7 @@ class SimulatedFleet:
 
 def simulate(scenario: Scenario) -> SimulatedFleet:
     """The same scenario always gives the same fleet. Planting faults leaves the other rows as they are."""
-    service, faults = np.random.default_rng(scenario.seed).spawn(2)
+    service, faults, gaps = np.random.default_rng(scenario.seed).spawn(3)
     records, bogies, happened = (run_heavy_haul if scenario.kind == "heavy-haul" else run_and_record)(scenario, service)
-    records, planted = plant_faults(records, scenario, faults)
+    records, planted = plant_faults(with_gaps(records, scenario, gaps), scenario, faults)
     return SimulatedFleet(records.with_columns(simulated=pl.lit("yes")), planted, bogies, happened)

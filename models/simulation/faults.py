@@ -1,4 +1,4 @@
-"""Recording errors, of the kinds found in real work orders, planted in simulated records."""
+"""Gaps and recording errors, of the kinds found in real work orders, planted in simulated records."""
 
 import numpy as np
 import polars as pl
@@ -17,6 +17,18 @@ FAULTS: dict[str, tuple[str, dict[str, pl.Expr]]] = {
     "date in the future": ("future_date", {"date": pl.col("date").dt.offset_by("100y")}),
     "side missing": ("missing_value", {"side": pl.lit(None, pl.String)}),
 }
+
+
+def with_gaps(records: pl.DataFrame, scenario: Scenario, rng: np.random.Generator) -> pl.DataFrame:
+    """Without what an untidy depot would not have written down."""
+    day = (records["date"] - scenario.start).dt.total_days().to_numpy()
+    blank_days, unrecorded_days = (pl.lit(chances[day]) for chances in rng.random((2, scenario.days)))
+    is_turning = pl.col("event") == "reprofiling"
+    is_left_out = is_turning & (pl.lit(rng.random(records.height)) < scenario.left_out_share)
+    is_unrecorded = (pl.col("event") == "installation") & (unrecorded_days < scenario.unrecorded_renewal_share)
+    is_blank = is_turning & (blank_days < scenario.blank_odometer_share)
+    odometer = pl.selectors.by_name("odometer_km", require_all=False)
+    return records.with_columns(pl.when(~is_blank).then(odometer)).filter(~is_left_out, ~is_unrecorded)
 
 
 def plant_faults(

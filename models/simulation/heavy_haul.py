@@ -57,7 +57,7 @@ class _Fleet:
         cold = float(winter(today.timetuple().tm_yday))
         shares = _SHARES * np.where(_CODES == "3", np.exp(0.3 * cold), 1)
         shares /= shares.sum()
-        pressure = self.frailty * np.exp(scenario.winter_hazard * cold)
+        pressure = self.frailty * scenario.seasonal_hazard(today)
         if (shift := scenario.shift) and today >= shift.start:
             shares = shares * [shift.factor if shift.reason in (None, code) else 1 for code in REASONS]
             pressure[slice(None) if shift.bogie is None else shift.bogie] *= shares.sum()

@@ -7,13 +7,16 @@ is slower and cuts are deeper. The tables give no flange values, nor cuts by rea
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from math import exp
 
+from models.season import winter
 from models.simulation.kinds import PROFILES, Kind, Profile
 from schemas.errors import UsageError
 
 # Reason code: its share of turnings, and its median cut in mm.
 REASONS = {"3": (0.45, 12.5), "1": (0.15, 9.0), "2": (0.10, 12.0), "6": (0.12, 8.0), "14": (0.18, 6.5)}
 AXLE_WEAR_MM_PER_1000KM = (0.118, 0.097, 0.120)
+LEAF_FALL_DAYS = range(283, 339)  # of the year: eight weeks from 10 October
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,11 @@ class Scenario:
     flange_margin_mm: float = 2.5  # flanges are turned about this far above their limit; below 0, too late
     three_stage_wear: bool = False  # flanges wear fast when fresh, then slowly, then ever faster
     ungauged_vehicles: int = 0  # so many run on, and are not gauged in the last 200 days
+    # For every kind.
+    leaf_fall: float = 1  # times the hazard, for eight weeks of each autumn
+    blank_odometer_share: float = 0  # of the days with turnings: nobody wrote the odometer down
+    left_out_share: float = 0  # of turned wheels, which have no row
+    unrecorded_renewal_share: float = 0  # of the days with renewals
 
     def __post_init__(self) -> None:
         if self.kind not in PROFILES:
@@ -81,8 +89,16 @@ class Scenario:
             object.__setattr__(self, name, getattr(self, name) or getattr(self.profile, name))
         if self.vehicles < 1 or not 0 < self.years <= 50 or self.faults < 0 or self.seed < 0:
             raise UsageError("A simulated fleet needs a vehicle or more, 0 to 50 years, and no negative counts.")
+        shares = (self.blank_odometer_share, self.left_out_share, self.unrecorded_renewal_share)
+        if not all(0 <= share <= 1 for share in shares) or self.leaf_fall <= 0:
+            raise UsageError("A share of the records must be from 0 to 1, and leaf_fall above 0.")
         if self.scrap_diameter_mm >= self.new_diameter_mm:
             raise UsageError("The scrap diameter must be below the new one.")
+
+    def seasonal_hazard(self, day: date) -> float:
+        """The factor on the hazard of turning at that time of year."""
+        day_of_year = day.timetuple().tm_yday
+        return exp(self.winter_hazard * winter(day_of_year)) * (self.leaf_fall if day_of_year in LEAF_FALL_DAYS else 1)
 
     @property
     def profile(self) -> Profile:
