@@ -41,6 +41,12 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
         elif rise.level == "bogie":
             [bogie] = named(visits.filter(bogie_key=rise.subject).tail(1))
             about, who, check = About.of(bogie), f"{bogie['name']}: turnings", "its running gear or its duty"
+        advice = f"Check what changed then: {check}."
+        if rise.may_be_seasonal:
+            advice = (
+                "It may be seasonal, as with leaf fall: a season is allowed for once the records have shown it twice. "
+                f"If it is not usual at this time of year, check what changed then: {check}."
+            )
         signals.append(
             Signal(
                 f"{name}|{rise.level}|{rise.subject}",
@@ -55,9 +61,9 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
                     "evidence": round(rise.evidence, 1),
                     "threshold": settings.by_level()[rise.level],
                 },
-                "critical" if rise.level == "fleet" else "warning",
+                "critical" if rise.level == "fleet" and not rise.may_be_seasonal else "warning",
                 weak=rise.is_the_fleets,
-                advice=f"Check what changed then: {check}.",
+                advice=advice,
             )
         )
     return signals
@@ -67,7 +73,7 @@ RULE = Rule(
     "hazard_change",
     label="More turnings",
     topic=Topic.WHEELS,
-    severity="critical for the fleet, else warning",
+    severity="critical for the fleet unless it may be seasonal, else warning",
     raised_when="Turnings have come faster since some date, for the fleet, a reason or a bogie",
     ending="The rate of turnings is back to normal, or has lasted so long that it is the new normal.",
     ending_is_news=True,

@@ -2,15 +2,19 @@
 
 They follow from the distance that each bogie ran, how far into its interval it was, its frailty and the season. Each
 reason has its own seasons, and its own part of the interval: flats come at any time, and thin flanges late.
+
+Sharp seasons alone are learnt from every past period, calm or not: one that raised an alarm must still be learnt.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from models.lifetime.frailty.maximum import maximum_likelihood
 from models.lifetime.lifetimes import Lifetimes
+from models.monitoring.seasons import SharpSeasons
 from models.season import harmonics
 
 FEWEST_REASON_EVENTS = 20
@@ -44,7 +48,8 @@ class Pieces:
 
     def __init__(self, spells: Spells, edges: np.ndarray) -> None:
         self.spells, self.periods = spells, edges.size - 1
-        middles = _EPOCH + ((edges[:-1] + edges[1:]) / 2).astype("timedelta64[D]")
+        self.middles = (edges[:-1] + edges[1:]) / 2
+        middles = _EPOCH + self.middles.astype("timedelta64[D]")
         self.seasons = harmonics((middles - middles.astype("datetime64[Y]")).astype(int))
         first = np.searchsorted(edges, spells.start, "right") - 1
         self.last = np.searchsorted(edges, spells.end, "left") - 1
@@ -95,9 +100,12 @@ class Pieces:
 
 
 class Baseline:
-    """Its arrays are of subjects by periods. Raises `UnfitData` if the `calm` periods hold too little."""
+    """As it was known before the period `now`. Its arrays are of subjects by periods.
 
-    def __init__(self, pieces: Pieces, calm: np.ndarray) -> None:
+    Raises `UnfitData` if the `calm` periods hold too little.
+    """
+
+    def __init__(self, pieces: Pieces, calm: np.ndarray, now: int) -> None:
         best = maximum_likelihood(pieces.lifetimes_in(calm)).draws
         assert best.shape is not None
         self._pieces, self._calm, self._precision = pieces, calm, 1 / best.frailty_variance[0]
@@ -107,9 +115,14 @@ class Baseline:
         )
         self._hazard = pieces.summed(gained, group, len(pieces.spells.groups))
         self._season, events = np.ones(pieces.periods), pieces.events_by_age.sum(axis=0)
-        for _ in range(2):  # frailty and season each sharpen the other
+        sharp = np.ones(pieces.periods)
+        for _ in range(2):  # frailty, the smooth season and the sharp ones each refine the others
             frailty = self._frailty(calm)
-            self._season = _rate(events.sum(axis=0), frailty @ self._hazard, SEASON_SD * pieces.seasons, calm)
+            exposure = frailty @ self._hazard
+            smooth = partial(_rate, events.sum(axis=0), features=SEASON_SD * pieces.seasons, calm=calm)
+            self._sharp = self._sharp_seasons(exposure * smooth(exposure * sharp), now)
+            sharp = self._sharp.usual[0]
+            self._season = sharp * smooth(exposure * sharp)
         by_age = self._season * pieces.summed(gained * frailty[group], pieces.age, AGES)
         self._by_age = (
             by_age * _rate(events @ calm, by_age @ calm, BAND_SD * np.eye(AGES), np.ones(AGES, bool))[:, None]
@@ -117,23 +130,38 @@ class Baseline:
         self._is_known = (self._by_age @ calm)[::-1].cumsum()[::-1, None] >= FEWEST_AT_AN_AGE
 
     def of_fleet(self) -> np.ndarray:
-        return np.where(self._is_known, self._by_age, self._pieces.events_by_age.sum(axis=0)).sum(axis=0)[None]
+        by_age = self._by_age * self._leeway(0)
+        return np.where(self._is_known, by_age, self._pieces.events_by_age.sum(axis=0)).sum(axis=0)[None]
 
     def of_reasons(self, calm: np.ndarray) -> np.ndarray:
         """Each is learnt from its own `calm` periods, and is NaN if those hold too few."""
-        pieces, by_age = self._pieces, self._by_age * self._pieces.share_with_a_reason()
+        pieces = self._pieces
+        smooth = self._by_age * pieces.share_with_a_reason() / self._sharp.usual[0]
         log_ages = np.log(AGE_STEP) * (np.arange(AGES) - AGES / 2).repeat(pieces.periods)
         features = np.column_stack([SEASON_SD * np.tile(pieces.seasons, (AGES, 1)), POWER_SD * log_ages])
         expected = np.full(calm.shape, np.nan)
         for reason, (events, own) in enumerate(zip(pieces.events_by_age[1:], calm & self._calm, strict=True)):
             if events[:, own].sum() >= FEWEST_REASON_EVENTS:
+                by_age = smooth * self._sharp.usual[1 + reason]
                 share = _rate(events.ravel(), by_age.ravel(), features, np.tile(own, AGES)).reshape(by_age.shape)
-                expected[reason] = np.where(self._is_known, by_age * share, events).sum(axis=0)
+                by_age *= share * self._leeway(1 + reason)
+                expected[reason] = np.where(self._is_known, by_age, events).sum(axis=0)
         return expected
 
     def of_bogies(self, calm: np.ndarray) -> np.ndarray:
         """One that was always frail must not pass for one that has changed, so it has the benefit of the doubt."""
-        return self._frailty(calm & self._calm, sds_above=1)[:, None] * self._hazard * self._season
+        return self._frailty(calm & self._calm, sds_above=1)[:, None] * self._hazard * self._season * self._leeway(0)
+
+    def _sharp_seasons(self, exposure: np.ndarray, now: int) -> SharpSeasons:
+        """What a smooth `exposure` leaves unexplained: of the fleet, and then of each reason."""
+        pieces = self._pieces
+        by_reason = pieces.events_by_age.sum(axis=1)
+        observed = np.vstack([by_reason.sum(axis=0), by_reason[1:]])
+        expected = np.vstack([exposure, np.tile(exposure * pieces.share_with_a_reason(), (len(by_reason) - 1, 1))])
+        return SharpSeasons.of(observed, expected, pieces.middles, now)
+
+    def _leeway(self, subject: int) -> np.ndarray:
+        return self._sharp.allowed[subject] / self._sharp.usual[subject]
 
     def _frailty(self, periods: np.ndarray, sds_above: float = 0) -> np.ndarray:
         shape = self._precision + (self._pieces.events_by_bogie * periods).sum(axis=1)

@@ -129,7 +129,7 @@ def watch(spells: Spells, edges: np.ndarray, levels: dict[str, Level]) -> dict[s
             for chart in charts.values():
                 chart.accept_as_normal(period, round(NEW_NORMAL_DAYS / days))
             with suppress(UnfitData):
-                baseline = Baseline(pieces, charts["fleet"].calm(guard)[0])
+                baseline = Baseline(pieces, charts["fleet"].calm(guard)[0], period)
                 expected = {
                     "fleet": baseline.of_fleet(),
                     "reason": baseline.of_reasons(charts["reason"].calm(guard)),

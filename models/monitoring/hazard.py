@@ -11,6 +11,7 @@ from models.fleet.history import FleetHistory
 from models.fleet.plan import faults_among
 from models.monitoring.baseline import Spells
 from models.monitoring.cusum import Charts, Level, Shift, watch
+from models.monitoring.seasons import YEAR_DAYS, days_apart_in_the_year
 from schemas.dates import EPOCH
 from schemas.reasons import PLANNED
 from schemas.tables.alerts import HazardMonitor, WatchLevel
@@ -18,6 +19,8 @@ from schemas.tables.alerts import HazardMonitor, WatchLevel
 _MONDAY = 4  # the first after the epoch; weeks on a fixed grid keep the result steady from run to run
 # The rise that each chart is tuned to. One bogie is turned a few times a year: only a large one can show.
 _FACTORS: dict[WatchLevel, float] = {"fleet": 2, "reason": 2, "bogie": 4}
+LONGEST_SEASON_DAYS = 182  # a rise that goes on for longer covers more of the year than not
+SAME_SEASON_DAYS = 45  # between the times of year at which two rises began; a start is known only to some weeks
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Rise:
     expected: float
     evidence: float
     is_the_fleets: bool  # a rise in the whole fleet is also one in its reasons and bogies
+    may_be_seasonal: bool
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,7 @@ def watch_hazard(history: FleetHistory, thresholds: dict[WatchLevel, float]) -> 
             shift.expected,
             float(charts[level].evidence[charts[level].names.index(name), shift.alarm :].max()),
             is_the_fleets=level != "fleet" and bool(in_fleet[shift.alarm :].any()),
+            may_be_seasonal=level != "bogie" and _may_be_seasonal(charts[level], name, shift, edges),
         )
         for level, name, shift in shifts
         if shift.end is None
@@ -83,6 +88,16 @@ def watch_hazard(history: FleetHistory, thresholds: dict[WatchLevel, float]) -> 
         for level, name, shift in own
     ]
     return HazardWatch(rises, alarms, HazardMonitor.of(chart.with_columns(fleet=pl.lit(history.fleet))))
+
+
+def _may_be_seasonal(charts: Charts, name: str, shift: Shift, edges: np.ndarray) -> bool:
+    """A season is learnt once it has been seen twice. Until then, only its length can tell a rise from one."""
+    evidence, began = charts.evidence[charts.names.index(name)], edges[shift.start]
+    last_peak = np.flatnonzero(evidence == evidence[shift.alarm :].max())[-1]
+    earlier = np.array([edges[one.start] for other, one in charts.shifts() if other == name and one != shift])
+    seen_once = (days_apart_in_the_year(earlier, began) <= SAME_SEASON_DAYS).sum() == 1
+    is_early = began - edges[0] < 2 * YEAR_DAYS
+    return bool((is_early or seen_once) and edges[last_peak] - began <= LONGEST_SEASON_DAYS)
 
 
 def _is_a_campaign(charts: dict[str, Charts], shift: Shift) -> bool:
