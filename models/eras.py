@@ -1,7 +1,8 @@
 """Fleets get new timetables, plans and lathes. What was measured before such a change is scaled to how things now are.
 
 Changes are found by binary segmentation of the fleet's monthly medians. A month is one piece of evidence, however
-many records it has, as they share their weather and their trains.
+many records it has, as they share their weather and their trains. A change near the limits of what counts as one is
+followed in part, so that nothing leaps when one more record tips it over.
 """
 
 from dataclasses import dataclass
@@ -9,7 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from models.credibility import credibility
+
 LEAST_Z = 4
+IN_PART = 0.25  # a change counts from this share under each limit, and in full from as far over it
+SPLITS_BELIEVED = 4  # places at which a history could be split, before a change in so short a one counts in full
+TRIMMED = 0.2  # of an era's months at each end; its median would jump from one level to the next
 FEWEST_MONTHS = 3  # with records, in an era
 _SD_PER_MEDIAN_STEP = 1.05  # from one independent normal value to the next
 
@@ -40,8 +46,15 @@ class Eras:
         shorter = np.minimum(months[before - 1] - months[0], months[-1] - months[before]) + 1
         before = before[shorter >= self.shortest_months]
         contrast = np.abs(np.cumsum(logs - logs.mean())[before - 1]) / np.sqrt(before * (1 - before / logs.size))
-        if contrast.max(initial=0) > LEAST_Z * noise:
-            at = before[contrast.argmax()]
-            if abs(logs[at:].mean() - logs[:at].mean()) >= self.least_change:
-                return np.hstack([self._levels(months[era], logs[era], noise) for era in np.s_[:at, at:]])
-        return np.full(logs.size, np.median(logs))
+        trimmed = int(TRIMMED * logs.size)
+        level = np.full(logs.size, np.sort(logs)[trimmed : logs.size - trimmed].mean())
+        if not before.size:
+            return level
+        at = before[contrast.argmax()]
+        change = abs(logs[at:].mean() - logs[:at].mean())
+        of_limits = min(contrast.max() / (LEAST_Z * noise + 1e-12), change / self.least_change)
+        weight = min(credibility(of_limits - 1 + IN_PART, 2 * IN_PART), credibility(before.size, SPLITS_BELIEVED))
+        if not weight:
+            return level
+        apart = np.hstack([self._levels(months[era], logs[era], noise) for era in np.s_[:at, at:]])
+        return weight * apart + (1 - weight) * level

@@ -166,6 +166,7 @@ def backtest_table(table: pl.DataFrame, distance: str, loss: str, wheel: list[st
                 "measured_run_km": [0.0],
                 "guessed_km": [0.0],
                 "doubt_mm": [0.0],
+                "only_inspected": [False],
             }
         )
         [futures] = Forecaster(fit_frailty(data), data, known).simulate(start)

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.credibility import chance_above
 from models.fleet.history import FleetHistory, frailty_group
 from models.fleet.plan import Timetable, timetable_of
 from models.lifetime.frailty.fit import FrailtyFit
@@ -32,7 +33,7 @@ def forecast_fleet(
     Without a scrap diameter only the next turning is forecast.
     """
     scrap = history.settings.scrap_diameter_mm
-    wheels, timetable = _in_sets(history), timetable_of(history.intervals)
+    wheels, timetable = _in_sets(history), timetable_of(history.intervals, history.opening_visits)
     sets = _starts(history, wheels, timetable, group_by)
     if sets.is_empty():
         return Forecasts.of([]), Demand.of([])
@@ -73,7 +74,9 @@ def forecast_fleet(
         return forecasts, Demand.of([])
     # The wheels that replace these may themselves be scrapped within the horizon.
     afresh = dict.fromkeys(("run_km", "guessed_km", "measured_run_km", "doubt_mm", "since_call_km"), 0.0)
-    renewed = sets.with_columns(margin_mm=history.new_diameter_mm - scrap, life=pl.lit(""), **afresh)
+    renewed = sets.with_columns(
+        margin_mm=history.new_diameter_mm - scrap, life=pl.lit(""), only_inspected=False, **afresh
+    )
     first = np.hstack(scrap_days)
     left = _HORIZON_DAYS - first
     second = first + np.hstack([futures.scrap_days for futures in forecaster.simulate(renewed, left)])
@@ -82,23 +85,23 @@ def forecast_fleet(
 
 def _starts(history: FleetHistory, wheels: pl.DataFrame, timetable: Timetable | None, group_by: str) -> pl.DataFrame:
     """A row for each set, as `Forecaster.simulate` takes it."""
-    places = timetable.places() if timetable else {}
+    places = ["plan_km", "since_call_km"] if timetable else []
     if timetable:
-        wheels = wheels.join(timetable.calls, on="bogie_key", how="left", maintain_order="left")
+        wheels = timetable.placed(wheels, history.feed_date)
     # An axle's wheels wear alike: their mean loss is the surer, and their difference shows the gauge's noise.
     lost, is_inspected = pl.col("diameter_mm") - pl.col("measured_diameter_mm"), pl.col("measured_run_km") > 0
-    wheels = wheels.with_columns(axle_lost=lost.mean().over(WHEELSET_KEY), **places)
+    wheels = wheels.with_columns(axle_lost=lost.mean().over(WHEELSET_KEY))
     doubt = SD_PER_MEAN_DEVIATION * (lost - pl.col("axle_lost")).abs().filter(is_inspected).mean()
     diameter = pl.col("diameter_mm") - pl.col("axle_lost")
-    if _turns_down_to_match(history.visits):
-        diameter = diameter.min().over("bogie_key")
+    to_match = _chance_of_matching(history.visits) * (pl.col("now_mm") - pl.col("now_mm").min().over("bogie_key"))
+    wheels, diameter = wheels.with_columns(now_mm=diameter), pl.col("now_mm") - to_match
     margin = pl.when(~pl.col("is_other_size")).then(diameter - pl.lit(history.settings.scrap_diameter_mm, pl.Float64))
     return (
         wheels.with_columns(margin=margin, doubt_mm=pl.when(is_inspected).then(doubt).fill_null(0))
         .group_by("set", maintain_order=True)
         .agg(
             *map(pl.min, places),
-            pl.max("measured_run_km", "doubt_mm"),
+            pl.max("measured_run_km", "doubt_mm", "only_inspected"),
             group=frailty_group(group_by).first(),
             life=pl.format("{}|{}", "wheel", "life").min(),
             margin_mm=pl.min("margin").fill_null(np.inf),
@@ -109,10 +112,10 @@ def _starts(history: FleetHistory, wheels: pl.DataFrame, timetable: Timetable | 
     )
 
 
-def _turns_down_to_match(visits: pl.DataFrame) -> bool:
-    """Whether a bogie's axles are often cut unequally, to bring them to one size: then its smallest decides for all."""
+def _chance_of_matching(visits: pl.DataFrame) -> float:
+    """That a bogie's axles are often cut unequally, to bring them to one size: then its smallest decides for all."""
     is_unequal = pl.col("deepest_cut_mm") - pl.col("least_cut_mm") > SAME_SET_MM
-    return visits.filter(is_unequal, pl.col("wheels") > 2).height > MATCHING_SHARE * visits.height
+    return chance_above(MATCHING_SHARE, visits.select(is_unequal & (pl.col("wheels") > 2)).to_series())
 
 
 def _forecaster(
@@ -136,8 +139,8 @@ def _forecaster(
     idle = (
         None if in_km or history.service_days is None else history.service_days["idle"].drop_nulls().sort().to_numpy()
     )
-    ends = timetable.faults if timetable else intervals.event | history.intervals["renewed"].to_numpy()
-    calls = Calls(timetable.stray) if timetable else None
+    ends = intervals.event | history.intervals["renewed"].to_numpy()
+    calls = Calls(timetable.stray, timetable.faults, timetable.chance) if timetable else None
     return Forecaster(fit, intervals, past, futures, ends, _scrapping(history), idle, calls)
 
 
@@ -145,7 +148,7 @@ def _scrapping(history: FleetHistory) -> Scrapping:
     if not (scrap := history.settings.scrap_diameter_mm):
         return Scrapping()
     ended = (
-        history.lives.filter("renewed", ~pl.col("is_other_size"))
+        history.worked_lives.filter("renewed", ~pl.col("is_other_size"))
         .group_by("bogie_key", "next_date")  # wheels that go together go for the smallest
         .agg(
             left=pl.min("diameter_mm") - scrap,
@@ -157,17 +160,18 @@ def _scrapping(history: FleetHistory) -> Scrapping:
         "natural_wear_mm", lost=pl.col("least_cut_mm") + pl.col("natural_wear_mm")
     ).drop_nulls()
     scrapping = Scrapping.of(*(column.to_numpy() for column in (*ended["left", "worn"], *past)))
-    if history.new_diameter_mm and history.renewals_go_unrecorded:
-        return replace(scrapping, unrecorded_new_mm=history.new_diameter_mm - scrap)
+    if history.new_diameter_mm:
+        scrapping = replace(
+            scrapping, unrecorded_share=history.unrecorded_share, new_margin_mm=history.new_diameter_mm - scrap
+        )
     return scrapping
 
 
 def _in_sets(history: FleetHistory) -> pl.DataFrame:
     together = ["bogie_key", "last_visit"]
     # An installation often has no diameter: the wheel is then taken as new.
-    wheels = history.wheels.with_columns(
-        pl.col("diameter_mm", "measured_diameter_mm").fill_null(pl.lit(history.new_diameter_mm, pl.Float64))
-    )
+    new = pl.when(~pl.col("only_inspected")).then(pl.lit(history.new_diameter_mm, pl.Float64))
+    wheels = history.wheels.with_columns(pl.col("diameter_mm", "measured_diameter_mm").fill_null(new))
     diameter = pl.col("diameter_mm")
     band = (diameter - diameter.min().over(together)) // SAME_SET_MM
     return wheels.with_columns(band=band).with_columns(set=pl.struct(*together, "band").rank("dense"))

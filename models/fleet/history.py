@@ -8,18 +8,20 @@ from typing import Literal
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.credibility import credibility
 from models.eras import Eras
 from models.fleet.presence import is_pooled
 from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
 from schemas.settings.fleets import FleetSettings
-from schemas.tables.history import AgedLives, Intervals, LifeEnds, ServiceDays, WheelLives, WheelStates
+from schemas.tables.history import AgedLives, Intervals, LifeEnds, OpeningVisits, ServiceDays, WheelLives, WheelStates
 from schemas.tables.ledger import Visits, Wear
 from schemas.visits import visit_number
 from schemas.wear_rate import IS_RATED, rate, total_rate
 
 FEWEST_DISTANCES = 0.3  # of the intervals; with fewer, the models run on days in service
 NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter has run nowhere
+RENEWALS_BELIEVED = 10  # of a bogie's wheels together, before their share that went unrecorded counts in full
 Subject = Literal["turning-interval", "wheel-life"]
 Unit = Literal["km", "days"]
 _WHEEL_PLACE = ["bogie_key", "axle", "side"]
@@ -46,12 +48,15 @@ class FleetHistory:
         if self.service_days is None or self.unit == "days":
             return self
         served = self.service_days.group_by("bogie_key", "date").agg(distance_km=pl.mean("served"))
-        clocks = self.service_days.group_by("wheel", "life").agg(
-            first_odometer_km=pl.min("clock"), last_odometer_km=pl.max("clock")
-        )
+        clocks = self.service_days.group_by("wheel", "life").agg(last_odometer_km=pl.max("clock"))
         visits = self.visits.update(served, ["bogie_key", "date"], include_nulls=True)
-        ends = self.life_ends.update(clocks, ["wheel", "life"])
-        ends = ends.with_columns(odometer_unbroken=True, counted_on=None, counted_km=None)
+        ends = self.life_ends.with_columns(
+            first_odometer_km=pl.col("first_date").cast(pl.Float64),
+            last_odometer_km=pl.col("last_date").cast(pl.Float64),
+            odometer_unbroken=True,
+            counted_on=None,
+            counted_odometer_km=None,
+        ).update(clocks, ["wheel", "life"])
         return replace(self, visits=Visits.of(visits), life_ends=LifeEnds.of(ends), unit="days")
 
     @cached_property
@@ -73,15 +78,13 @@ class FleetHistory:
 
     @cached_property
     def intervals(self) -> DataFrame[Intervals]:
-        turned = self.visits.filter(pl.col("distance_km") > 0).select(
+        turned = self._completed_visits.filter(pl.col("distance_km") > 0).select(
             *_PLACE, "reason", "wheels", "distance_km", start="previous_date", end="date", turned=True, renewed=False
         )
-        # Without an odometer an interval could never end in an event, so it must not count as survived.
-        read = self.lives.drop_nulls("last_odometer_km")
-        ended = read.filter(pl.col("renewed") & pl.col("next_installed")).select(
+        ended = self.worked_lives.filter(pl.col("renewed") & pl.col("next_installed")).select(
             *_PLACE, "last_visit", distance_km="last_run_km", start="last_date", end="next_date", renewed=True
         )
-        running = read.filter("in_service").select(
+        running = self.worked_lives.filter("in_service").select(
             *_PLACE,
             "last_visit",
             distance_km="last_run_km",
@@ -104,9 +107,14 @@ class FleetHistory:
         return Intervals.of(both.sort("bogie_key", "end", "start", "distance_km", "renewed"))
 
     @cached_property
+    def opening_visits(self) -> DataFrame[OpeningVisits]:
+        visits = self._completed_visits.filter(pl.col("distance_km").is_null()).rename({"date": "end"})
+        return OpeningVisits.of(visits.join(self.trains, on="vehicle", how="left", maintain_order="left"))
+
+    @cached_property
     def wheel_lives(self) -> DataFrame[WheelLives]:
         return WheelLives.of(
-            self.lives.filter(pl.col("age_km") > pl.col("entry_km"))
+            self.worked_lives.filter(pl.col("age_km") > pl.col("entry_km"))
             .group_by("bogie_key", "first_visit", "next_visit", "renewed")
             .agg(pl.col("vehicle", "bogie_position").min(), pl.col("entry_km", "age_km").median().round())
             .filter(pl.col("age_km") > pl.col("entry_km"))
@@ -119,11 +127,17 @@ class FleetHistory:
         return AgedLives.of(self.lives.filter("in_service").sort("bogie_key", "wheel"))
 
     @cached_property
+    def worked_lives(self) -> DataFrame[AgedLives]:
+        """Those with a turning or an installation. Of the others, nobody knows when their interval began."""
+        return AgedLives.of(self.lives.filter(~pl.col("only_inspected")))
+
+    @cached_property
     def lives(self) -> DataFrame[AgedLives]:
         pace = pl.col("km_per_day")
         read = pl.when("odometer_unbroken").then(pl.col("last_odometer_km") - pl.col("first_odometer_km"))
         recorded_km = pl.coalesce(read, pace * days_between("first_date", "last_date"))
         last_run = pl.when("renewed").then(_run_to_renewal()).when("in_service").then(_run_by(pl.lit(self.feed_date)))
+        by_nearest = pl.col("nearest_odometer_km") + pace * days_between("nearest_read_on", "last_date")
         worn_since = (pl.col("middle_days_before") * pace * self.wear_per_km).fill_null(0)
         measured = (pl.col("middle_diameter_mm") - worn_since).round(2)
         # A life ends when its wheel starts another or, with wheelset serials, when another wheel takes its place.
@@ -142,6 +156,8 @@ class FleetHistory:
             .with_columns(**visits)
             .join(self._paces, on="bogie_key", how="left", maintain_order="left")
             .with_columns(pace.fill_null(self._fleet_pace), entry_km=self._age_at_first_record())
+            .with_columns(pl.col("last_odometer_km").fill_null(by_nearest.round()))
+            .with_columns(counted_km=(pl.col("counted_odometer_km") - pl.col("last_odometer_km")).clip(0))
             .with_columns(renewed=renewed, next_installed=_successor("installed").fill_null(ended_on.is_not_null()))
             .with_columns(next_date=_successor("first_date").fill_null(ended_on), next_visit=_successor("first_visit"))
             .with_columns(in_service=~pl.col("renewed") & (pl.col("state") == "in service"))
@@ -151,9 +167,12 @@ class FleetHistory:
         )
 
     @property
-    def renewals_go_unrecorded(self) -> bool:
-        renewed = self.lives.filter("renewed")
-        return 2 * renewed["next_installed"].sum() < renewed.height
+    def unrecorded_share(self) -> float:
+        """Of the fleet's renewals, as far as there are enough of them to tell."""
+        is_recorded = pl.col("installed") & pl.col("renewed_within_days").is_null()
+        renewals = self.lives.filter(pl.col("installed") | (pl.col("life") > 1)).group_by("bogie_key", "first_visit")
+        unrecorded = renewals.agg(share=(~is_recorded).mean())["share"]
+        return float(unrecorded.sum()) / max(len(unrecorded), 1) * credibility(len(unrecorded), RENEWALS_BELIEVED)
 
     @cached_property
     def new_diameter_mm(self) -> float | None:
@@ -184,6 +203,28 @@ class FleetHistory:
         return visits.with_columns(
             pl.col(columns) * Eras().factors(visits, measure, "date", within="bogie_key")
             for columns, measure in measures.items()
+        )
+
+    @cached_property
+    def _completed_visits(self) -> pl.DataFrame:
+        """With the intervals that the ledger leaves blank: from an unrecorded renewal, or without an odometer."""
+        renewals = self.life_ends.drop_nulls("renewed_within_days").select(
+            "first_turned_on",
+            lead_life=pl.format("{}|{}", "wheel", "life"),
+            renewed_on="first_date",
+            renewed_at_km=pl.when("odometer_unbroken", self.unit == "km").then("first_odometer_km"),
+        )
+        opens_a_life = pl.col("previous_date").is_null() & pl.col("first_turned_on").is_between("first_date", "date")
+        by_pace = pl.col("km_per_day").fill_null(self._fleet_pace) * days_between("previous_date", "date")
+        since_renewal = pl.when(opens_a_life).then(pl.col("odometer_km") - pl.col("renewed_at_km"))
+        return (
+            self.visits.join(renewals, on="lead_life", how="left", maintain_order="left")
+            .join(self._paces, on="bogie_key", how="left", maintain_order="left")
+            .with_columns(
+                pl.col("previous_date").fill_null(pl.when(opens_a_life).then("renewed_on")),
+                pl.col("distance_km").fill_null(since_renewal),
+            )
+            .with_columns(pl.col("distance_km").fill_null(by_pace.round()))
         )
 
     @cached_property
@@ -254,7 +295,7 @@ def lifetimes_table(history: FleetHistory, of: Subject) -> pl.DataFrame:
 def loss_table(history: FleetHistory, wear: DataFrame[Wear]) -> pl.DataFrame:
     """Each wheel's `loss` of diameter since new after each turning, against the `km` that it had run."""
     start = pl.col("first_odometer_km") - pl.col("entry_km")
-    starts = history.lives.filter("odometer_unbroken").select("wheel", "life", start=start)
+    starts = history.worked_lives.filter("odometer_unbroken").select("wheel", "life", start=start)
     points = (
         wear.join(starts, on=["wheel", "life"])
         .sort("wheel", "step")

@@ -1,20 +1,26 @@
 """Telling turnings that a plan brought about from those that a fault did."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from models.credibility import chance_above, credibility
 from models.eras import Eras
 from schemas.dates import days_between
 from schemas.reasons import NONE_GIVEN, PLANNED
-from schemas.tables.history import Intervals
+from schemas.tables.history import Intervals, OpeningVisits
 
 TOGETHER_DAYS = 7  # between one bogie of a train and the next
 REGULAR_WITHIN, REGULAR_SHARE = 0.12, 0.55  # a Weibull law needs a shape of 7 to put so many so near its median
 PLAN_SHARE = 0.4
-FEWEST_VISITS = 12
+FEWEST_VISITS = 12  # for a plan to be as likely as not
+VISITS_BELIEVED = 2 * FEWEST_VISITS
+RESTARTS_BELIEVED = 6  # planned visits after a fault, before they can show for certain that it restarts the count
+LEAST_CHANCE = 0.01  # a plan that is less likely moves no 5% date
+_CLOCKS = ("distance_km", "days")
 _PLANS = Eras(shortest_months=1, least_change=0.05)  # a plan has no seasons
 
 
@@ -29,24 +35,45 @@ class Plan:
 class Timetable:
     """A plan that calls each bogie to the lathe when its time has come, whatever faults came in between."""
 
-    interval: float  # in days, or else in the history's unit
-    is_by_days: bool
+    chance: float  # that the fleet keeps one
+    distance: float  # between calls, in the history's unit
+    days: float
+    by_days: float  # the chance that it goes by the days, and not by the distance
     stray: float  # the median distance of an interval's logarithm from that of the usual one
     faults: np.ndarray  # for each interval: the share of its bogie's wheels that a fault ended it for
-    calls: pl.DataFrame  # each `bogie_key` with the day that it was last `called_on`, and `train_called_on`
+    calls: pl.DataFrame  # by `bogie_key`: when it was last `called_on`, `train_called_on`, and if it `goes_with_others`
 
-    def places(self) -> dict[str, pl.Expr]:
-        """For wheels' lives joined to `calls`: the distance between calls, and that from a call to the last record."""
-        pace = pl.col("km_per_day")
-        plan_km = (pace * self.interval if self.is_by_days else pl.lit(self.interval)).cast(pl.Float64)
-        # A call at which the wheels were renewed leaves no turning. The rest of the train may show it; if not,
-        # a renewal near a call's time is taken for one.
+    def placed(self, wheels: pl.DataFrame, today: date) -> pl.DataFrame:
+        """Wheels' lives, with the `plan_km` between calls and the `since_call_km` from a call to their last record.
+
+        A call at which wheels were renewed leaves no turning. The rest of the train or vehicle may show it; if not,
+        a renewal near a call's time is taken for one.
+        """
+        pace, plan_km, called_on = pl.col("km_per_day"), pl.col("plan_km"), pl.col("called_on")
+
+        def calls_until(day: str) -> pl.Expr:
+            return pace * days_between("called_on", day) / plan_km
+
+        def or_with_its_vehicle(day: pl.Expr) -> pl.Expr:
+            """Its other bogie comes within the same stay, unless that stay may not be over."""
+            latest = day.max().over(pl.coalesce("vehicle", "bogie_key"))
+            is_over = days_between(latest, pl.lit(today)) > TOGETHER_DAYS
+            return pl.max_horizontal(called_on, day, pl.when("goes_with_others", is_over).then(latest))
+
         with_train = pl.when(days_between("last_date", "train_called_on") <= TOGETHER_DAYS).then("train_called_on")
-        calls = (pace * days_between(pl.max_horizontal("called_on", with_train), "last_date")).clip(0) / plan_km
-        is_renewal = pl.col("installed") & (pl.col("first_date") == pl.col("last_date"))
-        is_a_call = is_renewal & (calls.round() >= 1) & ((calls - calls.round()).abs() <= REGULAR_WITHIN)
-        since = pl.when(is_a_call).then(0).otherwise(calls - (calls - REGULAR_WITHIN).floor().clip(0))
-        return {"plan_km": plan_km, "since_call_km": since * plan_km}
+        to_renewal, to_last = calls_until("first_date"), calls_until("last_date")
+        leeway = REGULAR_WITHIN + pace * pl.col("renewed_within_days").fill_null(0) / plan_km
+        is_a_call = (to_renewal.round() >= 1) & ((to_renewal - to_renewal.round()).abs() <= leeway)
+        return (
+            wheels.join(self.calls, on="bogie_key", how="left", maintain_order="left")
+            .with_columns(
+                plan_km=self.by_days * pace * self.days + (1 - self.by_days) * self.distance,
+                called_on=pl.max_horizontal(or_with_its_vehicle(called_on), with_train),
+            )
+            .with_columns(renewed_on=pl.when("installed", is_a_call).then("first_date"))
+            .with_columns(called_on=or_with_its_vehicle(pl.col("renewed_on")))
+            .with_columns(since_call_km=(to_last - (to_last - REGULAR_WITHIN).floor().clip(0)) * plan_km)
+        )
 
 
 def starts_a_call(day: str) -> pl.Expr:
@@ -56,60 +83,95 @@ def starts_a_call(day: str) -> pl.Expr:
 
 def faults_among(intervals: DataFrame[Intervals]) -> tuple[DataFrame[Intervals], Plan | None]:
     """The intervals with `turned` left only on each separate fault, and the fleet's plan if it is turned to one."""
-    rows, plan = _with_planned(intervals)
+    rows = _with_plan_chance(intervals).with_columns(planned=pl.col("plan_chance") >= 0.5)
     visits = rows.filter("turned")
-    rows = rows.with_columns(turned=pl.col("turned") & ~pl.col("planned"))
+    if plan := _plan(visits):
+        rows = rows.with_columns(turned=pl.col("turned") & ~pl.col("planned"))
     # What brings a whole train or vehicle to the lathe is one cause, however many bogies are turned for it.
     goes_together = pl.col("train").is_not_null() | (visits["together"].sum() > visits.height / 2)
     repeats = goes_together & ~pl.struct("unit", "call", "turned", "renewed").is_first_distinct()
     return Intervals.of(rows.with_columns(turned=pl.col("turned") & ~repeats)), plan
 
 
-def timetable_of(intervals: DataFrame[Intervals]) -> Timetable | None:
-    """None without a regular plan, or if a turning for a fault starts the count to the next planned one again."""
-    rows, _ = _with_planned(intervals)
-    last_planned = pl.when("planned").then("end").forward_fill().shift()
-    visits = (
-        rows.filter("turned", pl.col("days") > 0)
-        .with_columns(
-            since_plan=days_between(last_planned, "end").over("bogie_key", order_by="end"),
-            since_visit=days_between(pl.col("end").shift(), "end").over("bogie_key", order_by="end"),
-        )
-        .filter("planned")
-    )
-    is_whole = (pl.col("since_plan") - pl.col("days")).abs() <= TOGETHER_DAYS
-    visits = visits.with_columns(
-        pl.col("distance_km") * _PLANS.factors(visits, pl.when(is_whole).then("distance_km"), "end"),
-        pl.col("days", "since_plan", "since_visit") * _PLANS.factors(visits, pl.when(is_whole).then("days"), "end"),
-        is_whole=is_whole,
-    )
+def _plan(visits: pl.DataFrame) -> Plan | None:
+    by_plan = visits.filter("planned")
+    if by_plan.height < max(FEWEST_VISITS, PLAN_SHARE * visits.height):
+        return None
+    distances = by_plan["distance_km"] * _PLANS.factors(by_plan, pl.max("distance_km").over("unit", "call"), "end")
+    interval = float(np.quantile(distances, 0.8))  # a fault in between shortens some
+    return Plan(by_plan.height / visits.height, interval, not by_plan["reason"].eq_missing(PLANNED).any())
+
+
+def timetable_of(intervals: DataFrame[Intervals], opening: DataFrame[OpeningVisits]) -> Timetable | None:
+    """Its chance is that of the least sure of these: enough visits are planned, they come regularly, and a turning
+    for a fault does not start the count to the next one again.
+    """
+    rows = _with_plan_chance(pl.concat([intervals, opening.with_columns(turned=True)], how="diagonal"))
+    rows = rows.with_columns(planned=pl.col("plan_chance") > pl.max("plan_chance") / 2)
+    visits = _planned_visits(rows)
     whole = visits.filter("is_whole")
-    if whole.height < FEWEST_VISITS:
+    if whole.height < 2:
         return None
-    strays = {clock: (whole[clock].log() - whole[clock].log().median()).abs() for clock in ("distance_km", "days")}
-    clock = min(strays, key=lambda clock: np.median(strays[clock]))
-    usual_days = pl.col("unit").replace_strict(*whole.group_by("unit").agg(pl.median("days")), default=None)
-    off_plan, off_visit = (
-        visits.filter(pl.col("since_visit") < pl.col("since_plan"))
-        .select((pl.col("since_plan", "since_visit") / usual_days).log().abs().median().fill_null(0))
-        .row(0)
+    by_distance, by_days = ((whole[clock].log() - whole[clock].log().median()).abs() for clock in _CLOCKS)
+    days_chance = chance_above(0.5, (by_days < by_distance).filter(by_days != by_distance))
+    strays = days_chance * by_days + (1 - days_chance) * by_distance
+    chance = min(
+        float(np.mean(visits["plan_chance"].to_numpy())),
+        credibility(whole.height, VISITS_BELIEVED),
+        chance_above(PLAN_SHARE, rows.filter("turned", pl.col("days") > 0)["planned"]),
+        chance_above(REGULAR_SHARE, strays <= REGULAR_WITHIN),
+        1 - _chance_of_restarts(visits),
     )
-    if off_visit < off_plan or (strays[clock] <= REGULAR_WITHIN).sum() < REGULAR_SHARE * whole.height:
+    if chance < LEAST_CHANCE:
         return None
-    called_on = pl.when("planned").then("end").max()
     with_others = pl.when("planned", "together").then("end").max().over("unit")
     calls = (
         rows.with_columns(train_called_on=with_others)
         .group_by("bogie_key")
-        .agg(pl.col("train_called_on").sort_by("end").last(), called_on=called_on)
+        .agg(
+            pl.col("train_called_on").sort_by("end").last(),
+            called_on=pl.when("planned").then("end").max(),
+            goes_with_others=pl.col("together").filter("planned").mean() > 0.5,
+        )
     )
     share = (pl.col("wheels") / whole["wheels"].median()).clip(0, 1)
-    faults = rows.select(pl.when("turned", ~pl.col("planned")).then(share).otherwise(0)).to_series().to_numpy()
-    return Timetable(float(np.median(whole[clock])), clock == "days", float(np.median(strays[clock])), faults, calls)
+    faults = rows.head(intervals.height).select(pl.when("turned", ~pl.col("planned")).then(share).otherwise(0))
+    distance, days = (float(np.median(whole[clock])) for clock in _CLOCKS)
+    return Timetable(
+        chance, distance, days, days_chance, float(np.median(strays)), faults.to_series().to_numpy(), calls
+    )
 
 
-def _with_planned(intervals: DataFrame[Intervals]) -> tuple[pl.DataFrame, Plan | None]:
-    """In the same order. No interval is `planned` unless the fleet is turned to a plan."""
+def _planned_visits(rows: pl.DataFrame) -> pl.DataFrame:
+    """Scaled to the present plan. One `is_whole` if its interval began at the planned visit before."""
+    last_planned = pl.when("planned").then("end").forward_fill().shift()
+    visits = (
+        rows.filter("turned", (pl.col("days") > 0).fill_null(True))
+        .with_columns(
+            since_plan=days_between(last_planned, "end").over("bogie_key", order_by="end"),
+            since_visit=days_between(pl.col("end").shift(), "end").over("bogie_key", order_by="end"),
+        )
+        .filter("planned", pl.col("days") > 0)
+    )
+    is_whole = (pl.col("since_plan") - pl.col("days")).abs() <= TOGETHER_DAYS
+    return visits.with_columns(
+        pl.col("distance_km") * _PLANS.factors(visits, pl.when(is_whole).then("distance_km"), "end"),
+        pl.col("days", "since_plan", "since_visit") * _PLANS.factors(visits, pl.when(is_whole).then("days"), "end"),
+        is_whole=is_whole,
+    )
+
+
+def _chance_of_restarts(visits: pl.DataFrame) -> float:
+    """That a planned visit after a fault comes the usual time after that fault, and not after the last planned one."""
+    usual_days = pl.col("days").filter("is_whole").median().over("unit")
+    off_plan, off_visit = ((pl.col(name) / usual_days).log().abs() for name in ("since_plan", "since_visit"))
+    after_a_fault = pl.col("since_visit") < pl.col("since_plan")
+    restarted = visits.select(pl.when(after_a_fault).then(off_visit < off_plan)).to_series().drop_nulls()
+    return credibility(len(restarted), RESTARTS_BELIEVED) * chance_above(0.5, restarted)
+
+
+def _with_plan_chance(intervals: pl.DataFrame) -> pl.DataFrame:
+    """In the same order, with the chance that a plan ended each: by its reason, or else by its regularity."""
     turned = pl.col("turned")
     unexplained = turned & (pl.col("reason").fill_null(NONE_GIVEN) == NONE_GIVEN)
     unit = pl.coalesce("train", "vehicle", "bogie_key")
@@ -120,26 +182,26 @@ def _with_planned(intervals: DataFrame[Intervals]) -> tuple[pl.DataFrame, Plan |
     # With no train on record, only a vehicle's two bogies can be seen to go together.
     rows = rows.with_columns(together=bogies >= pl.when(pl.col("train").is_null()).then(2).otherwise(3))
     silent = rows.filter(unexplained)
-    planned = turned & pl.col("reason").eq_missing(PLANNED)
-    for length in map(pl.col, ("distance_km", "days")) if silent.height >= FEWEST_VISITS else ():
-        near = (length / silent.select(length.median()).item() - 1).abs() <= REGULAR_WITHIN
-        if silent.select(near.mean()).item() >= REGULAR_SHARE:
-            planned |= unexplained & (near | pl.col("together"))
-    if _calls_are_regular(silent.filter("together")):
-        planned |= unexplained & pl.col("together")
-    by_plan, visits = rows.filter(planned), rows.filter(turned).height
-    plan = None
-    if by_plan.height >= max(FEWEST_VISITS, PLAN_SHARE * visits):
-        distances = by_plan["distance_km"] * _PLANS.factors(by_plan, pl.max("distance_km").over("unit", "call"), "end")
-        interval = float(np.quantile(distances, 0.8))  # a fault in between shortens some
-        plan = Plan(by_plan.height / visits, interval, not by_plan["reason"].eq_missing(PLANNED).any())
-    return rows.with_columns(planned=planned & (plan is not None)), plan
+    chances = [
+        pl.when(turned, reason=PLANNED).then(1.0).otherwise(0.0),
+        pl.when(unexplained, "together").then(_chance_of_regularity(_call_ratios(silent.filter("together")))),
+    ]
+    for clock in _CLOCKS:
+        ratio = pl.col(clock) / pl.lit(silent[clock].median(), pl.Float64)
+        is_near = (ratio - 1).abs() <= REGULAR_WITHIN
+        chance = _chance_of_regularity(silent.select(ratio).to_series())
+        chances.append(pl.when(unexplained, is_near | pl.col("together")).then(chance))
+    return rows.with_columns(plan_chance=pl.max_horizontal(chances))
 
 
-def _calls_are_regular(together: pl.DataFrame) -> bool:
-    """Whether each train comes whole after about as long as the last time, whatever single axles did in between."""
+def _call_ratios(together: pl.DataFrame) -> pl.Series:
+    """The time between a train's calls over that the time before, whatever single axles did in between."""
     calls = together.group_by("unit", "call").agg(pl.min("end")).sort("unit", "end")
     gap = days_between(pl.col("end").shift(), "end")
-    ratios = calls.select((gap / gap.shift()).over("unit")).to_series().drop_nulls()
-    is_near = (ratios - 1).abs() <= REGULAR_WITHIN
-    return len(ratios) >= FEWEST_VISITS and is_near.sum() >= REGULAR_SHARE * len(ratios)
+    return calls.select((gap / gap.shift()).over("unit")).to_series()
+
+
+def _chance_of_regularity(ratios: pl.Series) -> float:
+    """From intervals over what they would be under a plan."""
+    is_near = (ratios.drop_nulls() - 1).abs() <= REGULAR_WITHIN
+    return min(credibility(len(is_near), VISITS_BELIEVED), chance_above(REGULAR_SHARE, is_near))

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
+from models.credibility import credibility
 from models.lifetime.frailty.likelihood import Draws
 from models.lifetime.lifetimes import Lifetimes
 
 RESIDUAL_DRAWS, MOST_RESIDUALS = 20, 300_000
 WEIBULL_TRUST = 15  # the Weibull law counts for as many intervals as this
-FEWEST_ENDED = 15  # lives, before a fleet's own custom of scrapping is believed
+ENDED_BELIEVED = 25  # lives, before a fleet's own custom of scrapping counts in full
+RESERVE_QUANTILE = 0.1  # of the metal left in ended lives; the least of all may be a misreading
 TELLING_ODDS = 4  # that one ended life gives for the custom that it seems to show
 LEAST_STRAY = 0.01  # no plan is kept to the kilometre
 
@@ -92,22 +94,26 @@ class IntervalLaw:
     def survival(self, hazard: np.ndarray) -> np.ndarray:
         return np.exp(-np.interp(hazard, self.modelled, self.seen))
 
-    def draw_before(self, hazard: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The same as `draw`, given that it has ended before `hazard`."""
-        return np.interp(-np.log1p(-rng.random(hazard.size) * (1 - self.survival(hazard))), self.seen, self.modelled)
-
 
 @dataclass(frozen=True)
 class Calls:
     """How closely a plan keeps to its interval: a log-logistic law, whose long tail allows for a call that is late."""
 
     stray: float  # the median distance of an interval's logarithm from that of the usual one
+    faults: np.ndarray  # weighs the end of each past interval, as far as a fault and not the plan brought it about
+    chance: float  # that the fleet does keep such a plan
+
+    def survival(self, usual: np.ndarray, elapsed: np.ndarray | float) -> np.ndarray:
+        return expit(-np.log(np.maximum(elapsed / usual, 1e-9)) / self._scale)
 
     def draw(self, usual: np.ndarray, elapsed: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
         """The length of each interval, given that so much of it has `elapsed`."""
-        scale = max(self.stray, LEAST_STRAY) / np.log(3)
-        later = expit(-np.log(np.maximum(elapsed / usual, 1e-9)) / scale) * (1 - rng.random(usual.size))
-        return np.maximum(usual * np.exp(-scale * logit(later.clip(1e-300, 1 - 1e-12))), elapsed)
+        later = self.survival(usual, elapsed) * (1 - rng.random(usual.size))
+        return np.maximum(usual * np.exp(-self._scale * logit(later.clip(1e-300, 1 - 1e-12))), elapsed)
+
+    @property
+    def _scale(self) -> float:
+        return max(self.stray, LEAST_STRAY) / np.log(3)
 
 
 @dataclass(frozen=True)
@@ -117,7 +123,8 @@ class Scrapping:
     reserve_mm: float = 0
     early_chance: float = 0  # at any one visit
     runs_on_chance: float = 0  # that its custom is to let a worn-out wheel run on until it is called in
-    unrecorded_new_mm: float | None = None  # the metal of a new wheel, if renewals are not written down
+    unrecorded_share: float = 0  # of renewals
+    new_margin_mm: float = 0  # the metal that the wheel of such a renewal has
 
     @classmethod
     def of(cls, left_mm: np.ndarray, worn_mm: np.ndarray, wear_mm: np.ndarray, losses_mm: np.ndarray) -> "Scrapping":
@@ -131,8 +138,12 @@ class Scrapping:
         usual = np.median(wear_mm)
         ran_on = (worn_mm > (left_mm + usual) / 2)[(left_mm < usual / 2) & ~np.isnan(worn_mm)]
         runs_on = float(expit(np.log(TELLING_ODDS) * (2 * ran_on.sum() - ran_on.size)))
-        if left_mm.size < FEWEST_ENDED:
+        if not left_mm.size:
             return cls(runs_on_chance=runs_on)
-        # With no reserve, what is left lies evenly from nothing up to about one interval's loss.
-        reserve = float(np.quantile(left_mm, 0.1) - 0.1 * losses_mm.mean())
-        return cls(reserve, float((left_mm - reserve > np.quantile(losses_mm, 0.995)).sum() / losses_mm.size), runs_on)
+        # With no reserve, what is left lies evenly from nothing up to about one interval's loss. Of n such values,
+        # the kth smallest is expected at k / (n + 1) of that loss.
+        place = (1 + RESERVE_QUANTILE * (left_mm.size - 1)) / (left_mm.size + 1)
+        reserve = float(np.quantile(left_mm, RESERVE_QUANTILE) - place * losses_mm.mean())
+        early = float((left_mm - reserve > np.quantile(losses_mm, 0.995)).sum() / losses_mm.size)
+        weight = credibility(left_mm.size, ENDED_BELIEVED)
+        return cls(weight * reserve, weight * early, runs_on)

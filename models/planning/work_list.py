@@ -153,8 +153,9 @@ def _what_to_do(fleet: FleetSettings, cut: float) -> tuple[pl.Expr, pl.Expr]:
 
 
 def _chance_by(what: str, day: date) -> pl.Expr:
-    """That it has come by then, interpolated between the forecast's three dates."""
+    """That it has come by then, from the forecast's three dates: linear up to the median, with a logistic tail."""
     early, likely, late = (days_between(pl.lit(day), f"{what}_{name}") for name in PERCENTILES)
     before = 0.05 + 0.45 * -early / (likely - early).clip(1)
-    after = 0.5 + 0.45 * (-likely / (late - likely).clip(1)).fill_null(0)
+    odds = pl.lit(0.95 / 0.05).pow((-likely / (late - likely).clip(1)).fill_null(0))
+    after = 1 - 1 / (1 + odds)
     return pl.when(likely > 0).then(before).otherwise(pl.when(likely <= 0).then(after)).clip(0, 0.99).fill_null(0)

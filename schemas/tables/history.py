@@ -42,9 +42,15 @@ class ServiceDays(Table):
 
 
 class LifeEnds(ByMonth, OfLife, key="wheel life"):
-    """A wheel's life, by its first and last turning or installation, and the inspections since."""
+    """A wheel's life, by its first and last turning or installation, and the inspections since.
+
+    A renewal that only an inspection shows counts as an installation.
+    """
 
     installed: bool = required("Its first record is an installation")
+    renewed_within_days: float = optional("For one that only an inspection shows: how far off its day may be", ge=0)
+    only_inspected: bool = required("It has neither, so its first inspection stands for both")
+    first_turned_on: pl.Date = optional("Its first turning")
     first_date: pl.Date = required("The first record's day")
     first_odometer_km: float = optional("The odometer then")
     first_diameter_mm: float = optional("The diameter then, before any cut")
@@ -56,7 +62,9 @@ class LifeEnds(ByMonth, OfLife, key="wheel life"):
     middle_diameter_mm: float = optional("The median of its newest three diameters, from the last record on")
     middle_days_before: float = optional("The median of their ages on that day", unit="days", ge=0)
     counted_on: pl.Date = optional("The newest inspection whose odometer can be compared with the last record's")
-    counted_km: float = optional("The distance run from the last record to that inspection", ge=0)
+    counted_odometer_km: float = optional("The odometer then")
+    nearest_read_on: pl.Date = optional("The first such inspection, or else the last record that has an odometer")
+    nearest_odometer_km: float = optional("The odometer then")
     odometer_replaced: bool = optional("Inspections since the last record count from a lower reading")
 
 
@@ -72,6 +80,7 @@ class AgedLives(InTrain, LifeEnds, key="wheel life"):
     next_installed: bool = optional("That record is an installation")
     is_other_size: bool = required("Its vehicle has wheels of another size than the fleet's")
     entry_km: float = optional("Its age at its first record")
+    counted_km: float = optional("The distance run from its last record to `counted_on`", ge=0)
     last_run_km: float = required("The distance run after its last record")
     km_per_day: float = optional("Its bogie's usual pace", unit="km a day")
     measured_run_km: float = required("The distance from its last record to `measured_on`", ge=0)
@@ -86,7 +95,7 @@ class _OfPlace(Table):
 
 
 class Intervals(InTrain, _OfPlace):
-    """An interval between a bogie's visits."""
+    """An interval between a bogie's visits. Where the odometer gives no distance, the bogie's pace does."""
 
     start: pl.Date = required("Its first day")
     end: pl.Date = required("Its last day")
@@ -95,6 +104,13 @@ class Intervals(InTrain, _OfPlace):
     renewed: bool = required("It ended in a renewal")
     reason: str = optional("Why it was turned")
     wheels: pl.Int32 = optional("How many wheels were turned", ge=1)
+
+
+class OpeningVisits(InTrain, _OfPlace):
+    """A visit that ends no known interval, as when it is the first on record."""
+
+    end: pl.Date = required("Its day")
+    reason: str = optional("Why it was turned")
 
 
 class WheelLives(_OfPlace):

@@ -100,8 +100,8 @@ class Curves(_OfModel, name="curves", key="fleet model distance_km days"):
 class Forecasts(InTrain, OfLife, name="forecasts", key="wheel", order="fleet bogie_key wheel"):
     """A wheel in service."""
 
-    last_date: pl.Date = required("Its last turning or installation")
-    last_odometer_km: float = optional("The odometer then")
+    last_date: pl.Date = required("Its last turning or renewal; with none on record, its first inspection")
+    last_odometer_km: float = optional("The odometer then; where that is blank, as estimated from the nearest reading")
     diameter_mm: float = optional("Its diameter then")
     measured_on: pl.Date = required("When its diameter was last measured, there or at an inspection since")
     measured_diameter_mm: float = optional("Its diameter on that day, by its newest three measurements")

@@ -9,7 +9,7 @@ import wheelwatch
 from flows import steps
 from tests.support import command
 from tests.support.fitting import FLEET, SCENARIO, fit
-from tests.support.records import MALMBANAN, add_settings, load_rows, turning, visit
+from tests.support.records import MALMBANAN, add_settings, history, load_rows, turning, visit
 from warehouse.stores.history import fleet_histories
 from wheelwatch import Scenario, UnfitData, simulate
 
@@ -50,9 +50,11 @@ def test_inspections_give_the_distance_run_and_the_diameter_but_one_wild_reading
     assert (wheel["diameter_mm"], wheel["measured_diameter_mm"]) == (1220, believed)
 
 
-def test_a_bogie_with_no_odometer_does_not_pass_for_a_survivor(workspace):
-    load_rows(workspace, [turning(0), turning(1), turning(0, bogie="X77", vehicle="205", odometer_km=None)])
-    assert history_of(workspace).intervals["bogie_key"].to_list() == ["B1"]
+def test_a_bogie_with_no_odometer_has_its_turnings_counted_and_does_not_pass_for_a_survivor(workspace):
+    unread = [turning(number, bogie="X77", vehicle="205", odometer_km=None) for number in (0, 1)]
+    load_rows(workspace, [*history(3), *unread])
+    intervals = history_of(workspace).intervals.filter(bogie_key="X77")
+    assert intervals.select("distance_km", "turned").rows() == [(50_000, True), (50_000, False)]
 
 
 def test_a_bogie_that_has_left_the_records_is_not_run_on_for_years(workspace):

@@ -6,7 +6,7 @@ import pytest
 
 import wheelwatch
 from schemas.tables import TABLES
-from schemas.tables.history import AgedLives, Intervals, LifeEnds, WheelLives
+from schemas.tables.history import AgedLives, Intervals, LifeEnds, OpeningVisits, WheelLives
 from schemas.tables.records import Sightings, StoredRows, VisitFindings
 from tests.support.records import MALMBANAN, found, history, load_rows, turning
 from warehouse.stores.history import fleet_histories
@@ -53,6 +53,7 @@ def test_a_fitted_fleets_exports_and_history_fit_their_models(fitted):
         LifeEnds: past.life_ends,
         AgedLives: past.lives,
         Intervals: past.intervals,
+        OpeningVisits: past.opening_visits,
         WheelLives: past.wheel_lives,
     }.items():
         assert model.validate(rows).height > 50
