@@ -76,7 +76,7 @@ def _is_beyond(limits: Limits, is_other_size: pl.Expr) -> pl.Expr:
         for bound in dimension.bounds:
             if name == "diameter" or limits.at(name, bound, None) is not None:
                 limit = pl.when(~(is_other_size & (name == "diameter"))).then(limits.mm(name, bound, wheel_size))
-                is_judged = found.is_not_null() & limit.is_not_null()
+                is_judged = found.is_not_null() & limit.is_not_null() & limits.holds_for(name, bound, found)
                 verdicts.append(pl.when(is_judged).then(limits.is_beyond(name, bound, found, limit)))
     return pl.max_horizontal(verdicts)
 
