@@ -12,14 +12,16 @@ from warehouse.readers import labels
 from warehouse.readers.dates import is_date
 from warehouse.readers.layout import Column, Layout, is_unit
 from warehouse.readers.numbers import parse_figure
-from warehouse.readers.own_words import point
+from warehouse.readers.own_words import own_word, point
 from warehouse.readers.times import is_time
 
 USUAL_BOGIES, MOST_BOGIES = 4, 12  # on one vehicle
+_LONGEST_AXLE = 5  # characters in its label, as in B1-A2
 _SHORT_PARTS: dict[Words, str] = {("dia",): "day", ("mm",): "month", ("m",): "month"}
 _DAY_NUMBER = re.compile(r"[0-2]?\d|3[01]")
 _LETTERED = re.compile(r"([A-Za-z]{1,3})\W*(\d{1,2})")
 _BOGIE_AND_AXLE = re.compile(r"(?i)(?:B|T|DG)\W?\d\W*(?:A|AX|W|WS|RS)\W?\d|\d[-./]\d")
+_STATUS = re.compile("status|state|zustand|tillstånd|état|estado|состояние|状态")
 _OF_MILEAGE = ("distance_km", "period_start", "period_end")
 
 
@@ -29,7 +31,7 @@ def judged_by_values(layout: Layout, source: SourceSettings) -> Layout:
     columns = []
     for column in layout.columns:
         if column.meaning and not column.is_mapped:
-            found = _field_by_values(column.meaning.field, column, layout)
+            found = _field_by_values(column.meaning.field, column, layout, source)
             if found and found != column.meaning.field and column.meaning.field in ("bogie", "wheelset"):
                 layout.notes.append(f'"{column.header}" holds positions, not serial numbers, and is read as {found}.')
             column = replace(column, meaning=replace(column.meaning, field=found) if found else None)
@@ -52,13 +54,15 @@ def _with_plain_headers_first(layout: Layout) -> Layout:
 
 def _with_one_date(layout: Layout) -> Layout:
     """A gauge's rows are of the day of the inspection, though that of the last turning stands beside it."""
-    if not (inspected := layout.of("inspection_date")):
-        return layout
-    others = layout.of("date")
-    gives_way = not layout.is_staged and all(labels.names_a_turning(one.header) and not one.is_mapped for one in others)
-    chosen = inspected[0] if (gives_way or not others) and not layout.has("year") else None
-    dropped = [*inspected, *(others if chosen else [])]
-    return layout.with_fields({column.at: "date" if column is chosen else None for column in dropped})
+    inspected, dates = layout.of("inspection_date"), layout.of("date")
+    is_staged = any(meaning.stage for _, meaning in layout.used if meaning.is_measured) or any(
+        _mostly(column, labels.stage) for column in (*layout.of("stage"), *layout.of("event"))
+    )
+    of_turning = [one for one in dates if labels.names_a_turning(one.header) and not (is_staged or one.is_mapped)]
+    others = [one for one in dates if one not in of_turning and _mostly(one, is_date)]
+    chosen = [] if others or layout.has("year") else inspected[:1]
+    dropped = [*inspected, *(of_turning if others or chosen else [])]
+    return layout.with_fields({column.at: "date" if column in chosen else None for column in dropped})
 
 
 def _with_date_parts(layout: Layout) -> Layout:
@@ -109,7 +113,7 @@ def _with_values_found(layout: Layout, source: SourceSettings) -> Layout:
     return layout
 
 
-def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
+def _field_by_values(name: str, column: Column, layout: Layout, source: SourceSettings) -> str | None:
     sample, in_rows = column.sample, layout.has("dimension") or layout.has("point")
     match name:
         case "unit" if not _mostly(column, is_unit) and not (in_rows and any(map(is_unit, sample))):
@@ -126,12 +130,16 @@ def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
             if _mostly(column, labels.event):
                 return "event"
             staged = all(meaning.stage for _, meaning in layout.used if meaning.is_measured)
-            return "row_status" if staged or in_rows or any(map(labels.is_cancellation, sample)) else name
+            is_status = (
+                staged or in_rows or any(map(labels.is_cancellation, sample)) or _is_verdict(column, layout, source)
+            )
+            return "row_status" if is_status else name
         case "position" if not sample:
             return None
         case "position" if not _mostly(column, lambda cell: labels.place(cell).side):
-            if not layout.has("axle"):
-                return "axle"
+            if not layout.has("axle"):  # but beside a wheelset, "Location: North depot" is no axle
+                is_label = _mostly(column, lambda cell: len(labels.place(cell).axle or "") <= _LONGEST_AXLE)
+                return "axle" if is_label or not layout.has("wheelset") else None
             is_free = layout.has("side") and not layout.has("bogie_position")
             return "bogie_position" if is_free and 0 < _highest_position(sample) <= MOST_BOGIES else None
         # Taken for serial numbers, these would make one bogie or wheelset of every vehicle's first.
@@ -158,6 +166,13 @@ def _field_by_values(name: str, column: Column, layout: Layout) -> str | None:
         case "period_start" | "period_end" if not _mostly(column, is_date):
             return None
     return name
+
+
+def _is_verdict(column: Column, layout: Layout, source: SourceSettings) -> bool:
+    """A gauge's "Status: OK". One that tells a wheel's rows of a day apart may be the depot's own before and after."""
+    is_stage = any(labels.stage(own_word(source, "stage", cell)) for cell in set(column.sample))
+    is_needed = layout.with_fields({column.at: None}).repeated_share() > layout.repeated_share()
+    return bool(_STATUS.search(column.header.casefold())) and not (is_stage or is_needed)
 
 
 def _highest_position(cells: Collection[str]) -> int:

@@ -96,7 +96,9 @@ class Reading:
             return None, batches
         spare = {one.layout.sheet.name: one.body.spare for one in reshapers if one.body.spare is not None}
         guesses = {"columns": self.suggested} if self.suggested else {}
-        return Sense(first, spare, self.layouts, self._source, guesses), batches
+        return Sense(
+            first, spare, self.layouts, self._source, {one.column.header for one, _ in self._suspects}, guesses
+        ), batches
 
     def _attempt(self, remedy: Remedy) -> None:
         """As `Adviser` needs it. Growth fails a guess, though it gets the user's own reading only a warning."""
@@ -290,8 +292,8 @@ class Reading:
             self._remarks.warn(Doubt(GROWING_WHEELS, words, self.layouts[0].sheet.name))
 
     def _warn_of_unread(self, header: str, why: str, guess: dict[str, str], layout: Layout) -> None:
-        other = '"ignore"' if guess else "the record column that it is"
-        advice = self.table.advice(f"columns = {toml_value(guess or {header: IGNORE})} (or {other})")
+        choice = '(or "ignore")' if guess else 'to the record column that it is, or to "ignore" if it changes nothing'
+        advice = self.table.advice(f"columns = {toml_value(guess or {header: '…'})} {choice}")
         words = f'"{header}" is not read, but {why}. {advice} Then run `wheelwatch rebuild`.'
         self._remarks.warn(Doubt(UNREAD_COLUMN, words, layout.sheet.name, max(layout.last_header_row, 1)))
         self._open.add(header)

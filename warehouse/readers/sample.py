@@ -33,6 +33,11 @@ class Seen:
     def vehicle(self) -> str | int | None:
         return self.wheel[0]
 
+    @property
+    def is_followed_by_place(self) -> bool:
+        """Whether it has no serial, of a bogie or a wheelset."""
+        return self.wheel[1:3] == (None, None)
+
     def gap(self, other: "Seen") -> tuple[float, str]:
         """The largest difference in a size that both have, and that size's column."""
         shared = self.sizes.keys() & other.sizes.keys()

@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from statistics import mean
 
 import polars as pl
 
 from schemas.checks.merged import SOON_DAYS, shared_serials
 from schemas.checks.order import SAME_SIZE_MM
-from schemas.dimensions import DIMENSIONS, MEASUREMENTS, STAGES, measurement
+from schemas.dimensions import MEASUREMENTS, STAGES, measurement
 from schemas.errors import FileRefused, Remedy
 from schemas.settings.sources import SourceSettings
 from schemas.settings.toml import toml_value
@@ -29,7 +30,8 @@ _MANY, _NEARLY_ALL = 0.25, 0.9
 _MOST_PLACES = 64  # of wheelsets along one train
 _MOST_LABELS = 12  # in a column that says what kind of row each is, as a speed or a train's number does not
 _MOST_AXLES = 12  # on one vehicle
-_GROWTH_MM = 1  # over twice a gauge's usual noise
+_NOISE_MM = 1  # between two readings: over twice the usual standard deviation of their difference
+_SHRINKING = [measurement(name, "before") for name in ("diameter", "rim_thickness", "flange_thickness")]
 _OF_A_COLUMN = '"stage", "side", "bogie_position", "vehicle_mark" or "vehicle_section"'
 
 
@@ -45,7 +47,8 @@ class Sense:
     spare: Spare
     layouts: list[Layout]
     source: SourceSettings
-    guesses: Remedy  # at the columns that are not read
+    suspects: set[str]  # the unread headers whose kind is known
+    guesses: Remedy  # at what they are
 
     @cached_property
     def _sample(self) -> Sample:
@@ -63,6 +66,7 @@ class Sense:
             or self._shared_serial("wheelset")
             or self._shared_number()
             or self._several_sizes()
+            or self._alternating_sizes()
             or self._wandering_axles()
         )
 
@@ -71,23 +75,23 @@ class Sense:
         for column in self._unread:
             if self._parts_a_day(column.header):
                 yield column.header, "it is all that tells one wheel's rows of a day apart"
-            elif self._sizes_follow(column.header):
-                yield column.header, "wheels' sizes jump to and fro with it, as if they were different wheels"
+            elif len(self._changes_of(column)) >= _FEWEST:
+                yield column.header, "one vehicle has several values under it, so it may be a part of the name"
 
     def growth(self) -> str | None:
         """In words, if the inspected wheels grow again and again, or within days."""
-        for name in ("diameter", "rim_thickness", "flange_thickness"):
-            size = measurement(name, "before")
+        for size in _SHRINKING:
+            dimension, _ = MEASUREMENTS[size]
             steps = [
                 (later.sizes[size] - first.sizes[size], (later.day - first.day).days, first.wheel)
                 for first, later in self._sample.steps()
                 if first.event == "inspection" and size in first.sizes and size in later.sizes
             ]
-            rises = sum(mm > _GROWTH_MM for mm, _, _ in steps)
+            rises = sum(mm > _NOISE_MM for mm, _, _ in steps)
             is_steady = rises > max(2 * _FEWEST, 0.75 * len(steps), len({wheel for _, _, wheel in steps}))
-            sudden = sum(mm > SAME_SIZE_MM and days == 0 for mm, days, _ in steps if name == "diameter")
+            sudden = sum(mm > SAME_SIZE_MM and days == 0 for mm, days, _ in steps if dimension.name == "diameter")
             if is_steady or sudden >= max(_FEWEST, _MANY * len(steps)):
-                return f"the {DIMENSIONS[name].words} grows in {rises} of {len(steps)} steps between a wheel's readings"
+                return f"the {dimension.words} grows in {rises} of {len(steps)} steps between a wheel's readings"
         return None
 
     def regrowth(self) -> str | None:
@@ -130,22 +134,31 @@ class Sense:
             return [{"columns": {column.header: "ignore"}}, *[instead] * (field == "wheelset")]
         return [remedy]
 
+    def _changes_of(self, column: Column) -> list[tuple[Seen, Seen]]:
+        """The steps in which a wheel's mark or section changes: at once or by turns, and so not by a sale."""
+        header, found = column.header, []
+        for history in self._sample.histories if vehicle_part(column) else []:
+            marked = [one for one in history if one.spare.get(header) and one.is_followed_by_place]
+            changes = [(a, b) for a, b in pairwise(marked) if a.spare[header] != b.spare[header]]
+            comes_back = len(changes) >= len({one.spare[header] for one in marked})
+            found += [(a, b) for a, b in changes if comes_back or (b.day - a.day).days <= SOON_DAYS]
+        return found
+
     def _shared_number(self) -> Senseless | None:
-        """One vehicle's number with several marks or sections: at once, or by turns, and so not by a sale."""
+        """Only where the sizes bear it out: "Owner" may be who signs the sheet, and "Section" a stretch of track."""
         for column in self._unread:
-            if part := vehicle_part(column):
-                runs: dict[object, list[Seen]] = defaultdict(list)
-                for one in self._sample.rows:
-                    runs[one.vehicle] += [one] if one.vehicle and one.spare.get(column.header) else []
-                for vehicle, run in runs.items():
-                    changes = [(a, b) for a, b in pairwise(run) if a.spare[column.header] != b.spare[column.header]]
-                    names = sorted({str(one.spare[column.header]) for one in run})
-                    if len(changes) >= max(len(names), 2) or any((b.day - a.day).days <= SOON_DAYS for a, b in changes):
-                        return Senseless(
-                            f'vehicle {vehicle} has several values under "{column.header}" ({listed(names, 3)}), which '
-                            "is not read, so different vehicles would count as one.",
-                            remedies=[{"columns": {column.header: part}}],
-                        )
+            changes, header = self._changes_of(column), column.header
+            if len(leaps := list(filter(_is_leap, changes))) < max(_FEWEST, _MANY * len(changes)):
+                continue
+            others = [_is_leap((a, b)) for a, b in self._sample.steps() if a.spare.get(header) == b.spare.get(header)]
+            if len(leaps) / len(changes) > 2 * mean(others or [0]):
+                first, second = leaps[0]
+                return Senseless(
+                    f'vehicle {first.vehicle} has several values under "{header}" ({first.spare[header]}, '
+                    f"{second.spare[header]}), with wheels of other sizes. It is not read, so different vehicles would "
+                    "count as one.",
+                    remedies=[{"columns": {header: vehicle_part(column)}}],
+                )
         return None
 
     @cached_property
@@ -165,11 +178,11 @@ class Sense:
         pairs = [(a, b) for a, b in self._same_day if a.time == b.time]
         far = [(a, b) for a, b in pairs if a.gap(b)[0] > SAME_SIZE_MM]
         is_told = any(layout.has("event") or layout.has_times for layout in self.layouts) if pairs else True
-        repeated = far if is_told or pairs[0][0].event != "inspection" else pairs
-        moments = {(one.wheel, one.day, one.time) for one in self._sample.rows} if repeated else ()
-        if len(repeated) < max(_FEWEST, _MANY * len(moments)):
+        unexplained = [] if is_told else [pair for pair in pairs if pair[0].event == "inspection"]
+        moments = len({(one.wheel, one.day, one.time) for one in self._sample.rows}) if pairs else 0
+        if len(far) < max(_FEWEST, _MANY * moments) and len(unexplained) < max(_FEWEST, moments / 2):
             return None
-        first, second = max(repeated, key=lambda pair: pair[0].gap(pair[1]))
+        first, second = max(pairs, key=lambda pair: pair[0].gap(pair[1]))
         size = first.gap(second)[1]
         words = (
             f"one wheel has several sizes at one time: rows {first.row} and {second.row} give its "
@@ -186,6 +199,20 @@ class Sense:
             advice = f"{advice}; or, if" if advice else f"{again} (which is right only if"
             advice += " each wheel was simply measured again" + (f", {again}" if header else ")")
         return Senseless(words, advice, [self.guesses] if self.guesses else [])
+
+    def _alternating_sizes(self) -> Senseless | None:
+        """With no word in its header to go by, the column may as well name the gauge, so nothing is guessed."""
+        unexplained = (one.header for one in self._unread if one.header not in self.suspects)
+        if not (
+            header := next((one for one in unexplained if self._sizes_follow(one) and not self._parts_a_day(one)), None)
+        ):
+            return None
+        return Senseless(
+            f'wheels\' sizes jump to and fro with "{header}", which is not read, as if they were different wheels.',
+            f"columns = {toml_value({header: 'vehicle_mark'})} (which makes it a part of the vehicle's name; or "
+            '"ignore", if they are the same wheels)',
+            [self.guesses] if self.guesses else [],
+        )
 
     def _sizes_follow(self, header: str) -> bool:
         """Whether a wheel's size leaps when the cell changes, and leaps back when the cell does."""
@@ -209,9 +236,8 @@ class Sense:
             return None
         seen: dict[object, dict[object, set[int]]] = defaultdict(lambda: defaultdict(set))
         for one in self._sample.rows:
-            vehicle, bogie, wheelset, _, axle, _ = one.wheel
-            if one.event == "inspection" and not (bogie or wheelset) and str(axle).isdecimal():
-                seen[vehicle][one.day].add(int(str(axle)))
+            if one.event == "inspection" and one.is_followed_by_place and (axle := str(one.wheel[4])).isdecimal():
+                seen[one.vehicle][one.day].add(int(axle))
         again = {vehicle: list(days.values()) for vehicle, days in seen.items() if len(days) > 1}
         moved = {vehicle: days for vehicle, days in again.items() if _are_shifted(days)}
         # A long vehicle may be measured a half at a time; but then every one has the same axles in the end.
@@ -226,6 +252,17 @@ class Sense:
             "renumber_axles = true (which counts each vehicle's from 1, and is right unless vehicles get turned "
             "round; or false, to keep the numbers)",
         )
+
+
+def _is_leap(step: tuple[Seen, Seen]) -> bool:
+    """Whether wear cannot lead from one row to the next: there is no time for it, or a size has grown."""
+    first, later = step
+    if (first.day, first.time) == (later.day, later.time):
+        return first.sizes != later.sizes
+    if (later.day - first.day).days <= SOON_DAYS:
+        return first.gap(later)[0] > _NOISE_MM
+    size = next((name for name in _SHRINKING if name in first.sizes and name in later.sizes), None)
+    return size is not None and later.sizes[size] - first.sizes[size] > _NOISE_MM
 
 
 def _are_shifted(days: list[set[int]]) -> bool:

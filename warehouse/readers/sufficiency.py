@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from statistics import median
 
-from schemas.dimensions import STAGES
+from schemas.dimensions import STAGES, measurement
 from schemas.errors import FileRefused, Remedy
 from schemas.record import SIDES
 from schemas.settings.sources import SourceSettings
@@ -20,6 +20,7 @@ from warehouse.readers.remarks import READER
 from warehouse.readers.suggest import Suggestion, twins
 
 _ANY_SIZE = "any size of a wheel"
+_DIAMETERS = [measurement("diameter", stage) for stage in STAGES]
 _EXAMPLES = {"vehicle or bogie": "vehicle", _ANY_SIZE: "flange_thickness"}  # of what a header might be read as
 
 
@@ -176,6 +177,12 @@ def _is_by_axle(layout: Layout, likely: set[str]) -> bool:
 
 def _lack(layout: Layout, missing: list[str], suggested: list[Suggestion], file_name: str) -> FileRefused:
     unknown = [column.header[:30] for column in layout.unread]
+    stages = {meaning.stage for _, meaning in layout.used if meaning.is_measured}
+    has_diameters = any(m.is_size for _, m in layout.used) or any(one.looks_like == "diameter" for one in suggested)
+    if missing == _DIAMETERS and "after" not in stages and not (has_diameters or layout.has("event")):
+        words = 'its sizes are all "before", and nothing says that its rows are inspections.'
+        inspections = {"constants": {"event": "inspection"}}
+        return NoTable(words, in_words(inspections), [inspections])
     told = [name for name in missing if name != _ANY_SIZE or "side" not in missing or not twins(layout)]
     words = f"there is no column for {', nor for '.join(told)}"
     words += f" (not understood: {', '.join(unknown[:12])})." if unknown else "."
@@ -204,6 +211,8 @@ def _likeliest(layout: Layout, missing: list[str], suggested: list[Suggestion], 
         lacking.discard("vehicle")
     lacking -= set(columns.values())
     pattern = likely_pattern(file_name, lacking) if lacking and layout.used else None
+    if lacking and not pattern:  # the other guesses cannot be tried
+        return {}
     return {key: value for key, value in (("columns", columns), ("name_pattern", pattern)) if value}
 
 

@@ -170,7 +170,9 @@ def _by_labels(column: Column, layout: Layout) -> Suggestion | None:
     ):
         return _lacking(column, layout, "date")
     if {labels.stage(cell) for cell in cells} == set(STAGES):
-        return _lacking(column, layout, "stage")
+        # A turning needs its diameters: with flanges alone, every row would be quarantined.
+        is_flanges = any(m.is_measured for _, m in layout.used) and not any(m.is_size for _, m in layout.used)
+        return _lacking(column, layout, "stage", sure=not is_flanges)
     if not has_sides and all(map(labels.side, cells)):
         return _lacking(column, layout, "side")
     if not has_sides and not layout.has("side") and all(labels.place(cell).side for cell in cells):
@@ -297,8 +299,8 @@ def _by_meaning(column: Column, layout: Layout) -> Suggestion | None:
     """A column that may change what the rows mean, whether or not the layout lacks anything."""
     cells, words = set(column.sample), concepts(column.header)
     if vehicle_part(column) == "vehicle_section":
-        return Suggestion(column, "vehicle_section", Meaning("vehicle_section"))
-    if not layout.is_staged and _is_later_date(column, layout):
+        return Suggestion(column, "vehicle_section")
+    if not layout.is_staged and _is_day_of_readings(column, layout):
         return Suggestion(column, "date", Meaning("date"), layout.of("date")[0])
     if len(cells) > _MOST_KINDS or layout.is_mileage:
         return None
@@ -323,14 +325,15 @@ def _by_meaning(column: Column, layout: Layout) -> Suggestion | None:
     return None
 
 
-def _is_later_date(column: Column, layout: Layout) -> bool:
-    """Whether it is the day of a gauge's readings, where the date that is read is that of the last turning."""
+def _is_day_of_readings(column: Column, layout: Layout) -> bool:
+    """Where it says so itself, or the date that is read is that of the last turning."""
     dates = layout.of("date")
-    if len(dates) != 1 or dates[0].is_mapped or not labels.names_a_turning(dates[0].header) or _is_otherwise(column):
+    if len(dates) != 1 or dates[0].is_mapped or dates[0].sample == column.sample or _is_otherwise(column):
         return False
-    return all(is_date(cell) and not cell.isdecimal() for cell in column.sample) and not labels.names_a_turning(
-        column.header
+    is_likelier = parse_header(column.header) == Meaning("inspection_date") or (
+        labels.names_a_turning(dates[0].header) and not labels.names_a_turning(column.header)
     )
+    return is_likelier and all(is_date(cell) and not cell.isdecimal() for cell in column.sample)
 
 
 def _by_identity(column: Column, layout: Layout) -> Suggestion | None:

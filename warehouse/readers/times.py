@@ -28,6 +28,7 @@ def with_time_apart(rows: pl.DataFrame, zone: str | None = None) -> pl.DataFrame
         if name in rows.columns and zone:
             rows = rows.with_columns(pl.coalesce(_in_zone(pl.col(name), zone), name).alias(name))
         if name in rows.columns and ((rows[name].str.len_bytes() > 10).any() or _has_share(rows[name])):
+            rows = rows.with_columns(_with_colons(rows[name]))
             times.append(parse_times(rows[name], alone=False))
             rows = rows.with_columns(pl.col(name).str.strip_chars().str.replace(TIME_OF_DAY, ""))
     return rows.with_columns(time=pl.coalesce(times)) if times else rows
@@ -56,6 +57,12 @@ def _in_zone(text: pl.Expr, zone: str) -> pl.Expr:
     offset = part("hours").fill_null("+00") + part("minutes").fill_null("00")
     moment = pl.concat_str(part("day"), clock, offset, separator=" ").str.to_datetime("%F %T %z", strict=False)
     return moment.dt.convert_time_zone(zone).dt.to_string("%F %T")
+
+
+def _with_colons(cells: pl.Series) -> pl.Series:
+    """After a date, 09.15.00 can only be a clock."""
+    clock = r"(\d) +(\d{1,2})\.(\d\d)\.(\d\d)$"
+    return cells.str.replace(clock, "$1 $2:$3:$4") if cells.head(1000).str.contains(clock).any() else cells
 
 
 def _has_share(cells: pl.Series) -> bool:

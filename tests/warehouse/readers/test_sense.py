@@ -54,6 +54,13 @@ PLAIN = {
     "the last turning's date first": TRUTH.select(Drehdatum=pl.date(2023, 5, 17)).join(
         TRUTH.rename({"date": "Pruefdatum"}), how="cross"
     ),
+    "the last turning's date beside a measurement's": TRUTH.rename({"date": "Measurement date"}).with_columns(
+        pl.date(2023, 5, 17).alias("Reprofiling date"), Status=pl.lit("closed")
+    ),
+    "a depot as the location": TRUTH.with_columns(Location=pl.lit("West shed"), Wheelset=ALONG).drop(
+        "bogie_position", "axle"
+    ),
+    "a clock with points": TRUTH.with_columns(DAY.dt.to_string("%d.%m.%Y 14.05.00")),
     "headers run together": TRUTH.rename({"vehicle": "CARNUMBER", "flange": "flangethicknessmm", "axle": "axleno"}),
     "a system's key beside the vehicle": TRUTH.with_columns(vehicleid=CAR + 90017),
     "Russian sides": TRUTH.with_columns(side=labelled(IS_LEFT.cast(int), "Право", "Лево")),
@@ -109,6 +116,9 @@ def test_a_guess_is_advised_and_saved_but_never_taken_unasked(cause, read, saved
 
 ONLY_THE_DEPOT_KNOWS = {
     "two ends of an axle": side_by_side(TRUTH, "GS", "NGS"),
+    'jump to and fro with "Spolecnost"': written(
+        TRUTH.with_columns(Spolecnost=labelled(CAR % 2, "CDC", "ZSSK"), vehicle=CAR // 2 + 410).drop("diameter")
+    ),
     "which side is odd": written(TRUTH.with_columns(Rad=2 * AXLE - IS_LEFT).drop("side")),
     "numbers the wheels": written(TRUTH.with_columns(Wheel=2 * ALONG - IS_LEFT).drop("side", "axle", "bogie_position")),
     "counted along the train": written(
@@ -161,6 +171,7 @@ def test_a_guess_that_makes_no_sense_is_neither_advised_nor_saved(trap, read, tm
     [
         written(TRUTH.drop("diameter"), flange="Yyz"),
         written(TRUTH.drop("diameter", "date")),
+        written(TRUTH.drop("diameter"), flange=FLANGE),
         written(TRUTH.drop("diameter", "bogie_position")),
         written(TRUTH.drop("diameter", "flange")),
     ],
@@ -180,10 +191,9 @@ CHANGING = {
     "Turned?": TRUTH.with_columns((ROUND == 1).alias("Turned?")),
     "Kind": TRUTH.with_columns(Kind=labelled(ROUND, "installation", "inspection", "inspection")),
     "Flag": TRUTH.with_columns(Flag=pl.when(ROW == 7).then(pl.lit("void"))),
+    "Owner": TRUTH.with_columns(Owner=labelled(ROUND, "AB", "CD", "AB")),  # who signs the sheet, as the sizes show
+    "Section": TRUTH.with_columns(Section=pl.lit("A")),  # another file may have section B
     "Valid": TRUTH.with_columns(Valid=ROW != 7),
-    "Spolecnost": TRUTH.with_columns(Spolecnost=labelled(CAR % 2, "CDC", "ZSSK"), vehicle=CAR // 2 + 410).drop(
-        "diameter"
-    ),
 }
 
 
@@ -208,6 +218,7 @@ HONEST = {
     "a fleet that is renumbered": TRUTH.with_columns(
         Bogie=pl.format("F{}", 2 * CAR + BOGIE), vehicle=CAR + 100 + 100 * (ROUND > 0)
     ),
+    "wheelsets of several owners": TRUTH.with_columns(Owner=labelled(AXLE - 1, "AB", "CD")),
     "a vehicle that is sold": TRUTH.with_columns(Owner=labelled(ROUND, "AB", "CD", "CD")),
     "inspectors by turns": TRUTH.with_columns(Inspector=labelled(ROUND, "AB", "CD", "AB"), Depot=pl.lit("North")),
     "all turned between two rounds": TRUTH.with_columns(WORN - 9 * (ROUND > 0), pl.col("flange") + 3 * (ROUND > 0)),
