@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import zip_longest
 
 import polars as pl
@@ -159,6 +159,7 @@ def meaning_in(source: SourceSettings) -> Callable[[str], Meaning | None]:
     mapped = {header_key(header): target for header, target in source.columns.items()}
     units = {header_key(header): unit for header, unit in source.units.items()}
 
+    @cache
     def meaning(header: str) -> Meaning | None:
         stated, target = parse_header(header), mapped.get(header_key(header))
         if target == IGNORE or not (found := parse_header(target) if target else stated):

@@ -113,7 +113,9 @@ class Sense:
         column, serials = self._column(field), self.rows[field]
         if not column or self.rows["vehicle"].n_unique() < 2 or not 1 < serials.n_unique() <= _MOST_PLACES:
             return None
-        names = sorted(serials.drop_nulls().unique())
+        names = sorted(set(serials.to_list()) - {None})
+        if len(set(zip(serials.to_list(), self.rows["vehicle"].to_list(), strict=True))) <= len(names):
+            return None  # none moves, which spares a small file the query
         shared = shared_serials(self.rows, pl.col(field), field).sort(field)
         if shared.height <= len(names) / 2:
             return None
