@@ -13,8 +13,8 @@ from warehouse.readers.mapping import SourceTable
 
 FEWEST_FILES, USUAL_FILES = 3, 12  # what is usual is learnt from so many before the one in question
 FEWEST_ROWS = 8  # two bogies. Smaller files are corrections, and any of their columns may be empty
-# A file has shrunk if it has less than the first share of the usual rows, and the second of the fewest so far.
-OF_USUAL, OF_FEWEST = 1 / 3, 1 / 2
+SHRUNK_SHARE = 1 / 3  # of the usual rows
+LASTING_FILES = 4  # a lathe has quiet weeks, but no month of them
 FILLED, EMPTY = 0.8, 0.1  # shares of a column's cells
 MOST_DEPOTS = 10  # more numbers than this in one place of a name count weeks or vehicles
 _MONTH = rf"(?i)(?<![a-z])({'|'.join([*calendar.month_name[1:], *calendar.month_abbr[1:]])})(?![a-z])"
@@ -56,8 +56,10 @@ def _pattern(file: str) -> str:
 
 def shrinkage(files: pl.DataFrame) -> Change | None:
     """`files` are one source's, in order of time, with their `source_file`, `last_date` and `rows`."""
-    has_shrunk = (_LARGEST_SINCE < OF_USUAL * _USUAL) & (_LARGEST_SINCE < OF_FEWEST * _FEWEST)
-    return _change(files, "rows", has_shrunk & (_USUAL >= FEWEST_ROWS))
+    since, is_steady = pl.int_range(pl.len(), 0, -1), _FEWEST >= (1 - SHRUNK_SHARE) * _USUAL
+    is_unheard_of = _LARGEST_SINCE < _FEWEST / 2
+    is_no_chance = (is_unheard_of & (is_steady | (since > 1))) | (since >= LASTING_FILES)
+    return _change(files, "rows", (_LARGEST_SINCE < SHRUNK_SHARE * _USUAL) & is_no_chance & (_USUAL >= FEWEST_ROWS))
 
 
 def emptied_columns(profiles: pl.DataFrame, columns: list[str]) -> Iterator[tuple[str, Change]]:

@@ -31,9 +31,10 @@ from wheelwatch.api.workspace import Workspace
 
 SCENARIOS = FLEETS | {"wayside": Scenario(kind="wayside", years=3)}
 WEEKS, VEHICLES, PLANTED_VEHICLES = 52, 50, 3
-LIMIT_MM, PLANTED_MM = 20.0, 18.0  # of flange thickness: below every kind's healthy wheels
+LIMIT_MM, PLANTED_BELOW_MM = 22, 3  # of flange thickness. A fleet whose healthy flanges are thinner gets a lower limit
 CLEARLY_MM = 1.5  # a reading so far from a limit is not the gauge's noise
 _ENTRY = re.compile(r"^\[([^\]]+)\] (\w+) (\w+)\n(.*)$", re.MULTILINE)
+_FLANGES = ["flange_thickness_before_mm", "flange_thickness_after_mm"]
 _PLACE = ["vehicle", "bogie_position"]
 
 
@@ -41,9 +42,9 @@ def run(folder: Path) -> None:
     for kind in os.environ.get("KINDS", " ".join(SCENARIOS)).split():
         tally: Counter = Counter()
         noise: Counter = Counter()
+        print(f" {kind}", flush=True)
         for seed in seeds(1):
             _live_a_year(folder, replace(SCENARIOS[kind], vehicles=VEHICLES, seed=seed), tally, noise)
-        print(f" {kind}")
         show("breaches unsent", f"{tally['unsent']} of {tally['breaches']}", "none", not tally["unsent"])
         show(
             "untrue alerts, summed over the runs",
@@ -58,12 +59,17 @@ def run(folder: Path) -> None:
 
 def _live_a_year(folder: Path, scenario: Scenario, tally: Counter, noise: Counter) -> None:
     start = scenario.end - timedelta(weeks=WEEKS)
-    records, planted = _with_breaches(simulate(scenario).records, start)
+    healthy = pl.concat(
+        [simulate(scenario).records, pl.DataFrame(schema=dict.fromkeys(_FLANGES, pl.Float64))], how="diagonal"
+    )
+    limit = min(LIMIT_MM, healthy.select(pl.min_horizontal(_FLANGES).min().floor()).item())
+    records, planted = _with_breaches(healthy, start, limit - PLANTED_BELOW_MM)
     told_of: set[str] = set()  # wheels in breach, of which a message has come
     breaches: set[str] = set()
     unsent: set[str] = set()
+    faults: dict[str, str] = {}
     with _webhook() as (url, received):
-        settings = f'flange_thickness_min_mm = {LIMIT_MM}\n[routes.hook]\nurl = "{url}"'
+        settings = f'flange_thickness_min_mm = {limit}\n[routes.hook]\nurl = "{url}"'
         workspace = loaded(folder, scenario, records.filter(pl.col("date") <= start), settings)
         for today in (start + timedelta(weeks=week) for week in range(WEEKS + 1)):
             new = records.filter(pl.col("date").is_between(today - timedelta(6), today))
@@ -73,9 +79,9 @@ def _live_a_year(folder: Path, scenario: Scenario, tally: Counter, noise: Counte
             run_steps(workspace, today)
             received.clear()
             send_due(workspace.folder, workspace.settings)
-            alerts, wheels = workspace.snapshot().table("alerts"), _newest_readings(workspace)
+            alerts, wheels = workspace.snapshot().table("alerts"), _newest_readings(workspace, limit)
 
-            below = wheels.filter(pl.col("flange_thickness") < LIMIT_MM)
+            below = wheels.filter(pl.col("inside_mm") < 0)
             sent = [text for body in received for _, rule, _, text in _ENTRY.findall(body) if rule == "limit_breach"]
             told_of = {
                 wheel["wheel"]
@@ -84,12 +90,16 @@ def _live_a_year(folder: Path, scenario: Scenario, tally: Counter, noise: Counte
             }
             sure = set(below.filter("is_sure")["wheel"])
             breaches, unsent = breaches | sure, unsent | (sure - told_of)
+            faults = {wheel: f"unsent on {today}: {wheel}" for wheel in sure - told_of} | faults
 
             standing = alerts.filter(pl.col("rule").is_in(["limit_breach", *DUE_WORK]), pl.col("state") != "resolved")
             tally["standing"] += standing.height
-            tally["untrue"] += sum(_is_untrue(alert, wheels, scenario) for alert in standing.to_dicts())
+            for alert in standing.to_dicts():
+                if _is_untrue(alert, wheels, scenario):
+                    tally["untrue"] += 1
+                    faults.setdefault(alert["id"], f"untrue on {today}: {alert['message']}")
 
-            expected = alerts.filter(pl.col("rule").is_in(DUE_WORK) | pl.col("vehicle").is_in(planted))["id"]
+            expected = alerts.filter(pl.col("rule").is_in(DUE_WORK) | pl.col("message").str.contains_any(planted))["id"]
             for body in received if today > start else []:  # the first run tells of years
                 others = [rule for _, rule, alert, _ in _ENTRY.findall(body) if alert not in expected]
                 tally.update({"messages": 1, "noisy messages": bool(others)})
@@ -97,32 +107,35 @@ def _live_a_year(folder: Path, scenario: Scenario, tally: Counter, noise: Counte
             with workspace.warehouse() as db:
                 for alert in alerts.filter(state="open")["id"]:
                     act(db, alert, "acknowledged", "benchmark")
+    for fault in faults.values():
+        print(f"  {fault}")
     tally.update(breaches=len(breaches), unsent=len(unsent))
 
 
-def _with_breaches(records: pl.DataFrame, start: date) -> tuple[pl.DataFrame, list[str]]:
-    """From one record of a wheel until it is next turned or renewed. Also returns the vehicles."""
+def _with_breaches(records: pl.DataFrame, start: date, size: float) -> tuple[pl.DataFrame, list[str]]:
+    """From one record of a wheel until it is next turned or renewed. Also returns the vehicles, or loose wheelsets."""
     holder = pl.coalesce(pl.col("^(wheelset|bogie)$").cast(pl.String), pl.concat_str(_PLACE, separator="/"))
     is_work = pl.col("event") != "inspection"
     rows = records.sort("date", maintain_order=True).with_columns(
-        wheel=pl.concat_str(holder, "axle", "side", separator="/", ignore_nulls=True), is_work=is_work
+        wheel=pl.concat_str(holder, "axle", "side", separator="/", ignore_nulls=True),
+        is_work=is_work,
+        owner=pl.coalesce("vehicle", holder),
     )
     rows = rows.with_columns(stint=pl.col("is_work").cum_sum().over("wheel"))
     candidates = rows.filter(
         pl.col("date") > start, pl.col("event") != "installation", _standing("flange_thickness").is_not_null()
-    ).drop_nulls("vehicle")
-    vehicles = candidates["vehicle"].unique().sort().head(PLANTED_VEHICLES).to_list()
-    own = candidates.filter(pl.col("vehicle").is_in(vehicles))
-    first = own.unique("vehicle", keep="first")
+    )
+    owners = candidates["owner"].unique().sort().sample(PLANTED_VEHICLES, seed=0).to_list()
+    own = candidates.filter(pl.col("owner").is_in(owners))
+    first = own.unique("owner", keep="first")
     later = own.filter(pl.col("date") > start + timedelta(weeks=WEEKS // 3)).join(first, on="wheel", how="anti")
-    begins = pl.concat([first, later.unique("vehicle", keep="first")]).select("wheel", "stint", begins="date")
+    begins = pl.concat([first, later.unique("owner", keep="first")]).select("wheel", "stint", begins="date")
     is_planted = (pl.col("date") >= pl.col("begins")).fill_null(False)
     rows = rows.join(begins, on=["wheel", "stint"], how="left", maintain_order="left").with_columns(
-        pl.when(is_planted & (pl.col("is_work") == (stage == "after"))).then(PLANTED_MM).otherwise(name).alias(name)
-        for stage in ("before", "after")
-        for name in [f"flange_thickness_{stage}_mm"]
+        pl.when(is_planted & (pl.col("is_work") == (stage == "after"))).then(size).otherwise(name).alias(name)
+        for stage, name in zip(("before", "after"), _FLANGES, strict=True)
     )
-    return rows.select(records.columns), vehicles
+    return rows.select(records.columns), owners
 
 
 def _standing(dimension: str) -> pl.Expr:
@@ -130,20 +143,20 @@ def _standing(dimension: str) -> pl.Expr:
     return pl.when(pl.col("event") == "inspection").then(f"{dimension}_before_mm").otherwise(f"{dimension}_after_mm")
 
 
-def _newest_readings(workspace: Workspace) -> pl.DataFrame:
+def _newest_readings(workspace: Workspace, limit: float) -> pl.DataFrame:
     """A breach `is_sure` if the lathe measured it, or two readings in a row show it."""
-    flange = pl.col("flange_thickness")
+    inside = pl.col("inside_mm")
     return (
         workspace.snapshot()
         .table("records")
-        .with_columns(WHEELSET_KEY, flange_thickness=_standing("flange_thickness"), diameter=_standing("diameter"))
+        .with_columns(WHEELSET_KEY, inside_mm=_standing("flange_thickness") - limit, diameter=_standing("diameter"))
         .sort("wheel", "step")
         .group_by("wheel")
         .agg(
             pl.col("vehicle", "bogie", "wheelset", "wheelset_key", "bogie_position", "axle", "side", "event").last(),
-            pl.col("flange_thickness", "diameter").drop_nulls().last(),
-            is_sure=(flange.last() <= LIMIT_MM - CLEARLY_MM)
-            & ((pl.col("event").last() != "inspection") | (flange.drop_nulls().tail(2).max() < LIMIT_MM)),
+            pl.col("inside_mm", "diameter").drop_nulls().last(),
+            is_sure=(inside.last() <= -CLEARLY_MM)
+            & ((pl.col("event").last() != "inspection") | (inside.drop_nulls().tail(2).max() < 0)),
         )
     )
 
@@ -162,7 +175,7 @@ def _is_untrue(alert: Row, wheels: pl.DataFrame, scenario: Scenario) -> bool:
             is_mended = pl.col("diameter") > (scenario.new_diameter_mm + scenario.scrap_diameter_mm) / 2
             named = pl.col("wheelset_key") == member.key
         elif dimension == "flange_thickness":
-            is_mended = pl.col("flange_thickness") > LIMIT_MM + CLEARLY_MM
+            is_mended = pl.col("inside_mm") > CLEARLY_MM
             is_mended &= (pl.col("event") != "inspection") | (alert["rule"] == "limit_breach")
             named = pl.col("wheel") == wheel
         else:

@@ -8,6 +8,7 @@ from schemas.checks.check import declared
 from schemas.checks.clashes import CORRECTED
 from schemas.checks.file import EMPTY_ODOMETER
 from schemas.checks.halves import HALF_RECORD
+from schemas.checks.merged import MERGED_WHEELS
 from schemas.dates import days_between
 from schemas.identity import fleet_setting
 from schemas.settings.section import Section
@@ -31,7 +32,7 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     files = view.table(Files)
     per_file = (
         faults.filter(~is_doubt)
-        .sort("severity", "row_id", "rule")
+        .sort("severity", rule != MERGED_WHEELS.name, "row_id", "rule")
         .group_by("file_id")
         .agg(
             *(_if_the_only(name) for name in ("fleet", "vehicle", "bogie", "bogie_key")),
@@ -71,7 +72,8 @@ def _faulty_file(file: Row) -> Signal:
         About.of(file | {"month_only": False}),
         file["loaded_at"].date(),
         {"quarantined": file["errors"], "warned": file["faulty"] - file["errors"], "rules": file["rules"]},
-        "warning" if file["errors"] else "info",
+        # Wheels that count as one can hide a worn one, though no row is lost.
+        "warning" if file["errors"] or MERGED_WHEELS.name in file["rules"] else "info",
         advice=f"`wheelwatch export {table}` has the details.",
     )
 
@@ -87,7 +89,7 @@ RULE: Rule[Section] = Rule(
     "data_quality",
     label="Data quality",
     topic=Topic.FEED,
-    severity="warning; info if no row is quarantined or unread",
+    severity="warning; info if no row is quarantined, unread or merged with another wheel's",
     raised_when="A file has faulty rows or seems partly unread, or one in the inbox cannot be read",
     ending="The rows were corrected, accepted or withdrawn.",
     ending_is_news=True,

@@ -3,12 +3,13 @@
 from datetime import timedelta
 
 import numpy as np
+import polars as pl
 import pytest
 
 from alerts.detect import detect
 from alerts.rule import WorkspaceView
 from alerts.rules.stale_feed import RULE
-from alerts.sources import source_names
+from alerts.sources import shrinkage, source_names
 from schemas.settings import Settings
 from tests.support.readings import WHEELS, day
 from tests.support.records import write_rows
@@ -76,6 +77,15 @@ def test_a_fault_that_lasts_stays_and_a_renamed_export_has_not_stopped(findings)
 
 def test_when_all_stop_together_that_is_one_alert(findings):
     assert sorted(findings(WEEKS - 1, days_later=20)) == ["empties", "fleet", "stops"]
+
+
+def test_an_uneven_export_may_have_a_quiet_week_but_not_a_quiet_month():
+    def first_small(*later):
+        rows = [72, 104, 340, 44, 160, 56, 252, *later]
+        files = pl.DataFrame({"rows": rows}).with_row_index("source_file").with_columns(last_date=day(0))
+        return (change := shrinkage(files)) and change.first
+
+    assert [first_small(8), first_small(8, 8), first_small(30, 30, 30), first_small(*[30] * 4)] == [None, 7, None, 7]
 
 
 @pytest.mark.parametrize(
