@@ -103,15 +103,10 @@ class _Attempt(NamedTuple):
 
 class _Sending:
     def __init__(self, workspace: Folder, settings: WorkspaceSettings, now: datetime, retry: bool) -> None:
-        self._workspace, self._settings, self._retry = workspace, settings, retry
-        self._start, self._started = now, time.monotonic()
+        self._workspace, self._settings, self.now, self._retry = workspace, settings, now, retry
+        self._started = time.monotonic()
         self._one_writer = threading.Lock()
         self._sent: dict[str, set[str]] = {}  # the notices, for each route that was tried
-
-    @property
-    def now(self) -> datetime:
-        """It runs on, as a pause that a server asks for counts from its answer."""
-        return self._start + timedelta(seconds=time.monotonic() - self._started)
 
     @contextmanager
     def writing(self) -> Iterator[Database]:
@@ -189,4 +184,6 @@ class _Sending:
             deliveries.update_dispatches(db, attempt.going)
 
     def _note(self, db: Database, dispatches: DataFrame[Dispatches], failure: Failure | None) -> None:
+        if failure and failure.wait:  # it counts from the answer, and `now` is when the sending began
+            failure = replace(failure, wait=failure.wait + timedelta(seconds=time.monotonic() - self._started))
         deliveries.update_dispatches(db, retries.tried(dispatches, failure, self.now))
