@@ -32,6 +32,7 @@ from wheelwatch.api.workspace import Workspace
 SCENARIOS = FLEETS | {"wayside": Scenario(kind="wayside", years=3)}
 WEEKS, VEHICLES, PLANTED_VEHICLES = 52, 50, 3
 LIMIT_MM, PLANTED_BELOW_MM = 22, 3  # of flange thickness. A fleet whose healthy flanges are thinner gets a lower limit
+THICKEST_MM = 33  # the upper limit, which a gauge's slip can pass too
 CLEARLY_MM = 1.5  # a reading so far from a limit is not the gauge's noise
 _ENTRY = re.compile(r"^\[([^\]]+)\] (\w+) (\w+)\n(.*)$", re.MULTILINE)
 _FLANGES = ["flange_thickness_before_mm", "flange_thickness_after_mm"]
@@ -149,12 +150,17 @@ def _newest_readings(workspace: Workspace, limit: float) -> pl.DataFrame:
     return (
         workspace.snapshot()
         .table("records")
-        .with_columns(WHEELSET_KEY, inside_mm=_standing("flange_thickness") - limit, diameter=_standing("diameter"))
+        .with_columns(
+            WHEELSET_KEY,
+            flange_mm=_standing("flange_thickness"),
+            inside_mm=_standing("flange_thickness") - limit,
+            diameter=_standing("diameter"),
+        )
         .sort("wheel", "step")
         .group_by("wheel")
         .agg(
             pl.col("vehicle", "bogie", "wheelset", "wheelset_key", "bogie_position", "axle", "side", "event").last(),
-            pl.col("inside_mm", "diameter").drop_nulls().last(),
+            pl.col("flange_mm", "inside_mm", "diameter").drop_nulls().last(),
             is_sure=(inside.last() <= -CLEARLY_MM)
             & ((pl.col("event").last() != "inspection") | (inside.drop_nulls().tail(2).max() < 0)),
         )
@@ -175,7 +181,7 @@ def _is_untrue(alert: Row, wheels: pl.DataFrame, scenario: Scenario) -> bool:
             is_mended = pl.col("diameter") > (scenario.new_diameter_mm + scenario.scrap_diameter_mm) / 2
             named = pl.col("wheelset_key") == member.key
         elif dimension == "flange_thickness":
-            is_mended = pl.col("inside_mm") > CLEARLY_MM
+            is_mended = (pl.col("inside_mm") > CLEARLY_MM) & (pl.col("flange_mm") < THICKEST_MM - CLEARLY_MM)
             is_mended &= (pl.col("event") != "inspection") | (alert["rule"] == "limit_breach")
             named = pl.col("wheel") == wheel
         else:
