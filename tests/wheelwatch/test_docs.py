@@ -6,6 +6,7 @@ import tomllib
 
 import pytest
 import typer
+from typer.testing import CliRunner
 
 import wheelwatch
 from alerts.rules import RULES
@@ -48,6 +49,14 @@ def test_each_commands_help_ends_with_an_example_that_parses(path):
     words = shlex.split(COMMANDS[path].epilog.splitlines()[-1])[1:]
     assert tuple(words[: len(path)]) == path
     assert COMMANDS[path].make_context(path[-1], words[len(path) :]).args == []
+
+
+@pytest.mark.parametrize("group", [[], ["alerts"], ["fit"], ["plan"]], ids=" ".join)
+def test_each_commands_one_line_help_is_a_whole_sentence_in_80_columns(group):
+    shown = CliRunner().invoke(app, [*group, "--help"], terminal_width=78).output
+    lines = shown.partition("Commands:\n")[2].splitlines()
+    assert lines
+    assert [line for line in lines if line.endswith("...") or not line.endswith(".")] == []
 
 
 def test_every_command_alert_rule_table_and_public_name_is_documented():

@@ -17,7 +17,7 @@ from wheelwatch.cli.options import (
 )
 from wheelwatch.cli.terminal import complain, say
 
-app = command_group("Work with alerts.")
+app = command_group("List, acknowledge, silence, resolve or test alerts.")
 
 Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="Ids from `alerts list`, or the start of each.")]
 
@@ -73,7 +73,7 @@ def list_alerts(
 
 @app.command()
 def ack(ids: Ids, note: NoteOption = None, by: ByOption = None, workspace: WorkspaceOption = None) -> None:
-    """Acknowledge alerts: someone has seen them and is dealing with them."""
+    """Acknowledge alerts that someone is dealing with."""
     for alert in ids:
         open_workspace(workspace).acknowledge(alert, note, by=by)
         say(f"{alert} is acknowledged.")

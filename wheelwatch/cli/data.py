@@ -70,7 +70,7 @@ def report(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Write the fleet summary as one self-contained HTML file, to mail or print."""
+    """Write the fleet's summary as one HTML file. The file is self-contained, to mail or print."""
     from wheelwatch.presentation.report import html_report
 
     output.write_text(html_report(open_workspace(workspace), fleet), encoding="utf-8")
@@ -150,7 +150,10 @@ def simulate(
         Path | None, typer.Option("--workspace", "-w", metavar="DIR", help="Put it in this workspace's inbox.")
     ] = None,
 ) -> None:
-    """Write a seeded, simulated fleet, with its planted faults listed beside it."""
+    """Write the records of a simulated fleet.
+
+    The same seed gives the same fleet. Its planted faults are listed beside it.
+    """
     from models.simulation import HazardShift, Scenario, WearShift
     from wheelwatch.api.demo import write_simulation
 

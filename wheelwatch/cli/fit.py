@@ -46,7 +46,10 @@ def paths(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Seven degradation paths, ranked per wheel and per fleet, with projected lives."""
+    """Fit wear curves to wheels, and project their lives.
+
+    Seven degradation paths are ranked per wheel and per fleet.
+    """
     from wheelwatch.api.analysis import fit_paths
     from wheelwatch.cli.results import Output, say_frame
 
@@ -98,7 +101,10 @@ def frailty(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Bayesian shared gamma-frailty regression. Exits with 1 if the fit is not sound."""
+    """Find which bogies or vehicles fail sooner than others.
+
+    This is a Bayesian shared gamma-frailty regression. It exits with 1 if the fit is not sound.
+    """
     from wheelwatch.api.analysis import fit_frailty
     from wheelwatch.cli.results import Output, say_frame
 
@@ -175,7 +181,10 @@ def classical(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Weibull log-linear regression, and three-parameter Weibull and lognormal fits."""
+    """Fit Weibull and lognormal models to lives.
+
+    These are a Weibull log-linear regression, and three-parameter Weibull and lognormal fits.
+    """
     from math import exp
 
     from wheelwatch.api.analysis import fit_classical
@@ -236,7 +245,7 @@ def factors(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Two-factor analysis of variance of lives."""
+    """Test whether lives differ by each of two factors. This is a two-factor analysis of variance."""
     from wheelwatch.api.analysis import two_factor_analysis
     from wheelwatch.cli.results import Output, say_frame
 
@@ -259,7 +268,10 @@ def backtest(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Replay the history: how right were the forecasts of scrapping and of readings, beside simple rules?"""
+    """Measure the forecasts on your own history.
+
+    Past forecasts of scrapping and of readings are set beside what happened, and beside simple rules.
+    """
     from wheelwatch.api import analysis
     from wheelwatch.cli.results import Output
 
@@ -314,7 +326,7 @@ def wear(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """The wear, damage and cut models of the cost study, fitted to the workspace."""
+    """Fit the cost study's models to your records. These are its models of wear, of damage and of the cut."""
     import tomli_w
 
     from wheelwatch.api.planning import fit_study

@@ -24,7 +24,7 @@ def demo(
         "wheelwatch-demo"
     ),
 ) -> None:
-    """Run the whole job on real Malmbanan records and on two simulated fleets."""
+    """Run the whole job on sample records. They are the real Malmbanan records and two simulated fleets."""
     from wheelwatch.api.demo import SCENARIO, finish_demo, prepare_demo
     from wheelwatch.cli.summary import say_kpis, say_loaded, say_outcome
 
@@ -43,7 +43,7 @@ def demo(
 
 @app.command()
 def init(workspace: WorkspaceOption = None) -> None:
-    """Make a workspace with a commented settings file and a blank record template."""
+    """Make a workspace. It gets a commented settings file and a blank record template."""
     from flows.workspace import create, read_settings
     from warehouse.folder import TEMPLATE_FILE
     from wheelwatch.cli.summary import command
@@ -72,7 +72,7 @@ def check(
         ),
     ] = False,
 ) -> None:
-    """Show how files would be read and what is wrong in them. Stores no records."""
+    """Show how files would be read, and what is wrong in them. No records are stored."""
     from warehouse.readers.reading import Reading
     from wheelwatch.cli.summary import say_loaded, say_readings
 
@@ -99,7 +99,7 @@ def load(
         bool, typer.Option("--confirm", help="Let a cumulative file or a database drop or rewrite much of the history.")
     ] = False,
 ) -> None:
-    """Check and store records, and update the KPIs. No models, no alerts."""
+    """Check and store records, and update the KPIs. No models are fitted and no alerts are raised."""
     with progress():
         result = open_workspace(workspace).load(*files or [], as_of=as_of, confirm=confirm)
     from wheelwatch.cli.summary import say_loaded
@@ -110,7 +110,10 @@ def load(
 
 @app.command()
 def run(files: Files = None, workspace: WorkspaceOption = None, as_of: AsOfOption = None) -> None:
-    """Run the whole job once: load, KPIs, models, alerts, notifications, snapshot."""
+    """Run the whole job once, from loading to sending alerts.
+
+    It loads the files, updates the KPIs, fits the models, raises and sends alerts, and publishes the results.
+    """
     from wheelwatch.cli.summary import say_run
 
     place = open_workspace(workspace)
@@ -127,7 +130,10 @@ def serve(
     host: HostOption = None,
     page: Annotated[bool, typer.Option(help="Also start the status page.")] = True,
 ) -> None:
-    """Run the job on the schedule in the settings, with the status page, until stopped."""
+    """Run the job on a schedule, and serve the status page.
+
+    The schedule is in the settings. It goes on until it is stopped.
+    """
     from contextlib import ExitStack
     from datetime import UTC, datetime
 

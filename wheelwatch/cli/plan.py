@@ -38,7 +38,10 @@ def interval(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """The maintenance interval, as gamma-percent lives in km (Cang & Tuan 2012)."""
+    """Find the distance that wheels run before a wear limit.
+
+    The maintenance interval is given as gamma-percent lives in km (Cang & Tuan 2012).
+    """
     from wheelwatch.api.planning import plan_interval
     from wheelwatch.cli.results import Output, say_frame
 
@@ -79,7 +82,10 @@ def cost(
     plot: PlotOption = None,
     _: Annotated[Path | None, typer.Option("--workspace", "-w", hidden=True)] = None,  # every command takes it
 ) -> None:
-    """The life-cycle cost of every strategy at every interval (Andrade & Stow 2017)."""
+    """Compare the life-cycle costs of turning strategies.
+
+    Every strategy is costed at every interval (Andrade & Stow 2017).
+    """
     from wheelwatch.api.planning import PAPER_STUDY, plan_cost
     from wheelwatch.cli.results import Output
 
@@ -139,7 +145,7 @@ def _percent(row: dict[str, float], name: str) -> str:
 def policy(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
-    """Search for the fleet's cheapest turning interval and alert diameter within the limits."""
+    """Find the cheapest turning interval and alert diameter. The search keeps within the fleet's limits."""
     from schemas.wording import roughly
     from wheelwatch.api.planning import plan_policy
     from wheelwatch.cli.results import Output, say_frame
@@ -166,7 +172,7 @@ def policy(
 def waste(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
-    """Avoidable metal per lathe and per operator."""
+    """Show the avoidable metal per lathe and per operator."""
     from wheelwatch.api.planning import avoidable_metal
     from wheelwatch.cli.results import Output
 
@@ -209,7 +215,10 @@ def outlook(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """What each wheel will measure on a day if it is not turned first, and its chance of being out of limits."""
+    """Forecast what each wheel will measure on a day.
+
+    It assumes that the wheel is not turned first, and gives its chance of being out of limits.
+    """
     from wheelwatch.api.planning import plan_outlook
     from wheelwatch.cli.results import Output, say_frame
     from wheelwatch.presentation.exports import format_of, to_bytes
@@ -254,7 +263,10 @@ def worklist(
     fleet: FleetOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """The wheelsets that are due in the coming weeks: turn, economic turn, renew or measure again, and why."""
+    """List the wheelsets that are due in the coming weeks.
+
+    Each has its reason and its job: turn, economic turn, renew or measure again.
+    """
     from wheelwatch.api.planning import work_list
     from wheelwatch.cli.results import Output, say_frame
     from wheelwatch.presentation.exports import format_of, to_bytes

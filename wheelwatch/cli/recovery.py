@@ -17,7 +17,7 @@ def backup(
     file: Annotated[Path | None, typer.Argument(help="Default: wheelwatch-backup-DATE-TIME.zip.")] = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Write the settings, the archive and the warehouse to one zip file."""
+    """Save the workspace to one zip file. It holds the settings, the archive and the warehouse."""
     file = file or Path(f"wheelwatch-backup-{datetime.now():%Y%m%d-%H%M%S}.zip")
     with progress():
         open_workspace(workspace).backup(file)

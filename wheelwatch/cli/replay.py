@@ -34,7 +34,10 @@ def replay(
     ] = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Show the alerts that today's settings would have raised in the past. Stores and sends nothing."""
+    """Show the alerts that today's settings would have raised.
+
+    It goes through the past records. Nothing is stored or sent.
+    """
     from wheelwatch.api import replay as api
     from wheelwatch.presentation.exports import format_of, to_bytes
 
