@@ -26,7 +26,9 @@ def with_limits(wheels: pl.DataFrame, dimension: str, limits: Limits) -> pl.Data
     """Add `min_mm` and `max_mm`, as far as the dimension has them."""
     applies = ~(pl.col("is_other_size") & (dimension == "diameter"))
     return wheels.with_columns(
-        pl.when(applies).then(limits.mm(dimension, bound, pl.col("diameter_mm"))).alias(f"{bound}_mm")
+        pl.when(applies & limits.holds_for(dimension, bound, pl.col("mm")))
+        .then(limits.mm(dimension, bound, pl.col("diameter_mm")))
+        .alias(f"{bound}_mm")
         for bound in DIMENSIONS[dimension].bounds
     )
 

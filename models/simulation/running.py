@@ -84,7 +84,7 @@ class RunningFleet:
         is_running = ~self.is_idle[self.train] & (day < self.last_day)
         km = self.pace * is_running
         self._wear(km * (1 - 0.2 * cold) * np.exp(self.fleet_drift), self._flange_factor(today)[:, None])
-        pressure = self.frailty * np.exp(scenario.winter_hazard * cold)
+        pressure = self.frailty * scenario.seasonal_hazard(today)
         if (shift := scenario.shift) and today >= shift.start:
             pressure = pressure * np.where(shift.bogie is None or self.places // 2 == shift.bogie, shift.factor, 1)
         before = (self.run / scenario.scale_km) ** scenario.shape
