@@ -8,8 +8,8 @@ from alerts.rules import RULES
 from alerts.settings import AlertSettings
 from alerts.signal import Signal
 from models.fleet.history import FleetHistory
-from schemas.progress import report, report_failure
-from schemas.stamp import stamp_of
+from models.progress import report, report_failure
+from warehouse.stamp import stamp_of
 from warehouse.stores.alerts import has_expired_silence
 
 

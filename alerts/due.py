@@ -6,12 +6,12 @@ from datetime import date
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.wording import counted
 from models.planning.work_list import due_wheelsets
 from schemas.settings.fleets import FleetSettings
 from schemas.table import Row
 from schemas.tables.condition import Condition
 from schemas.tables.models import Forecasts
-from schemas.wording import counted
 
 WEEKS = 6
 

@@ -12,8 +12,8 @@ from pandera.typing.polars import DataFrame
 
 from alerts.members import Member, members_from_json
 from alerts.signal import Signal
+from kpi.settings import KpiSettings
 from models.fleet.history import FleetHistory
-from schemas.settings import Settings
 from schemas.settings.section import Section
 from schemas.table import Model, Row, Table
 from schemas.tables.alerts import Alerts
@@ -38,7 +38,7 @@ class Topic(IntEnum):
 @dataclass(frozen=True)
 class WorkspaceView:
     db: Database
-    settings: Settings
+    settings: KpiSettings
     as_of: date
     failed_steps: dict[str, str]  # so far in this run, with the cause
     steps_to_come: tuple[str, ...] = ()
@@ -62,7 +62,7 @@ class FleetView:
     name: str
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> KpiSettings:
         return self.workspace.settings
 
     @property

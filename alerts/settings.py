@@ -5,7 +5,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from alerts.rules import RULES
-from schemas.settings import Settings
+from kpi.settings import KpiSettings
+from schemas.checks import CHECKS
 from schemas.settings.section import Section
 from schemas.tables.alerts import Severity
 
@@ -46,9 +47,18 @@ class RouteSettings(Section):
         return names
 
 
-class WorkspaceSettings(Settings):
+class WorkspaceSettings(KpiSettings):
     alerts: AlertSettings = AlertSettings()
     routes: dict[str, RouteSettings] = Field(default={})
+
+    @model_validator(mode="after")
+    def _checks_exist(self) -> Self:
+        for name, severity in self.checks.items():
+            if name not in CHECKS:
+                raise ValueError(f"checks.{name} is not a check. The checks are {', '.join(CHECKS)}")
+            if CHECKS[name].fixed and severity != CHECKS[name].severity:
+                raise ValueError(f"checks.{name} cannot be changed: such a row cannot be made into a record")
+        return self
 
     @model_validator(mode="after")
     def _fleets_exist(self) -> Self:

@@ -9,7 +9,7 @@ from datetime import date
 import polars as pl
 
 from schemas.settings import Settings
-from warehouse.readers.mapping import SourceTable
+from warehouse.readers.layout.mapping import SourceTable
 
 FEWEST_FILES, USUAL_FILES = 3, 12  # what is usual is learnt from so many before the one in question
 FEWEST_ROWS = 8  # two bogies. Smaller files are corrections, and any of their columns may be empty

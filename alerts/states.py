@@ -15,8 +15,8 @@ from datetime import date
 
 from alerts.members import Member
 from alerts.signal import Signal
+from kpi.wording import listed
 from schemas.tables.alerts import SEVERITIES, AlertState, NoticeKind, Severity
-from schemas.wording import listed
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ import polars as pl
 
 from alerts.members import Member, members_from_json
 from alerts.rule import FleetView, WorkspaceView
+from kpi.wording import listed
 from schemas.dimensions import DIMENSIONS
 from schemas.table import Row
 from schemas.tables.alerts import Severity
 from schemas.tables.condition import Gauges
 from schemas.tables.stock import Retirements
-from schemas.wording import listed
 
 # A wheel that has been told of stays in its alert while it is within this many of the gauge's standard deviations of
 # the limit. Only one reading in forty of a wheel that is at the limit falls further inside.

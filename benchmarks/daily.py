@@ -12,7 +12,7 @@ from benchmarks.measure import WHEELWATCH, new_workspace, process, show, show_ra
 from benchmarks.release import RELEASE, released_command
 from models.simulation import Scenario, simulate
 from warehouse.folder import Folder
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 
 FIRST, DAY, QUIET = "first run", "a day's records", "nothing new, a day later"
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from benchmarks.measure import new_workspace, show
 from benchmarks.simulated import seeds
-from models.fleet.backtest import Backtest
+from models.forecasting.backtest import Backtest
 from models.simulation import Scenario, simulate
 from wheelwatch.api.analysis import backtest
 

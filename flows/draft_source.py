@@ -17,10 +17,10 @@ from schemas.settings.toml import explain, toml_value
 from schemas.tables.records import ReadRows
 from schemas.vocabulary.headers import parse_header
 from warehouse.folder import Folder
-from warehouse.readers.formats import open_file
-from warehouse.readers.mapping import SourceTable
-from warehouse.readers.reading import Reading
-from warehouse.readers.remarks import Remarks
+from warehouse.readers.formats.remarks import Remarks
+from warehouse.readers.layout.mapping import SourceTable
+from warehouse.readers.opening import open_file
+from warehouse.readers.parsing import Reading
 
 SAMPLE_ROWS = 5
 GUESSED = "a guess: check it"

@@ -9,17 +9,17 @@ from pandera.typing.polars import DataFrame
 
 from flows.workspace import read_settings
 from models.condition.fleet import ConditionModel, FleetCondition
-from models.fleet.fitting import FleetModels, fit_fleet
 from models.fleet.history import FleetHistory
+from models.forecasting.fitting import FleetModels, fit_fleet
 from schemas.settings import Settings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
-from schemas.stamp import stamp_of
 from schemas.tables.condition import Condition, GaugeRecords, Gauges
 from schemas.tables.history import WheelStates
 from schemas.tables.stock import Retirements
 from warehouse.database import Database, open_warehouse
 from warehouse.folder import Folder
+from warehouse.stamp import stamp_of
 from warehouse.stores import tables
 from warehouse.stores.condition import store_condition
 from warehouse.stores.history import fleet_histories, gauge_records, newest_records

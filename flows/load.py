@@ -12,11 +12,8 @@ import polars as pl
 
 from flows.poll import note_answers, polling
 from flows.workspace import create, read_settings
-from kpi.ledger import update_ledger
-from kpi.roll_ups import update_roll_ups
-from kpi.targets import update_targets
+from kpi.settings import KpiSettings
 from schemas.errors import FileRefused
-from schemas.settings import Settings
 from schemas.tables.records import Files, Refusals
 from warehouse.backup import copy_warehouse
 from warehouse.database import Database, open_warehouse, refuse_lost
@@ -30,10 +27,11 @@ from warehouse.ingest.intake import Arrival, Intake, name_of
 from warehouse.ingest.removal import remove_files
 from warehouse.ingest.review import review, start_afresh
 from warehouse.migrate import is_current
-from warehouse.publish import publish
-from warehouse.readers.reading import Reading
+from warehouse.readers.parsing import Reading
+from warehouse.snapshot.publish import publish
 from warehouse.stores import tables
 from warehouse.stores.files import findings_in
+from warehouse.stores.kpis import update_ledger, update_roll_ups, update_targets
 from warehouse.stores.stock import has_serials, update_stock
 
 _LARGE_BYTES = 20_000_000
@@ -117,7 +115,7 @@ def check(
         with open_warehouse(tried_on) as db, db.transaction(keep=False):
             Intake(db, workspace, settings).catch_up()
             arrivals = Intake(db, scratch, settings).take(files, _today(as_of), on_read)
-            if not db.ledger.is_whole():
+            if not db.parts.is_whole():
                 start_afresh(db)
             review(db, settings)
             return _result(db, settings, arrivals, [], in_full=True)
@@ -127,9 +125,9 @@ def _size(path: Path) -> int:
     return path.stat().st_size if path.is_file() else 0
 
 
-def refresh(db: Database, settings: Settings) -> None:
+def refresh(db: Database, settings: KpiSettings) -> None:
     """Judge the wheels whose rows changed and recompute their KPIs."""
-    if not db.ledger.is_whole():
+    if not db.parts.is_whole():
         with db.transaction():  # so that nothing ever reads half a ledger
             start_afresh(db)
             refresh(db, settings)
@@ -142,7 +140,7 @@ def refresh(db: Database, settings: Settings) -> None:
         clear_of_suspicion(db)
 
 
-def refuse_if_none_is_readable(files: Sequence[Path], settings: Settings) -> None:
+def refuse_if_none_is_readable(files: Sequence[Path], settings: KpiSettings) -> None:
     """Raise the refusals now, before a workspace is created or a server started for nothing."""
 
     def read(path: Path) -> None:
@@ -166,7 +164,7 @@ def _today(as_of: date | None) -> date:
 
 
 def _refresh_without_failing_files(
-    db: Database, workspace: Folder, settings: Settings, arrivals: list[Arrival]
+    db: Database, workspace: Folder, settings: KpiSettings, arrivals: list[Arrival]
 ) -> list[Arrival]:
     """A file with which the code fails is taken out of the warehouse and the archive, and its arrival is a refusal."""
     archive = Archive(workspace)
@@ -214,7 +212,7 @@ def _tidy_inbox(db: Database, arrivals: list[Arrival]) -> None:
 
 
 def _result(
-    db: Database, settings: Settings, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False
+    db: Database, settings: KpiSettings, arrivals: list[Arrival], still_copying: list[str], in_full: bool = False
 ) -> LoadResult:
     """With `in_full`, a file that was loaded before is reported as it stands, not as all repeats."""
     counts = {row["file_id"]: row for row in tables.read(db, Files).iter_rows(named=True)} if arrivals else {}

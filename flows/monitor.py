@@ -18,8 +18,8 @@ from flows.runtime.page_address import with_running_page
 from flows.runtime.runners import started
 from flows.steps import RunResult
 from flows.workspace import read_settings, settings_for_run
+from models.progress import report, report_failure
 from schemas.errors import SettingsError, WheelwatchError
-from schemas.progress import report, report_failure
 from schemas.settings import Settings
 from warehouse.folder import Folder
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from schemas.progress import report
+from models.progress import report
 from schemas.settings import Settings
 from schemas.settings.sources import batch_prefix
 from schemas.table import Row

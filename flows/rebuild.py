@@ -18,8 +18,8 @@ from warehouse.folder import Folder, move
 from warehouse.ingest.archive import Action, Archive
 from warehouse.ingest.fixity import lost_files, receipts_of, receipts_of_stored, words_for
 from warehouse.ingest.intake import Intake
-from warehouse.publish import publish
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.publish import publish
+from warehouse.snapshot.reader import Snapshot
 from warehouse.stores import tables
 
 # What people did and what was sent, which no source file holds.

@@ -14,8 +14,8 @@ from alerts.settings import WorkspaceSettings
 from flows import fitting
 from flows.load import refresh
 from flows.workspace import read_settings
+from models.progress import as_steps, report_failure
 from schemas.errors import UsageError
-from schemas.progress import as_steps, report_failure
 from schemas.tables.alerts import Alerts
 from warehouse.backup import copy_warehouse
 from warehouse.database import open_warehouse

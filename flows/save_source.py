@@ -11,9 +11,9 @@ from flows.workspace import create, read_settings
 from schemas.errors import FileRefused, Remedy
 from warehouse.folder import Folder, write_atomically
 from warehouse.ingest.inbox import named_files
-from warehouse.readers.advice import MOST_ROUNDS, merged
-from warehouse.readers.mapping import SourceTable
-from warehouse.readers.reading import Reading
+from warehouse.readers.layout.advice import MOST_ROUNDS, merged
+from warehouse.readers.layout.mapping import SourceTable
+from warehouse.readers.parsing import Reading
 
 
 def save_sources(workspace: Folder, paths: Sequence[Path]) -> list[str]:

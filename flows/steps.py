@@ -24,7 +24,7 @@ from schemas.tables.alerts import Alerts, Runs
 from warehouse.database import open_warehouse
 from warehouse.exports import export_all
 from warehouse.folder import Folder
-from warehouse.publish import publish
+from warehouse.snapshot.publish import publish
 from warehouse.stores import tables
 from warehouse.stores.deliveries import failing_dispatches, wind_back
 from warehouse.stores.runs import latest_day, log_run

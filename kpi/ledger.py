@@ -3,7 +3,9 @@
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from schemas.arithmetic import rounded, total
+from kpi.arithmetic import rounded, total
+from kpi.rates import IS_RATED
+from kpi.wear import DELTAS, turnings
 from schemas.checks.order import FIRST_DIAMETER
 from schemas.dates import days_between
 from schemas.identity import fleet_setting
@@ -11,9 +13,6 @@ from schemas.record import AFTER, BEFORE, IS_TURNING
 from schemas.settings import Settings
 from schemas.tables.ledger import Entries, Stints
 from schemas.tables.records import Records
-from schemas.wear import DELTAS, turnings
-from schemas.wear_rate import IS_RATED
-from warehouse.database import Database
 
 JUMP_MM = 2  # a flange that reads so much thicker than last time was turned or misread; gauges err by tenths
 
@@ -22,8 +21,8 @@ _LIFE = pl.col("life_number")  # counts the lives of all the wheels
 _OPENS_A_LIFE = _LIFE.ne_missing(_LIFE.shift())
 
 
-def update_ledger(db: Database, settings: Settings, wheels: pl.Series, records: DataFrame[Records]) -> None:
-    """`records` are all of those wheels', each wheel's together and in order."""
+def ledger_of(records: DataFrame[Records], settings: Settings) -> tuple[DataFrame[Entries], DataFrame[Stints]]:
+    """`records` are all those of some wheels, each wheel's together and in order."""
     starts = (pl.col("step") == 1) | (pl.col("life") != pl.col("life").shift())
     rows = records.with_columns(life_number=starts.cum_sum())
     entries = rows.with_columns(
@@ -31,8 +30,7 @@ def update_ledger(db: Database, settings: Settings, wheels: pl.Series, records: 
         *_on_some(rows, ~_IS_INSPECTION | pl.col("after_gap") | _FLANGE_SEEN.is_not_null(), _flange_wear(settings)),
         last_diameter_mm=pl.when(FIRST_DIAMETER.is_null()).then(_last_known(FIRST_DIAMETER)),
     )
-    db.ledger.replace(Entries, wheels, entries)
-    db.ledger.replace(Stints, wheels, _stints(entries))
+    return Entries.of(entries), Stints.of(_stints(entries))
 
 
 def _on_some(rows: pl.DataFrame, counts: pl.Expr, columns: dict[str, pl.Expr]) -> list[pl.Series]:

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from schemas.kpis import KPIS, Kpi
+from kpi.definitions import KPIS, Kpi
 from schemas.tables.trends import Trends
 
 MONTHS = 3

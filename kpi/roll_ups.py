@@ -1,65 +1,97 @@
-"""Keeping the figures of visits, bogies, vehicles and fleets in step with the ledger."""
+"""The figures of wear of many turnings together: of a life, a bogie, a vehicle and a fleet."""
+
+from dataclasses import dataclass
 
 import polars as pl
 
-from schemas.arithmetic import mean, rounded, total
+from kpi.arithmetic import rounded, rounded_exactly, share, total
+from kpi.rates import rate
 from schemas.table import Table
-from schemas.tables.ledger import Bogies, Fleets, MetalLost, Stints, Vehicles, Visits, Wear
-from schemas.visits import visit_number
-from schemas.wear import MEANS_AND_RATES, SUMS, rolled_up
-from warehouse.database import Database
-from warehouse.stores import tables
-from warehouse.stores.revisions import Owner, revised_since
+from schemas.tables.ledger import Bogies, Lives, Vehicles
 
-_OWNERS: dict[type[Table], Owner] = {Bogies: "bogie_key", Vehicles: "vehicle"}
+_CUT, _NATURAL = pl.col("cut_mm"), pl.col("natural_wear_mm")
+_RATED_CUT, _RATED_NATURAL = pl.col("rated_cut_mm"), pl.col("rated_natural_mm")
 _SEASONS = dict(enumerate(["Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov"]))
 
 
-def update_roll_ups(db: Database) -> bool:
-    """Recompute what the wheels that have changed count towards, and say whether any had."""
-    if (since := int(db.state("rolled_up_at") or 0)) == db.revision:
-        return False
-    ledger = db.ledger
-    with db.transaction():
-        for bogies in revised_since(db, since, "bogie_key"):
-            ledger.replace(Visits, bogies, _visits(ledger.rows_of(Wear, bogies)).collect())
-        for model, owner in _OWNERS.items():
-            for keys in revised_since(db, since, owner, times=4):
-                ledger.replace(model, keys, rolled_up(ledger.rows_of(Stints, keys), model).collect())
-        tables.replace(db, Fleets, Fleets.of(_fleets(ledger.scan("records"), ledger.scan(Stints.table_name()))))
-        tables.replace(db, MetalLost, MetalLost.of(_metal_lost(ledger.scan("wear"))))
-        db.set_state("rolled_up_at", str(db.revision))
-    return True
+@dataclass(frozen=True)
+class _RollUp:
+    key: tuple[str, ...]
+    latest: tuple[str, ...]  # labels taken from the newest turning
+    place: tuple[pl.Expr | str, ...]  # tells apart the wheels that run at one time, to turn wheel-km into km
 
 
-def _visits(wear: pl.LazyFrame) -> pl.LazyFrame:
-    return (
-        wear.with_columns(visit=visit_number())
-        .group_by("bogie_key", "visit")
+_BOGIE = ("fleet", "vehicle", "bogie", "bogie_position")
+_ON_VEHICLE = pl.coalesce(pl.col("bogie_position").cast(pl.String), "bogie_key")
+_ROLL_UPS: dict[type[Table], _RollUp] = {
+    Lives: _RollUp(("wheel", "life"), (*_BOGIE, "wheelset", "axle", "side", "bogie_key"), ("side",)),
+    Bogies: _RollUp(("bogie_key",), _BOGIE, ("axle", "side")),
+    Vehicles: _RollUp(("vehicle",), ("fleet",), (_ON_VEHICLE, "axle", "side")),
+}
+SUMS = [total(pl.col("^.*_(mm|km)$")), pl.col("^.*(turnings|intervals)$").sum()]  # of the columns of `Stints`
+
+
+def _rated(mm: pl.Expr) -> pl.Expr:
+    return rounded_exactly(rate(mm, pl.col("rated_km")), 6)
+
+
+def _per(amount: str, count: str, decimals: int) -> pl.Expr:
+    return rounded_exactly(pl.col(amount) / pl.col(count), decimals)
+
+
+# Of such sums. A rate is a sum over a sum.
+MEANS_AND_RATES = {
+    "mean_cut_mm": _per("cut_mm", "turnings", 4),
+    "mean_delta_sd_mm": _per("delta_sd_mm", "flange_turnings", 4),
+    "mean_km_between_turnings": _per("wheel_km", "intervals", 1),
+    "cut_rate_mm_per_1000km": _rated(_RATED_CUT),
+    "natural_rate_mm_per_1000km": _rated(_RATED_NATURAL),
+    "total_rate_mm_per_1000km": _rated(_RATED_CUT + _RATED_NATURAL),
+}
+
+
+def rolled_up(stints: pl.LazyFrame, model: type[Table]) -> pl.LazyFrame:
+    """The columns of `Lives`, `Bogies` or `Vehicles`.
+
+    The "with first cut" rates add the cut that opens each life, which has no interval of its own (Lin 2014,
+    Fig. 4.27); the plain ones leave it out (Lin 2014, Appendix C).
+    """
+    how, first_cut, paired = _ROLL_UPS[model], pl.col("first_cut_mm"), pl.col("paired_cut_mm")
+    sums = (
+        stints.sort("last_date", "last_step", "wheel")
+        .group_by(how.key)
         .agg(
-            pl.max("date", "odometer_km", "month_only", "simulated"),
-            pl.min("fleet", "vehicle", "bogie", "bogie_position", "reason", "lathe", "operator"),
-            mean(pl.col("cut_mm", "diameter_before_mm", "diameter_after_mm", "delta_sd_mm", "natural_wear_mm")),
-            # Both are means, so that the two give the true pace where one axle was turned alone in between.
-            mean(pl.col("distance_km"), 3),
-            pl.col("previous_date").to_physical().mean().floor().cast(pl.Int32).cast(pl.Date),
-            first_date=pl.min("date"),
-            deepest_cut_mm=pl.max("cut_mm"),
-            least_cut_mm=pl.min("cut_mm"),
-            wheels=pl.len(),
-            lead_life=pl.format("{}|{}", "wheel", "life").min(),
+            pl.col(how.latest).last(),
+            pl.min("first_date"),
+            pl.max("last_date", "simulated"),
+            *SUMS,
+            vehicles=pl.col("vehicle").drop_nulls().n_unique(),
+            bogies=pl.n_unique("bogie_key"),
+            wheels=pl.n_unique("wheel"),
+            places=pl.struct(how.place).n_unique(),
         )
-        .sort("bogie_key", "visit")
+    )
+    return sums.with_columns(
+        **MEANS_AND_RATES,
+        distance_km=_per("wheel_km", "places", 1),
+        total_wear_mm=rounded(_CUT + _NATURAL.fill_null(0), 4),
+        cut_rate_with_first_cut_mm_per_1000km=_rated(first_cut + _RATED_CUT),
+        total_rate_with_first_cut_mm_per_1000km=_rated(first_cut + _RATED_CUT + _RATED_NATURAL),
+        cut_share=share(paired, paired + _NATURAL),
+        natural_share=share(_NATURAL, paired + _NATURAL),
+        cut_to_natural_ratio=share(paired, _NATURAL),
     )
 
 
-def _fleets(records: pl.LazyFrame, stints: pl.LazyFrame) -> pl.DataFrame:
+def fleet_figures(records: pl.LazyFrame, stints: pl.LazyFrame) -> pl.DataFrame:
+    """The columns of `Fleets`."""
     reach = records.group_by("fleet").agg(pl.max("simulated"), last_date=pl.max("date"), records=pl.len())
     sums = stints.group_by("fleet").agg(*SUMS, bogies=pl.n_unique("bogie_key")).with_columns(**MEANS_AND_RATES)
     return reach.join(sums, on="fleet", how="left").collect()
 
 
-def _metal_lost(wear: pl.LazyFrame) -> pl.DataFrame:
+def metal_lost(wear: pl.LazyFrame) -> pl.DataFrame:
+    """The columns of `MetalLost`."""
     metal = ["cut_mm", "natural_wear_mm"]
     finest = (
         wear.group_by("fleet", "reason", "axle", season=pl.col("date").dt.month() % 12 // 3)

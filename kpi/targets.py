@@ -1,4 +1,4 @@
-"""How each subject stands to the targets in the settings."""
+"""Whether each subject meets the targets in the settings, and how that is said."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,17 +7,12 @@ from datetime import date, timedelta
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from kpi.trends import update_trends
-from schemas.kpis import KPIS, By
-from schemas.settings import Settings
-from schemas.settings.targets import TargetSettings
+from kpi.definitions import KPIS
+from kpi.settings import TargetSettings
+from kpi.tables import KpiDays
+from kpi.wording import counted
 from schemas.table import Row
-from schemas.tables.ledger import Fleets
-from schemas.tables.trends import KpiDays, Targets
-from schemas.wording import counted
-from warehouse.database import Database
-from warehouse.stores import tables
-from warehouse.stores.trends import has_kpi, kpi_days
+from schemas.tables.trends import By
 
 # A miss is over once the target is met by this share of it, or has not been missed for so many days.
 CLEAR_SHARE, SETTLED_DAYS = 0.05, 28
@@ -29,25 +24,24 @@ _SUMS = pl.col("amount", "weight", "count").sum()
 _VALUE = pl.when(pl.col("weight") > 0).then(pl.col("amount") / pl.col("weight")).round(6).alias("value")
 
 
-def update_targets(db: Database, settings: Settings, as_of: date) -> DataFrame[Targets]:
-    """Bring the trends and the targets up to date. Run in a transaction."""
-    update_trends(db, settings)
-    rows: list[Row] = []
-    for fleet, simulated in tables.read(db, Fleets).select("fleet", "simulated").rows():
-        for name, target in settings.targets.items():
-            if fleet in (target.fleets or [fleet]):
-                first = as_of - timedelta(target.window_days - 1)
-                days = kpi_days(db, fleet, target.kpi, first - timedelta(SETTLED_DAYS), as_of)
-                labels = {"fleet": fleet, "simulated": simulated, "target": name, "first_date": first}
-                labels |= {"last_date": as_of, **target.model_dump()}
-                found = _standing(days, target, first)
-                rows += [row | labels for row in found + _unseen(db, fleet, target, found, days)]
-    targets = Targets.of(rows)
-    tables.replace(db, Targets, targets)
-    return targets
+def target_results(
+    days: DataFrame[KpiDays], target: TargetSettings, fleet: str, as_of: date, has_kpi: bool
+) -> list[Row]:
+    """A row of `Targets` for each subject, but for the fleet's labels.
+
+    `days` are the fleet's, from the `first_day_needed`. `has_kpi` says whether it ever had a record of this KPI.
+    """
+    first = as_of - timedelta(target.window_days - 1)
+    found = _results(days, target, first)
+    labels = {"first_date": first, "last_date": as_of, **target.model_dump()}
+    return [row | labels for row in found + _unseen(fleet, target, found, days, has_kpi)]
 
 
-def _standing(days: DataFrame[KpiDays], target: TargetSettings, first: date) -> list[Row]:
+def first_day_needed(target: TargetSettings, as_of: date) -> date:
+    return as_of - timedelta(target.window_days - 1 + SETTLED_DAYS)
+
+
+def _results(days: DataFrame[KpiDays], target: TargetSettings, first: date) -> list[Row]:
     rows = days.with_columns(subject=target.by).drop_nulls("subject")
     if target.subjects:
         rows = rows.filter(pl.col("subject").is_in(target.subjects))
@@ -116,7 +110,7 @@ def _too_few(count: int, target: TargetSettings) -> str:
     )
 
 
-def _unseen(db: Database, fleet: str, target: TargetSettings, found: list[Row], days: pl.DataFrame) -> list[Row]:
+def _unseen(fleet: str, target: TargetSettings, found: list[Row], days: pl.DataFrame, has_kpi: bool) -> list[Row]:
     """A target never vanishes: a subject that it names has a row, and so has a target with no subject at all."""
     seen = {row["subject"] for row in found}
     wanted: Sequence[str | None] = target.subjects
@@ -126,7 +120,7 @@ def _unseen(db: Database, fleet: str, target: TargetSettings, found: list[Row], 
         return []
     known = days[target.by].drop_nulls().unique().sort().to_list()
     note = _too_few(0, target)
-    if days.is_empty() and not has_kpi(db, fleet, target.kpi):
+    if not has_kpi:
         note = f"It cannot be judged without {KPIS[target.kpi].needs}."
     elif days.height and not known:
         note = f"It cannot be judged: the records do not name the {target.by}."
@@ -145,7 +139,7 @@ def target_words(row: Row) -> str:
     return KPIS[row["kpi"]].with_unit(words)
 
 
-def standing_words(row: Row) -> str:
+def result_words(row: Row) -> str:
     """Of a row of `targets`: "Mean cut ΔRd of lathe North is 14.2 mm, against a target of at most 12 mm"."""
     kpi = KPIS[row["kpi"]]
     whose = f"{kpi.label} of {row['by']} {row['subject']}" if row["subject"] else f"{kpi.label} by {row['by']}"

@@ -9,8 +9,8 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from models.progress import report
 from schemas.errors import UsageError, WheelwatchError
-from schemas.progress import report
 from warehouse.database import Database
 from warehouse.folder import Folder, move
 from warehouse.ingest.archive import Archive, DamagedArchive, Receipt

@@ -13,9 +13,9 @@ import polars as pl
 
 from schemas.errors import WheelwatchError, disk_full
 from schemas.tables import TABLES
-from warehouse import ledger
 from warehouse.folder import Folder
 from warehouse.migrate import migrate, refuse_newer
+from warehouse.snapshot import part_store
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     # Extensions are downloaded at run time, and nothing may leave the machine.
@@ -32,7 +32,7 @@ _ROW_GROUP = 122_880
 _INTERRUPTED = "Query interrupted"  # DuckDB's word for Ctrl+C
 _OF_THE_MACHINE = (duckdb.OperationalError, duckdb.FatalException)
 _LEDGER_TABLE = re.compile(
-    rf"\b(?:from|join)\s+(?:main\.)?\"?({'|'.join(ledger.NAMES & set(TABLES))})\b", re.IGNORECASE
+    rf"\b(?:from|join)\s+(?:main\.)?\"?({'|'.join(part_store.NAMES & set(TABLES))})\b", re.IGNORECASE
 )
 
 Parameters = Mapping[str, object] | None
@@ -78,7 +78,7 @@ class Database:
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, workspace: Folder) -> None:
         self._connection, self._in_transaction = connection, False
-        self.ledger = ledger.Ledger(
+        self.parts = part_store.PartStore(
             workspace.snapshot, partial(self.state, "ledger"), partial(self.set_state, "ledger")
         )
 
@@ -145,7 +145,7 @@ class Database:
     @contextmanager
     def _seeing(self, sql: str, frames: Mapping[str, pl.DataFrame]) -> Iterator[None]:
         borrowed = {name: _BorrowedFrame(frame) for name, frame in frames.items()}
-        seen = {name: self.ledger.scan(name) for name in set(map(str.lower, _LEDGER_TABLE.findall(sql)))} | borrowed
+        seen = {name: self.parts.scan(name) for name in set(map(str.lower, _LEDGER_TABLE.findall(sql)))} | borrowed
         for name, frame in seen.items():
             self._connection.register(name, frame)
         try:

@@ -11,7 +11,7 @@ from schemas.dates import date_text
 from schemas.errors import UsageError, WheelwatchError
 from schemas.tables import TABLES
 from warehouse.folder import Folder
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 
 
 def export_all(workspace: Folder, folder: Path, form: Literal["parquet", "csv"], bom: bool = False) -> list[Path]:

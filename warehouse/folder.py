@@ -11,8 +11,8 @@ from typing import TypeVar
 
 from filelock import FileLock, Timeout
 
+from models.progress import report
 from schemas.errors import UsageError
-from schemas.progress import report
 
 SETTINGS_FILE = "wheelwatch.toml"
 TEMPLATE_FILE = "record_template.csv"

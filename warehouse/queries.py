@@ -4,8 +4,8 @@ from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from kpi.visits import VISIT_DAYS
 from schemas.record import RecordColumns
-from schemas.visits import VISIT_DAYS
 
 # Of a finding: whether it counts against the data-quality score.
 IS_FAULT = "rule not in ('half_record', 'corrected')"

@@ -8,9 +8,9 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from alerts.rules import RULES
+from kpi.wording import counted
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES, SYSTEM, Notices
-from schemas.wording import counted
 
 MOST_LISTED = 15  # more than this at once, as on a first load of years of history, become one summary
 SHORT_ROOM = 400  # a channel with less, such as SMS, has none to spare for headings

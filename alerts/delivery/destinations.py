@@ -16,9 +16,9 @@ from alerts.delivery import failures
 from alerts.delivery.compose import SHORT_ROOM, Message
 from alerts.delivery.failures import Failure
 from schemas.errors import SettingsError
-from schemas.stamp import stamp_of
 from schemas.tables.alerts import SOLE_DESTINATION
-from schemas.url_secrets import with_secrets
+from warehouse.stamp import stamp_of
+from warehouse.url_secrets import with_secrets
 
 if TYPE_CHECKING:
     from apprise import NotifyBase

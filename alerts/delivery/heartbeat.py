@@ -6,7 +6,7 @@ from alerts.delivery import failures
 from alerts.delivery.destinations import ANSWER_SECONDS
 from alerts.delivery.proxies import system_proxies
 from schemas.errors import SettingsError
-from schemas.url_secrets import with_secrets
+from warehouse.url_secrets import with_secrets
 
 
 def send_heartbeat(template: str) -> str | None:

@@ -13,14 +13,14 @@ from alerts.due import WEEKS, due_soon
 from alerts.rules import RULES
 from alerts.settings import RouteSettings, WorkspaceSettings
 from kpi.recent import recent
-from kpi.targets import STATES, standing_words, target_counts
+from kpi.targets import STATES, result_words, target_counts
+from kpi.wording import counted
 from schemas.table import Row
 from schemas.tables.alerts import Alerts, Summaries
 from schemas.tables.condition import Condition
 from schemas.tables.ledger import Fleets
 from schemas.tables.models import Forecasts
 from schemas.tables.trends import Targets, Trends
-from schemas.wording import counted
 from warehouse.database import Database
 from warehouse.stores import tables
 from warehouse.stores.deliveries import drop_unsent_summaries
@@ -96,7 +96,7 @@ def _targets(targets: pl.DataFrame) -> list[str]:
         f"Targets: {target_counts(targets)}.",
         *_bullets(
             [
-                f"{row['target']}, {STATES[row['met']]}: {standing_words(row)}. {row['note'] or ''}".removesuffix(". ")
+                f"{row['target']}, {STATES[row['met']]}: {result_words(row)}. {row['note'] or ''}".removesuffix(". ")
                 for row in rows
             ]
         ),

@@ -3,8 +3,8 @@
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.wording import counted
 from schemas.tables.alerts import SOLE_DESTINATION, Dispatches
-from schemas.wording import counted
 
 _HELD = "Copies may have arrived, so no more go until it confirms a message: try `wheelwatch alerts test`."
 

@@ -8,6 +8,8 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
+from kpi.visits import visit_number
+from kpi.wording import counted, roughly
 from models.fleet.plan import starts_a_call
 from models.monitoring.norms import cut_norm, log_cut
 from schemas.identity import wheel_name
@@ -15,8 +17,6 @@ from schemas.record import AFTER
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.ledger import Wear
-from schemas.visits import visit_number
-from schemas.wording import counted, roughly
 
 FEWEST_VISITS = 3
 FEWEST_MATCHED = 3

@@ -7,10 +7,10 @@ from pydantic import Field
 from alerts.rule import FleetView, Rule, Topic
 from alerts.rules import abnormal_cut
 from alerts.signal import About, Signal, latest_labels, named, visit_subject
+from kpi.rates import IS_RATED, total_rate
 from models.monitoring.norms import cut_norm, log_cut, log_distance, reasons, seasons
 from models.monitoring.robust import out_of_line, robust_norm
 from schemas.dates import days_between
-from schemas.wear_rate import IS_RATED, total_rate
 
 FEWEST_VISITS = 8
 FEWEST_BOGIES = 5

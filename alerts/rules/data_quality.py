@@ -4,6 +4,7 @@ import polars as pl
 
 from alerts.rule import Rule, Topic, WorkspaceView
 from alerts.signal import About, Signal
+from kpi.wording import counted
 from schemas.checks.check import declared
 from schemas.checks.clashes import CORRECTED
 from schemas.checks.file import EMPTY_ODOMETER
@@ -15,7 +16,6 @@ from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.alerts import Severity
 from schemas.tables.records import Files, Findings, Refusals
-from schemas.wording import counted
 
 
 def _detect(view: WorkspaceView) -> list[Signal]:

@@ -6,10 +6,10 @@ from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal
 from alerts.wheel_groups import grouped, holder_name
 from alerts.wheel_members import member_key, wheel_member
+from kpi.wording import listed
 from schemas.dimensions import DIMENSIONS
 from schemas.settings.section import Section
 from schemas.table import Row
-from schemas.wording import listed
 
 # On real wayside readings, spells of loss that were less sure than this mostly ended by themselves.
 RAISED_AT, KEPT_AT = 0.99, 0.2

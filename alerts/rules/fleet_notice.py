@@ -9,13 +9,13 @@ import polars as pl
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal
+from kpi.wording import counted, listed, roughly
 from models.fleet.plan import faults_among
 from schemas.dimensions import DIMENSIONS
 from schemas.settings.section import Section
 from schemas.tables.alerts import Severity
 from schemas.tables.condition import Gauges
 from schemas.tables.stock import NotSeen, OtherSizes
-from schemas.wording import counted, listed, roughly
 
 
 def _detect(fleet: FleetView, _: Section) -> list[Signal]:

@@ -4,10 +4,10 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named
+from kpi.wording import roughly
 from schemas.reasons import REASONS
 from schemas.settings.section import Section
 from schemas.tables.alerts import HazardMonitor, WatchLevel
-from schemas.wording import roughly
 
 
 class Thresholds(Section):

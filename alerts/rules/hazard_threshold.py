@@ -6,11 +6,11 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, latest_labels, named
+from kpi.wording import listed, roughly
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.history import AgedLives
 from schemas.tables.models import ESTABLISHED, STEPWISE, WHEEL_LIFE, Models
-from schemas.wording import listed, roughly
 
 MOST_APART = 2  # bogies with an alert each; more share one
 MOST_SHARE = 0.8  # of the bogies: a point that nearly all have passed marks the end of youth, and no old age

@@ -6,11 +6,11 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, latest_labels, named
+from kpi.wording import counted
 from models.fleet.history import frailty_group
 from schemas.settings.section import Section
 from schemas.tables.history import AgedLives
 from schemas.tables.models import TURNING_INTERVAL, Frailties
-from schemas.wording import counted
 
 
 class Thresholds(Section):

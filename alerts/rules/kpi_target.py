@@ -5,13 +5,14 @@ import json
 from alerts.members import Member
 from alerts.rule import Rule, Topic, WorkspaceView
 from alerts.signal import About, Signal
-from kpi.targets import CLEAR_SHARE, SETTLED_DAYS, standing_words, update_targets
-from schemas.kpis import KPIS
+from kpi.definitions import KPIS
+from kpi.settings import TargetSettings
+from kpi.targets import CLEAR_SHARE, SETTLED_DAYS, result_words
+from kpi.wording import counted
 from schemas.settings.section import Section
-from schemas.settings.targets import TargetSettings
 from schemas.table import Row
 from schemas.tables.alerts import Alerts
-from schemas.wording import counted
+from warehouse.stores.kpis import update_targets
 
 WORSE_SHARE = 0.5  # of the target: a miss that has grown by so much is another matter than the one that was told of
 _STATES = {False: "is missed", True: "is met again, but not yet clearly", None: "was missed, and cannot be checked now"}
@@ -35,7 +36,7 @@ def _detect(view: WorkspaceView) -> list[Signal]:
 def _signal(row: Row, target: TargetSettings) -> Signal:
     return Signal(
         json.dumps([row[name] for name in ("fleet", "target", "kpi", "by", "subject")]),
-        f"Target {row['target']} {_STATES[row['met']]}. {standing_words(row)}, over "
+        f"Target {row['target']} {_STATES[row['met']]}. {result_words(row)}, over "
         f"{counted(row['count'], KPIS[row['kpi']].counted)} in the {counted(target.window_days, 'day')} to "
         f"{row['last_date']}. {row['note'] or ''}".strip(),
         About(

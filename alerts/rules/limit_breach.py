@@ -7,8 +7,11 @@ from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
 from alerts.wheel_groups import grouped, holder_name
 from alerts.wheel_members import KEPT_SDS, may_be_at_limit, member_key, what_became_of_wheels, wheel_member, with_noise
-from models.fleet.mismatches import mismatches
+from kpi.visits import visit_number
+from kpi.wording import listed
+from models.condition.mismatches import mismatches
 from schemas.dimensions import DIMENSIONS, STAGES, measurement
+from schemas.figures import figure
 from schemas.identity import WHEELSET_KEY, wheel_name
 from schemas.limits import Limits
 from schemas.settings.section import Section
@@ -16,8 +19,6 @@ from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES, Alerts, Severity
 from schemas.tables.condition import SURELY, Condition, Gauges
 from schemas.tables.records import Records
-from schemas.visits import visit_number
-from schemas.wording import figure, listed
 
 # A breach is clearly worse when it has grown by both of these. Limits are set in steps of about a millimetre, and two
 # readings of an unchanged wheel differ by four of the gauge's standard deviations one time in 400.

@@ -18,13 +18,13 @@ from alerts.wheel_members import (
     wheel_member,
     with_noise,
 )
+from kpi.wording import listed, measured_ago
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
 from schemas.limits import Limits
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.models import Forecasts
-from schemas.wording import listed, measured_ago
 
 KEPT_DAYS = 120  # beyond the notice; so the next reading's noise does not end an alert
 RUNS_ON_DAYS = 60  # less may be no more than two models' difference

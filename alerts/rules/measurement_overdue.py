@@ -5,11 +5,11 @@ import polars as pl
 from alerts.members import Member
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal
+from kpi.wording import counted, listed
 from schemas.dates import days_between
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.condition import LastMeasured
-from schemas.wording import counted, listed
 
 # One vehicle is overdue when it has missed two rounds, and has waited twice as long as one in twenty does.
 OVERDUE_ROUNDS, OVERDUE_LONG_WAITS = 2.25, 2

@@ -10,12 +10,12 @@ from pydantic import Field
 from alerts.members import Member, size_of_date
 from alerts.rule import Rule, Topic
 from alerts.signal import About, Signal, named
+from kpi.wording import listed, measured_ago
 from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.models import PERCENTILES, Forecasts
-from schemas.wording import listed, measured_ago
 from warehouse.stores.alerts import Restoration
 
 LONG_PAST_DAYS = 180  # a forecast that ended so long ago comes from a feed that has stopped

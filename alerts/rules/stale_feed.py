@@ -13,9 +13,9 @@ from alerts.members import Member
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal
 from alerts.sources import FEWEST_FILES, FEWEST_ROWS, emptied_columns, shrinkage, source_names
+from kpi.wording import counted, listed
 from schemas.settings.section import Section
 from schemas.tables.records import Files, Records
-from schemas.wording import counted, listed
 from warehouse.stores.files import PROFILED, file_profiles
 
 UNKNOWN_RHYTHM_DAYS = 45  # until three files show how often they come: a monthly export, two weeks late

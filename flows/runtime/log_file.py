@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
-from schemas.progress import LOG
+from models.progress import LOG
 
 
 @contextmanager

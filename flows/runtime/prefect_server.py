@@ -14,8 +14,8 @@ from pathlib import Path
 
 from alerts.delivery.proxies import keep_loopback_direct
 from flows.runtime.children import answers, child, free_port, wait_until_up
+from models.progress import report
 from schemas.errors import WheelwatchError
-from schemas.progress import report
 from warehouse.folder import Folder, write_atomically
 
 START_SECONDS = 300

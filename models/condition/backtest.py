@@ -8,7 +8,7 @@ from pandera.typing.polars import DataFrame
 from models.condition.learning import learn
 from models.condition.readings import FleetReadings
 from models.condition.walk_forward import mean_error, walk_forward
-from schemas.progress import report
+from models.progress import report
 from schemas.tables.condition import GaugeRecords, ReadingScores
 
 

@@ -15,14 +15,13 @@ from models.condition.outlook import outlook_of
 from models.condition.readings import FleetReadings, measured_dimensions, towards_new
 from models.condition.rounds import last_measured
 from models.condition.status import defaults_fit, status_of, with_limits
+from models.progress import report
 from models.threads import side_by_side
 from schemas.dates import EPOCH
 from schemas.dimensions import STAGES, measurement
 from schemas.identity import IS_A_BOGIE, WHEELSET_KEY, bogie_name
 from schemas.limits import Limits
-from schemas.progress import report
 from schemas.settings.fleets import FleetSettings
-from schemas.stamp import stamp_of
 from schemas.table import Row
 from schemas.tables.condition import Condition, GaugeRecords, Gauges, LastMeasured, Outlook, WearChanges, WearRates
 from schemas.tables.history import WheelStates
@@ -78,7 +77,7 @@ class ConditionModel:
     def tables(self, earlier: DataFrame[Condition]) -> FleetCondition:
         """The `earlier` rows of wheelsets that nothing has touched are kept."""
         running = self._states.filter(pl.col("state").is_in(["in service", "not seen"]))
-        stamp = stamp_of(self._fingerprint, self.limits.defaults_fit, self.limits.fleet.model_dump(exclude_unset=True))
+        stamp = f"{self._fingerprint} {self.limits.defaults_fit} {self.limits.fleet.model_dump(exclude_unset=True)}"
         digests = wheelset_digests(self._records, self._states, stamp).join(running, on="wheel", how="semi")
         kept = earlier.join(digests, on=["wheel", "digest"], how="semi")
         touched = digests.join(kept, on="wheel", how="anti")

@@ -8,6 +8,8 @@ from typing import Literal
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.rates import IS_RATED, rate, total_rate
+from kpi.visits import visit_number
 from models.credibility import credibility
 from models.eras import Eras
 from models.fleet.presence import is_pooled
@@ -16,8 +18,6 @@ from schemas.identity import WHEELSET_KEY
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.history import AgedLives, Intervals, LifeEnds, OpeningVisits, ServiceDays, WheelLives, WheelStates
 from schemas.tables.ledger import Visits, Wear
-from schemas.visits import visit_number
-from schemas.wear_rate import IS_RATED, rate, total_rate
 
 FEWEST_DISTANCES = 0.3  # of the intervals; with fewer, the models run on days in service
 NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter has run nowhere

@@ -3,13 +3,13 @@
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.visits import VISIT_DAYS
 from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.history import LastSeen, LifeEnds, WheelStates
 from schemas.tables.ledger import Visits
 from schemas.tables.stock import NotSeen, Wheelsets
-from schemas.visits import VISIT_DAYS
 
 VEHICLE_OVERDUE = (0.975, 1.25)  # this quantile of the gaps between a vehicle's records, times this
 WHEEL_OVERDUE = (0.95, 2.0)  # the same for the intervals between a bogie's visits

@@ -13,8 +13,8 @@ from models.lifetime.frailty import summary
 from models.lifetime.frailty.design import PRESETS, Baseline, Design
 from models.lifetime.lifetimes import Lifetimes
 from models.lifetime.posterior import Estimate
+from models.progress import report
 from schemas.errors import UnfitData, UsageError
-from schemas.progress import report
 from schemas.settings.toml import explain
 from schemas.table import Row
 

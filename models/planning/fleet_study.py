@@ -7,20 +7,20 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 from pydantic import ValidationError
 
+from kpi.visits import visit_number
 from models.planning import own_fleet
 from models.planning.life_cycle import Policy
 from models.planning.strategies import named_strategy
+from models.progress import report
 from schemas.dates import MONTH_READING, days_between
 from schemas.errors import UnfitData
 from schemas.limits import Limits
-from schemas.progress import report
 from schemas.settings.costs import KM_PER_UNIT, STRETCH, Effects, Study
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.toml import explain
 from schemas.tables.history import PlanningVisits
 from schemas.tables.ledger import Wear
 from schemas.tables.records import Records
-from schemas.visits import visit_number
 
 WHEELSET = "wheelset"  # the one type: a bogie's wheelsets are cut to one diameter, and share one life
 ECONOMIC_THINNER_MM = 2.5  # as in the paper's study

@@ -5,12 +5,12 @@ from typing import TypedDict
 
 import polars as pl
 
+from kpi.wording import roughly
 from models.planning import strategies
 from models.planning.fleet_study import FleetStudy, refitted
 from models.planning.life_cycle import Policy
-from schemas.progress import report
+from models.progress import report
 from schemas.settings.costs import Study
-from schemas.wording import roughly
 
 
 class PricedPolicy(TypedDict):

@@ -8,16 +8,17 @@ from datetime import date, timedelta
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.wording import OLD_AFTER_DAYS
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
 from schemas.errors import UnfitData
+from schemas.figures import figure
 from schemas.identity import WHEELSET_KEY
 from schemas.settings.fleets import FleetSettings
 from schemas.table import Row
 from schemas.tables.condition import Condition
 from schemas.tables.models import PERCENTILES, Forecasts
 from schemas.tables.planning import WorkList
-from schemas.wording import OLD_AFTER_DAYS, figure
 
 
 def due_wheelsets(

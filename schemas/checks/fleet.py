@@ -6,11 +6,10 @@ from rapidfuzz.distance import OSA
 
 from schemas.checks.check import Test, check, declared, failures
 from schemas.dates import MONTH_READING, date_text, days_between
+from schemas.figures import figure
 from schemas.identity import bogie_name, fleet_setting, with_fleet
 from schemas.settings import Settings
 from schemas.tables.records import Sightings, VisitFindings
-from schemas.visits import visit_number
-from schemas.wording import figure
 
 MANY_BOGIES, WITHIN_DAYS = 5, 3 * 365  # as found in the Malmbanan work orders (Lin 2014)
 RADIUS_SHARE = (0.44, 0.56)  # of the usual diameter: a half, give or take a wheel's whole wear
@@ -126,7 +125,6 @@ def missing_wheels(sightings: pl.LazyFrame, settings: Settings) -> Test:
         (is_short & ~(whole_axles & turns_axles)) | lacks_a_wheel,
         pl.format("the visit of {} on {} lists {}. Are rows missing?", bogie_name(), date_text(), listing),
         sightings.filter(pl.col("turned") > 0)
-        .with_columns(visit=visit_number())
         .with_columns(listed=pl.col("turned").sum().over("bogie_key", "visit"))
         .with_columns(usual=usual.cast(pl.Int64)),
         {

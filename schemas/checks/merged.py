@@ -6,7 +6,7 @@ from schemas.checks.check import Check, declare, gather
 from schemas.checks.order import SAME_SIZE_MM
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS, measurement
-from schemas.wording import figure
+from schemas.figures import figure
 
 MERGED_WHEELS = declare(
     Check(

@@ -9,11 +9,11 @@ import polars as pl
 from schemas.checks.check import Scope, Test, check, columns_where, declared, failures, gather, inspected_diameters
 from schemas.dates import date_text
 from schemas.dimensions import LARGEST_WHEEL_MM, MEASUREMENTS, SMALLEST_WHEEL_MM
+from schemas.figures import figure
 from schemas.identity import fleet_setting
 from schemas.reasons import REASONS
 from schemas.record import AFTER, BEFORE, EARLIEST_DATE, IS_TURNING, LONGEST_RUN_KM, RecordColumns
 from schemas.settings import Settings
-from schemas.wording import figure
 
 OVERSIZE, UNDERSIZE = 1.05, 0.9  # of the new and of the scrap diameter
 WORN_SHARE = 0.75  # the least that a worn wheel can be of a new one, when only one of the two is set

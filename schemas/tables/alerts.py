@@ -5,7 +5,7 @@ from typing import Literal, get_args
 import polars as pl
 
 from schemas.table import Table, optional, required
-from schemas.tables.labels import InFleet
+from schemas.tables.shared_columns import InFleet
 
 Severity = Literal["info", "warning", "critical"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)

@@ -7,8 +7,8 @@ import polars as pl
 from schemas.dimensions import BOUNDS, DIMENSIONS
 from schemas.record import Measured
 from schemas.table import Table, optional, required
-from schemas.tables.labels import ByMonth, InFleet, InTrain, Labelled, OfLife
 from schemas.tables.models import PERCENTILES
+from schemas.tables.shared_columns import ByMonth, InFleet, InTrain, Labelled, OfLife
 
 SURELY = 1.3  # standard deviations: an estimate so far beyond a limit counts, whatever the last reading was
 ChangeKind = Literal["rate", "gauge"]

@@ -6,7 +6,7 @@ import polars as pl
 
 from schemas.record import Worked
 from schemas.table import Table, optional, required
-from schemas.tables.labels import ByMonth, InTrain, OfLife
+from schemas.tables.shared_columns import ByMonth, InTrain, OfLife
 
 WheelState = Literal["in service", "spare", "gone", "not seen", "retired"]
 

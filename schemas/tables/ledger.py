@@ -5,8 +5,8 @@ import polars as pl
 from schemas.record import Worked
 from schemas.table import Table, optional, required
 from schemas.tables import column_order
-from schemas.tables.labels import ByMonth, FromRow, InFleet, Labelled, OfBogie, OfLife
 from schemas.tables.records import Records
+from schemas.tables.shared_columns import ByMonth, FromRow, InFleet, Labelled, OfBogie, OfLife
 
 
 class Entries(Records, key="wheel step"):

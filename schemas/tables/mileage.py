@@ -4,7 +4,7 @@ import polars as pl
 
 from schemas.record import LONGEST_RUN_KM
 from schemas.table import Table, optional, required
-from schemas.tables.labels import ByMonth, FromRow
+from schemas.tables.shared_columns import ByMonth, FromRow
 
 
 class _OfOwner(Table):

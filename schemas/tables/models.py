@@ -5,7 +5,7 @@ from typing import Annotated, Literal, get_args
 import polars as pl
 
 from schemas.table import Table, optional, required
-from schemas.tables.labels import InFleet, InTrain, OfLife
+from schemas.tables.shared_columns import InFleet, InTrain, OfLife
 
 ModelState = Literal["current", "old", "unsound", "waiting"]
 Method = Literal["full", "update", "unchanged"]

@@ -8,7 +8,7 @@ from schemas.dimensions import MEASUREMENTS
 from schemas.record import EARLIEST_DATE, EVENTS, LONGEST_RUN_KM, SIDES, Dated, OnBogie, RecordColumns
 from schemas.table import Table, optional, required
 from schemas.tables import column_order
-from schemas.tables.labels import ByMonth, FromRow, FromSheet, InFile, InFleet, Labelled, OfLife
+from schemas.tables.shared_columns import ByMonth, FromRow, FromSheet, InFile, InFleet, Labelled, OfLife
 
 _AS_READ = RecordColumns.to_schema().columns
 _PLAUSIBLE: dict[str, dict[str, object]] = {
@@ -86,6 +86,7 @@ class Sightings(ByMonth, OnBogie, Dated):
     bogie_key: str = required("What the bogie is followed by")
     odometer_km: float = optional("The lowest reading")
     turned: pl.Int32 = required("How many wheels were turned", ge=0)
+    visit: pl.Int32 = optional("If any were: the bogie's visit, counted from 1", ge=1)
     smallest_mm: float = optional("The smallest diameter")
     diameter_after_mm: float = optional("The largest diameter after")
     unpaired_after_mm: float = optional("The diameter after of a turned wheel whose axle's other wheel has no row")

@@ -3,7 +3,7 @@
 import polars as pl
 
 from schemas.table import Table, optional, required
-from schemas.tables.labels import InFleet, Labelled
+from schemas.tables.shared_columns import InFleet, Labelled
 
 
 class Wheelsets(Labelled, name="wheelsets", key="wheelset", order="fleet wheelset"):

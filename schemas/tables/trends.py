@@ -1,62 +1,33 @@
 """The KPIs by month, and how they stand to their targets."""
 
-from typing import Annotated
+from typing import Literal, get_args
 
 import polars as pl
 
-from schemas.kpis import BY, KPIS
 from schemas.table import Table, optional, required
-from schemas.tables.labels import Labelled
+from schemas.tables.shared_columns import Labelled
+
+By = Literal["fleet", "vehicle", "bogie", "lathe", "operator"]
+BY: tuple[By, ...] = get_args(By)
 
 
-class _OfKpi(Labelled):
-    kpi: str = required("The KPI", isin=list(KPIS))
+class OfKpi(Labelled):
+    kpi: str = required("The KPI, as docs/targets.md names it")
 
 
-class _Sums(Table):
+class Sums(Table):
     count: int = required("The records behind it, each wheel counted", ge=0)
     amount: float = required("The sum above the KPI's fraction line", internal=True)
     weight: float = required("The sum below it", internal=True)
 
 
-SIDES = _Sums.polars_schema().names()
-
-
-class _OfDay(Labelled):
-    vehicle: str = optional("Vehicle number")
-    lathe: str = optional("The lathe used")
-    operator: str = optional("Who ran the lathe")
-    date: pl.Date = required("The day")
-
-
-def sum_name(kpi: str, side: str) -> str:
-    return f"{kpi}_{side}"
-
-
-class DaySums(_OfDay):
-    """What one day's records of one bogie add to every KPI: the three sums of each, side by side."""
-
-    bogie_key: str = required("What the bogie is followed by; empty if the rows do not say")
-    __annotations__ |= {
-        sum_name(kpi, side): Annotated[column.dtype.type, required(column.description)]
-        for kpi in KPIS
-        for side, column in _Sums.to_schema().columns.items()
-    }
-
-
-class KpiDays(_Sums, _OfKpi, _OfDay):
-    """The same for one KPI."""
-
-    bogie: str = optional("What the bogie is followed by")
-
-
-class _OfSubject(_OfKpi):
+class _OfSubject(OfKpi):
     by: str = required("What the subject is", isin=BY)
     subject: str = required("Its name. A bogie with no serial is its vehicle and position, as 101/2")
 
 
 class Trends(
-    _Sums, _OfSubject, name="trends", key="fleet kpi by subject month", columns="fleet kpi by subject month value count"
+    Sums, _OfSubject, name="trends", key="fleet kpi by subject month", columns="fleet kpi by subject month value count"
 ):
     """A KPI of one subject in one month. A month with no record of it has no row."""
 

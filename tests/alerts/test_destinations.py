@@ -20,11 +20,11 @@ from alerts.delivery.proxies import keep_loopback_direct
 from alerts.delivery.retries import MOST_COPIES
 from flows.runtime.children import free_port
 from flows.runtime.page_address import announced
-from schemas.url_secrets import with_secrets
 from tests.support.alerting import alert_and_send, deep_cut, route
 from tests.support.command import wheelwatch
 from tests.support.records import MALMBANAN, load_rows, turning
 from tests.support.servers import Webhook
+from warehouse.url_secrets import with_secrets
 
 pytestmark = pytest.mark.slow
 PASSWORD = "p@ss/w0rd#1"

@@ -3,7 +3,7 @@
 import pytest
 
 from flows import steps
-from schemas.kpis import KPIS
+from kpi.definitions import KPIS
 from tests.support.alerting import alert_and_send, route
 from tests.support.cuts import cuts, day, target
 from tests.support.records import add_settings, load_rows

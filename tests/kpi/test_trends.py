@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from kpi.definitions import KPIS
 from kpi.recent import recent
-from schemas.kpis import KPIS
 from schemas.tables.trends import Trends
 from tests.support.cuts import cuts
 from tests.support.readings import readings, run_on

@@ -8,7 +8,7 @@ import pytest
 
 from models.eras import Eras
 from models.fleet.plan import timetable_of
-from models.lifetime.habits import Scrapping
+from models.forecasting.empirical import Scrapping
 from schemas.tables.history import Intervals, OpeningVisits
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from schemas.arithmetic import rounded_exactly
+from kpi.arithmetic import rounded_exactly
 
 
 @pytest.mark.parametrize("decimals", [1, 4, 6])

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from schemas.visits import visit_number
+from kpi.visits import visit_number
 
 
 @pytest.mark.parametrize(

@@ -9,16 +9,16 @@ import polars as pl
 
 from alerts.rules import RULES
 from alerts.settings import WorkspaceSettings
+from kpi.definitions import KPIS
 from schemas.checks import CHECKS
 from schemas.dimensions import DIMENSIONS, MEASUREMENTS
-from schemas.kpis import KPIS
 from schemas.reasons import REASONS
 from schemas.record import RecordColumns
 from schemas.regimes import REGIMES
 from schemas.settings.reference import settings_reference
 from schemas.table import unit_of
 from schemas.tables import TABLES
-from warehouse.readers import limits
+from warehouse.readers.formats import limits
 
 KINDS = {
     pl.String: "text",

@@ -8,7 +8,7 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 from schemas.tables import TABLES
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 from wheelwatch.api.demo import REAL_RECORDS
 
 DATA = Path(__file__).parents[1] / "data"

@@ -31,8 +31,9 @@ from tests.support.records import (
     turning,
     write_rows,
 )
-from warehouse import ledger, migrate
+from warehouse import migrate
 from warehouse.ingest import inbox
+from warehouse.snapshot import part_store
 from wheelwatch import Scenario, UsageError, WheelwatchError, Workspace, simulate
 
 pytestmark = pytest.mark.slow
@@ -119,9 +120,9 @@ def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
 
 @pytest.mark.parametrize("most_outdated", [10, 1000])
 def test_small_loads_give_the_same_tables_as_a_full_rebuild(most_outdated, workspace, new_workspace, monkeypatch):
-    monkeypatch.setattr(ledger, "SMALL_ROWS", 50)
-    monkeypatch.setattr(ledger, "MOST_OUTDATED", most_outdated)
-    monkeypatch.setattr(ledger, "MOST_OUTDATED_SHARE", 0.9)
+    monkeypatch.setattr(part_store, "SMALL_ROWS", 50)
+    monkeypatch.setattr(part_store, "MOST_OUTDATED", most_outdated)
+    monkeypatch.setattr(part_store, "MOST_OUTDATED_SHARE", 0.9)
     records = simulate(Scenario(faults=20)).records
     load_rows(workspace, records.head(-60))
     first = workspace.snapshot().manifest.stored["Entries"][0]
@@ -143,7 +144,7 @@ def test_small_loads_give_the_same_tables_as_a_full_rebuild(most_outdated, works
 
 
 def test_rounds_that_touch_every_wheel_leave_no_outdated_parts_behind(workspace, monkeypatch):
-    monkeypatch.setattr(ledger, "SMALL_ROWS", 1)
+    monkeypatch.setattr(part_store, "SMALL_ROWS", 1)
     for number in range(4):
         load_rows(workspace, [turning(number)], f"{number}.csv")
     assert sum(part.rows for part in workspace.snapshot().manifest.stored["Entries"]) == 4

@@ -10,8 +10,8 @@ import flows.load
 from tests.support.alerting import alert_and_send
 from tests.support.command import wheelwatch
 from tests.support.records import add_settings, history, load_rows, turning, write_rows
-from warehouse import publish
 from warehouse.ingest import inbox, intake, row_writer
+from warehouse.snapshot import publish
 from wheelwatch import WheelwatchError, Workspace
 
 pytestmark = pytest.mark.slow

@@ -10,7 +10,7 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from tests.support.records import assert_same_tables, history, load_rows, turning, write_rows
 from warehouse.mileage.totals import running_totals
-from warehouse.readers.reading import Reading
+from warehouse.readers.parsing import Reading
 
 FIRST = date(2020, 1, 1)  # the first turning is two weeks later, and the others 150 days apart
 TURNINGS = history(4, odometer_km=None)

@@ -16,7 +16,7 @@ from tests.support.alerting import alert_and_send, deep_cut
 from tests.support.records import LAYOUTS
 from tests.support.stored_format import FORMATS
 from warehouse.migrate import format_version
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 from warehouse.stores.models import stored_posteriors
 from wheelwatch import Workspace
 

@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass, replace
 
 import polars as pl
 
+from kpi.wording import counted
 from schemas.checks.file import DOUBTFUL_EDITION
 from schemas.dimensions import MEASUREMENTS
 from schemas.errors import FileRefused
@@ -19,13 +20,12 @@ from schemas.settings import Settings
 from schemas.settings.sources import SourceSettings, batch_prefix
 from schemas.tables.mileage import ReadMileage
 from schemas.tables.records import ReadRows, StoredRows
-from schemas.wording import counted
 from warehouse.database import Database
 from warehouse.ingest.archive import Receipt
 from warehouse.ingest.removal import mark_as_stale
 from warehouse.queries import sql
-from warehouse.readers.mapping import SourceTable
-from warehouse.readers.remarks import Doubt
+from warehouse.readers.formats.remarks import Doubt
+from warehouse.readers.layout.mapping import SourceTable
 
 # A week's mending touches a visit or a train, of up to about a hundred wheels. A filter left on, or an export cut
 # short, takes more. In a small book one visit is itself a large share, so there only a quarter is too much.

@@ -6,7 +6,7 @@ from schemas.dimensions import MEASUREMENTS
 from schemas.identity import with_keys
 from schemas.record import ROW_BITS
 from warehouse.database import Database
-from warehouse.readers.reading import Reading
+from warehouse.readers.parsing import Reading
 
 _LIVE = "from store.cancellations where by_file_id in (select file_id from store.files where withdrawn_at is null)"
 

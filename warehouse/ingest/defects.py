@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from schemas.progress import report, report_failure
+from models.progress import report, report_failure
 from warehouse.database import Database, is_foreseen
 from warehouse.ingest.removal import remove_files
 

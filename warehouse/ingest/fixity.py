@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from schemas.progress import report
+from models.progress import report
 from schemas.record import ROW_BITS
 from schemas.table import Row
 from warehouse.database import Database
 from warehouse.ingest.archive import Action, Archive, DamagedArchive, Receipt
-from warehouse.readers.remarks import READER
+from warehouse.readers.formats.remarks import READER
 
 _MOST_NAMED = 5
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import polars as pl
 
+from models.progress import report
 from schemas.errors import FileRefused, WheelwatchError
 from schemas.identity import with_keys
-from schemas.progress import report
 from schemas.record import ROW_BITS
 from schemas.settings import Settings
 from warehouse.database import Database
@@ -21,17 +21,17 @@ from warehouse.ingest.archive import Archive, Receipt, digest_of
 from warehouse.ingest.books import Edition, book_of, goes_back, outdated_editions
 from warehouse.ingest.cancellations import store_cancellations
 from warehouse.ingest.defects import defect_in, refusal_for
-from warehouse.ingest.doubts import store_doubts
+from warehouse.ingest.file_warnings import store_doubts
 from warehouse.ingest.fixity import receipt_of, receipts_of_stored
 from warehouse.ingest.removal import mark_as_withdrawn, remove_files
 from warehouse.ingest.rereading import doubt_earlier_readings
 from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
-from warehouse.readers.file_names import given_by_name
-from warehouse.readers.formats import require_small_enough
-from warehouse.readers.mapping import SourceTable
-from warehouse.readers.reading import Reading
-from warehouse.readers.remarks import READER
+from warehouse.readers.formats.remarks import READER
+from warehouse.readers.layout.file_names import given_by_name
+from warehouse.readers.layout.mapping import SourceTable
+from warehouse.readers.opening import require_small_enough
+from warehouse.readers.parsing import Reading
 
 FILES_AT_A_TIME = 100  # in one transaction
 

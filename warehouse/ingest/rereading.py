@@ -3,18 +3,18 @@
 from collections.abc import Collection
 from functools import partial
 
+from models.progress import report
 from schemas.checks.file import DOUBTFUL_FILE
 from schemas.errors import WheelwatchError
 from schemas.identity import UNKNOWN, with_keys
-from schemas.progress import report
 from schemas.record import ROW_BITS
 from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.ingest.archive import Archive
 from warehouse.ingest.defects import defect_in
-from warehouse.ingest.doubts import store_doubts
-from warehouse.readers.reading import Reading
-from warehouse.readers.remarks import READER, Doubt
+from warehouse.ingest.file_warnings import store_doubts
+from warehouse.readers.formats.remarks import READER, Doubt
+from warehouse.readers.parsing import Reading
 
 
 def doubt_earlier_readings(db: Database, archive: Archive, settings: Settings, file_ids: Collection[int]) -> None:

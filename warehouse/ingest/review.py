@@ -5,21 +5,22 @@ from collections.abc import Callable, Sequence
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.visits import visit_number
+from models.progress import report
 from schemas.checks import CHECKS
 from schemas.checks.fleet import check_fleet
-from schemas.checks.judge import judge
-from schemas.progress import report
+from schemas.checks.validation import judge
 from schemas.settings import Settings
-from schemas.stamp import stamp_of
 from schemas.tables.records import Records, RowsToJudge, Sightings, VisitFindings
 from schemas.tables.stock import OtherSizes
 from warehouse.database import Database
 from warehouse.ingest.assembly import assembled
 from warehouse.ingest.cancellations import without_cancelled
-from warehouse.ingest.doubts import forget_withdrawn
+from warehouse.ingest.file_warnings import forget_withdrawn
 from warehouse.ingest.survey import surveyed
 from warehouse.mileage.store import update_odometers, with_derived_odometers
 from warehouse.queries import sql
+from warehouse.stamp import stamp_of
 from warehouse.stores import tables
 from warehouse.stores.revisions import mark_as_revised, revised_since, stale_wheels
 
@@ -61,7 +62,7 @@ def review(db: Database, settings: Settings, keep: Keep = lambda wheels, records
 
 def start_afresh(db: Database) -> None:
     """With an empty ledger, for which the next review judges every row."""
-    db.ledger.clear()
+    db.parts.clear()
     db.set_state("judged_with", "")
 
 
@@ -139,7 +140,8 @@ def _update_sightings(db: Database, after: int) -> None:
 
 def _look_across_fleet(db: Database, settings: Settings) -> None:
     """Run the fleet-wide checks, and mark as stale the wheels about which they have changed their mind."""
-    found = check_fleet(Sightings.of(db.query("from store.sightings")), settings)
+    sightings = db.query("from store.sightings").with_columns(visit=visit_number(among=pl.col("turned") > 0))
+    found = check_fleet(Sightings.of(sightings), settings)
     changed = db.query(
         """with changed as ((from found except from stored) union all (from stored except from found))
         select bogie_key from changed union select unlisted_bogie_key from changed""",

@@ -7,9 +7,9 @@ import polars as pl
 
 from schemas.errors import FileRefused
 from schemas.settings.sources import SourceSettings
-from warehouse.readers.formats import open_file
-from warehouse.readers.numbers import NumberColumn
-from warehouse.readers.remarks import Remarks
+from warehouse.readers.formats.remarks import Remarks
+from warehouse.readers.opening import open_file
+from warehouse.readers.values.numbers import NumberColumn
 
 
 def read_plain_table(path: Path, numeric: Collection[str]) -> pl.DataFrame:

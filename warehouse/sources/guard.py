@@ -10,10 +10,10 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from schemas.errors import WheelwatchError
-from schemas.url_secrets import with_secrets
 from warehouse.sources.feed import Feed, SourceFailed
 from warehouse.sources.kinds import kind_of
 from warehouse.sources.poll import Poll, Progress
+from warehouse.url_secrets import with_secrets
 
 _STOP_SECONDS = 5  # for an interrupted source to let go
 _LONGEST_CAUSE = 300

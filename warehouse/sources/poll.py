@@ -10,13 +10,13 @@ import polars as pl
 from pydantic import BaseModel
 
 from schemas.settings.sources import SourceSettings
-from schemas.stamp import stamp_of
 from schemas.vocabulary.headers import SUPERSEDED
-from warehouse.readers import limits
-from warehouse.readers.layout import meaning_in
+from warehouse.readers.formats import limits
+from warehouse.readers.layout.columns import meaning_in
 from warehouse.sources.batches import News, news_in
 from warehouse.sources.feed import Feed, Mark, SourceFailed
 from warehouse.sources.reused_keys import require_same_records
+from warehouse.stamp import stamp_of
 
 OVERLAP_ROWS = 1000  # the newest rows are asked for again, as a slow transaction may have slipped in among them
 _GROUP_ROWS = 100_000  # held in memory, and written together

@@ -5,11 +5,11 @@ A changed row takes back its earlier state, so reused keys would erase the histo
 
 import polars as pl
 
+from kpi.wording import counted
 from schemas.settings.sources import SourceSettings
 from schemas.settings.toml import toml_value
 from schemas.vocabulary.headers import DATE_PARTS, SUPERSEDED
-from schemas.wording import counted
-from warehouse.readers.layout import meaning_in
+from warehouse.readers.layout.columns import meaning_in
 from warehouse.sources.batches import News
 from warehouse.sources.feed import SourceFailed
 

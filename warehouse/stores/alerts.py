@@ -22,7 +22,7 @@ class Restoration(NamedTuple):
 
 def restorations(db: Database, fleet: str, as_of: date) -> dict[str, Restoration]:
     """For each wheel that has had either: its last turning, and the start of its life if that replaced another."""
-    records = db.ledger.scan("records", fleet=fleet).filter(pl.col("date") <= as_of)
+    records = db.parts.scan("records", fleet=fleet).filter(pl.col("date") <= as_of)
     day, life = pl.col("date"), pl.col("life")
     begins_life = (life == life.max()) & ((life > 1) | (pl.col("event") == "installation"))
     wheels = records.group_by("wheel").agg(

@@ -22,7 +22,7 @@ def findings_in(db: Database, file_ids: list[int]) -> pl.DataFrame:
 
 def file_profiles(db: Database, fleet: str, as_of: date) -> pl.DataFrame:
     """For each `file_id` and `event`: its `records`, their `last_date`, and the share that fill each of `PROFILED`."""
-    records = db.ledger.scan("records", fleet=fleet).filter(pl.col("date") <= as_of)
+    records = db.parts.scan("records", fleet=fleet).filter(pl.col("date") <= as_of)
     return (
         records.group_by("event", file_id=(pl.col("row_id") // 2**ROW_BITS).cast(pl.Int32))
         .agg(pl.col(PROFILED).count() / pl.len(), records=pl.len(), last_date=pl.max("date"))

@@ -5,7 +5,7 @@ from datetime import datetime
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from models.fleet.fitting import FleetModels, Outcome
+from models.forecasting.fitting import FleetModels, Outcome
 from schemas.tables.models import (
     ESTABLISHED,
     NOT_FITTED,

@@ -7,9 +7,9 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.table import Model, Table
-from warehouse import ledger
 from warehouse.database import Database
 from warehouse.queries import SQL_FOLDER, sql
+from warehouse.snapshot import part_store
 
 
 def source_of(model: type[Table]) -> str:
@@ -19,8 +19,8 @@ def source_of(model: type[Table]) -> str:
 
 
 def read(db: Database, model: type[Model], /, **equal: object) -> DataFrame[Model]:
-    if model.table_name() in ledger.NAMES:
-        return model.of(db.ledger.scan(model.table_name(), **equal).collect())
+    if model.table_name() in part_store.NAMES:
+        return model.of(db.parts.scan(model.table_name(), **equal).collect())
     return model.of(db.query(f"from {source_of(model)} where {_all_equal(equal)}", equal))
 
 
@@ -28,7 +28,7 @@ def read_columns(
     db: Database, model: type[Table], names: Sequence[str], until: date, /, **equal: object
 ) -> pl.DataFrame:
     """The distinct values of a few columns of a dated table of the ledger."""
-    return db.ledger.scan(model.table_name(), **equal).filter(pl.col("date") <= until).select(names).unique().collect()
+    return db.parts.scan(model.table_name(), **equal).filter(pl.col("date") <= until).select(names).unique().collect()
 
 
 def append(db: Database, model: type[Model], rows: DataFrame[Model]) -> None:

@@ -5,8 +5,8 @@ from datetime import date
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.tables import KpiDays
 from schemas.record import EARLIEST_DATE
-from schemas.tables.trends import KpiDays
 from warehouse.database import Database
 from warehouse.queries import IS_FAULT, sql
 
@@ -21,9 +21,9 @@ def rows_set_aside(db: Database, bogies: pl.Series) -> pl.DataFrame:
 
 
 def kpi_days(db: Database, fleet: str, kpi: str, since: date, until: date) -> DataFrame[KpiDays]:
-    days = db.ledger.scan(KpiDays.table_name(), fleet=fleet, kpi=kpi)
+    days = db.parts.scan(KpiDays.table_name(), fleet=fleet, kpi=kpi)
     return KpiDays.of(days.filter(pl.col("date").is_between(since, until)).collect())
 
 
 def has_kpi(db: Database, fleet: str, kpi: str) -> bool:
-    return not db.ledger.scan(KpiDays.table_name(), fleet=fleet, kpi=kpi).head(1).collect().is_empty()
+    return not db.parts.scan(KpiDays.table_name(), fleet=fleet, kpi=kpi).head(1).collect().is_empty()

@@ -6,10 +6,9 @@ from typing import Literal
 
 import polars as pl
 
-from models.degradation import paths
-from models.fleet.backtest import Backtest, backtest_fleet, backtest_table
 from models.fleet.history import FleetHistory, Subject, lifetimes_table, loss_table
-from models.lifetime import classical
+from models.forecasting.backtest import Backtest, backtest_fleet, backtest_table
+from models.lifetime import classical, degradation_paths
 from models.lifetime.analysis import ClassicalResult, FrailtyResult, chosen_design, classical_analysis, frailty_analysis
 from models.lifetime.frailty.design import Baseline
 from models.lifetime.frailty.fit import Sampling
@@ -29,17 +28,17 @@ def fit_paths(
     limit: float | None = None,
     *,
     fleet: str | None = None,
-) -> paths.PathFits:
+) -> degradation_paths.PathFits:
     """Fit the seven degradation paths to each wheel, and project its life to `limit` mm of diameter loss."""
     if not isinstance(source, Workspace):
         table = as_table(source, {"distance": distance, "loss": loss, "wheel": wheel}, [distance, loss])
-        return paths.fit_paths(table, str(distance), str(loss), str(wheel), 100 if limit is None else limit)
+        return degradation_paths.fit_paths(table, str(distance), str(loss), str(wheel), 100 if limit is None else limit)
     history = _history(source, fleet)
     new, scrap = history.new_diameter_mm or 0, history.settings.scrap_diameter_mm
     if limit is None and not scrap:
         raise UsageError("Give --limit, or set scrap_diameter_mm in wheelwatch.toml.")
     points = loss_table(history, source.snapshot().read(Wear, fleet=history.fleet))
-    return paths.fit_paths(points, "km", "loss", "name", new - (scrap or 0) if limit is None else limit)
+    return degradation_paths.fit_paths(points, "km", "loss", "name", new - (scrap or 0) if limit is None else limit)
 
 
 def fit_frailty(

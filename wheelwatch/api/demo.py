@@ -4,9 +4,9 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from models.progress import report
 from models.simulation import HazardShift, Scenario, WearShift, simulate
 from schemas.errors import UsageError
-from schemas.progress import report
 from warehouse.folder import Folder
 
 if TYPE_CHECKING:

@@ -28,9 +28,9 @@ from warehouse.ingest.archive import Action
 from warehouse.ingest.corrections import accept_row, withdraw_file
 from warehouse.ingest.intake import Intake
 from warehouse.migrate import format_version, refuse_newer
-from warehouse.publish import publish
-from warehouse.readers.reading import Reading
-from warehouse.snapshot import NoSnapshot, Snapshot
+from warehouse.readers.parsing import Reading
+from warehouse.snapshot.publish import publish
+from warehouse.snapshot.reader import NoSnapshot, Snapshot
 from warehouse.stores import stock
 
 if TYPE_CHECKING:
@@ -162,7 +162,7 @@ class Workspace:
             raise NoSnapshot(f"There is no workspace in {self.folder.root}. Start with `wheelwatch run FILE`.")
         create(self.folder)
         with open_warehouse(self.folder) as db:
-            if not db.ledger.is_whole():  # as after a migration or a restore
+            if not db.parts.is_whole():  # as after a migration or a restore
                 refresh(db, self.settings)
             yield db
 

@@ -73,7 +73,7 @@ def check(
     ] = False,
 ) -> None:
     """Show how files would be read, and what is wrong in them. No records are stored."""
-    from warehouse.readers.reading import Reading
+    from warehouse.readers.parsing import Reading
     from wheelwatch.cli.summary import say_loaded, say_readings
 
     readings: list[Reading] = []

@@ -146,7 +146,7 @@ def policy(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
     """Find the cheapest turning interval and alert diameter. The search keeps within the fleet's limits."""
-    from schemas.wording import roughly
+    from kpi.wording import roughly
     from wheelwatch.api.planning import plan_policy
     from wheelwatch.cli.results import Output, say_frame
 

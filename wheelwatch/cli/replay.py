@@ -55,7 +55,7 @@ def replay(
 
 
 def _say_alerts(result: "Replay", output: Path | None) -> None:
-    from schemas.wording import counted
+    from kpi.wording import counted
 
     alerts, label = result.alerts, " (simulated data)" if result.alerts["simulated"].any() else ""
     runs = f"{counted(len(result.days), 'run')} from {result.days[0]} to {result.days[-1]}"

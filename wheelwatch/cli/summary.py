@@ -11,11 +11,11 @@ import polars as pl
 
 from flows.load import FileResult, LoadResult
 from kpi.targets import target_counts
+from kpi.wording import counted
 from schemas.settings import Settings
-from schemas.wording import counted
 from warehouse.folder import Folder
-from warehouse.readers.reading import Reading
-from warehouse.snapshot import Snapshot
+from warehouse.readers.parsing import Reading
+from warehouse.snapshot.reader import Snapshot
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.cli.terminal import complain, say, say_table
 from wheelwatch.presentation.overview import Overview, fleet_names, overview

@@ -3,7 +3,7 @@
 import polars as pl
 import streamlit as st
 
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 
 # A subject's key in the address, and the column of the records that it names.
 SUBJECTS = {"id": "bogie_key", "vehicle": "vehicle", "train": "train"}

@@ -10,7 +10,7 @@ from alerts.delivery.undelivered import undelivered
 from schemas.errors import WheelwatchError
 from schemas.settings import DEFAULT_FLEET
 from schemas.tables.alerts import Dispatches
-from warehouse.snapshot import NoSnapshot, Snapshot, read_manifest
+from warehouse.snapshot.reader import NoSnapshot, Snapshot, read_manifest
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import background, search, widgets
 from wheelwatch.page.address import follow_address, remember_address

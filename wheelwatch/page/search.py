@@ -3,7 +3,7 @@
 import polars as pl
 import streamlit as st
 
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 from wheelwatch.page.session import Session
 
 MOST_FOUND = 8

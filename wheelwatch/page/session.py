@@ -14,7 +14,7 @@ from alerts.due import Due, due_soon
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.condition import Condition
 from schemas.tables.models import Forecasts
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import ACCESS_VARIABLE
 from wheelwatch.presentation.overview import Overview, overview

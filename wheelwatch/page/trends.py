@@ -4,11 +4,11 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
+from kpi.definitions import KPIS, Kpi
 from kpi.recent import MONTHS, Recent, recent
 from kpi.targets import target_words, value_words, window_words
-from schemas.kpis import BY, KPIS, Kpi
-from schemas.tables.trends import Trends
-from schemas.wording import counted
+from kpi.wording import counted
+from schemas.tables.trends import BY, Trends
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED

@@ -14,13 +14,13 @@ import streamlit as st
 from flows.draft_source import Draft, draft_source, with_diameters
 from flows.load import LoadResult
 from flows.save_source import write_settings
+from kpi.wording import counted
 from schemas.dimensions import DIMENSIONS, LARGEST_WHEEL_MM, MEASUREMENTS, SMALLEST_WHEEL_MM
 from schemas.errors import WheelwatchError
 from schemas.record import RECORD_COLUMNS, SIDES
 from schemas.vocabulary.headers import DISTANCES, IGNORE, parse_header
-from schemas.wording import counted
-from warehouse.readers.dates import ORDERS
-from warehouse.readers.numbers import MARKS
+from warehouse.readers.values.dates import ORDERS
+from warehouse.readers.values.numbers import MARKS
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import background, widgets
 from wheelwatch.page.session import actor

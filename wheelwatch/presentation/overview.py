@@ -8,6 +8,7 @@ import polars as pl
 from alerts.rules import RULES
 from alerts.rules.stale_feed import stale_feed
 from alerts.settings import WorkspaceSettings
+from kpi.wording import OLD_AFTER_DAYS
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
 from schemas.identity import bogie_name
@@ -15,8 +16,7 @@ from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES
 from schemas.tables.condition import WearRates
 from schemas.tables.trends import Targets
-from schemas.wording import OLD_AFTER_DAYS
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 
 TOTAL_RATE = "total_rate_mm_per_1000km"
 RATE_UNIT = "mm/1000 km"

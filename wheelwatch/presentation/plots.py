@@ -15,9 +15,9 @@ from matplotlib.ticker import FuncFormatter
 from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED
 
 if TYPE_CHECKING:
-    from models.degradation.paths import PathFits
-    from models.fleet.backtest import Backtest
+    from models.forecasting.backtest import Backtest
     from models.lifetime.analysis import ClassicalResult, FrailtyResult
+    from models.lifetime.degradation_paths import PathFits
     from models.planning.interval import IntervalPlan
     from models.planning.results import CostResult, PolicyResult
 

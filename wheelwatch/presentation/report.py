@@ -5,7 +5,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader
 
 from alerts.rules import RULES
-from kpi.targets import standing_words
+from kpi.targets import result_words
 from schemas.errors import UsageError
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.presentation.labels import COLUMNS, SIGNS, heading, model_title
@@ -32,7 +32,7 @@ def html_report(workspace: Workspace, fleet: str | None = None) -> str:
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"heading": heading, "figure": _figure, "model_title": model_title}
-    templates.filters |= {"as_html": as_html, "standing": standing_words}
+    templates.filters |= {"as_html": as_html, "standing": result_words}
     return templates.get_template("report.html.jinja").render(
         sections=sections,
         manifest=snapshot.manifest,

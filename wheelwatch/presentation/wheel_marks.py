@@ -6,7 +6,7 @@ import polars as pl
 
 from alerts.rules.limit_due import is_within_notice
 from alerts.settings import AlertSettings
-from warehouse.snapshot import Snapshot
+from warehouse.snapshot.reader import Snapshot
 
 # Each mark's sign and words, the gravest first. The sign tells them apart without colour.
 MARKS = {

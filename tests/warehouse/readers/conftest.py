@@ -1,7 +1,7 @@
 import pytest
 
 from schemas.settings import Settings
-from warehouse.readers.reading import Reading
+from warehouse.readers.parsing import Reading
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from schemas.errors import FileRefused
 from tests.support.alerting import alert_and_send
 from tests.support.command import wheelwatch
 from tests.support.shapes import AFTER, BEFORE, DAY, PLACE, advised, by_measurement, csv, fleet
-from warehouse.readers.reading import Reading
+from warehouse.readers.parsing import Reading
 
 FLEET = fleet().with_columns(pl.col(BEFORE, AFTER).round(1))
 UNKNOWN = dict(zip(FLEET.columns, ["Wann", "Asset", "Pl", "Ax", "S", "Hubo", "D1", "D2"], strict=True))

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from schemas.errors import FileRefused
 from schemas.settings import Settings
 from tests.support.records import LAYOUTS
-from warehouse.readers import limits
-from warehouse.readers.reading import Reading
+from warehouse.readers.formats import limits
+from warehouse.readers.parsing import Reading
 
 pytestmark = pytest.mark.slow
 

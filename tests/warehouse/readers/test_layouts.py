@@ -16,8 +16,8 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from schemas.vocabulary import words
 from tests.support.records import HEADER, LAYOUTS
-from warehouse.readers import delimited, limits
-from warehouse.readers.reading import Reading
+from warehouse.readers.formats import delimited, limits
+from warehouse.readers.parsing import Reading
 
 CLEAN = pl.read_csv(LAYOUTS / "clean.csv", schema_overrides={"vehicle": pl.String, "bogie": pl.String, "date": pl.Date})
 SAMPLES = sorted(path for path in LAYOUTS.iterdir() if path.name != "clean.csv")

@@ -10,8 +10,8 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from tests.support.gauges import FLANGE, assert_same_wheels, rounds, written
 from tests.support.shapes import AFTER, BEFORE, advised, csv, fleet
-from warehouse.readers import sample
-from warehouse.readers.reading import Reading
+from warehouse.readers.parsing import Reading
+from warehouse.readers.values import sample
 
 TRUTH, ONE_DAY = rounds(), rounds(days_apart=0)
 BOGIE, AXLE, DAY = pl.col("bogie_position"), pl.col("axle"), pl.col("date")

@@ -16,7 +16,7 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from schemas.vocabulary.headers import parse_header
 from tests.support.shapes import AFTER, BEFORE, DAY, PLACE, SHAPES, by_measurement, csv, fleet, workbook
-from warehouse.readers.reading import Reading
+from warehouse.readers.parsing import Reading
 
 FLEET = fleet()
 FLEETS = st.builds(

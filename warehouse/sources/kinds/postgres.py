@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 import sqlalchemy as sa
 
-from warehouse.readers.structured import number_as_text
+from warehouse.readers.formats.structured import number_as_text
 from warehouse.sources.feed import Mark
 from warehouse.sources.kinds.sql import SqlFeed
 

@@ -11,8 +11,8 @@ import sqlalchemy as sa
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 
-from warehouse.readers.sheet import as_text
-from warehouse.readers.structured import column_as_text
+from warehouse.readers.formats.sheet import as_text
+from warehouse.readers.formats.structured import column_as_text
 from warehouse.sources.feed import Feed, Mark, SourceFailed
 from warehouse.sources.statement import split_query
 

@@ -7,10 +7,10 @@ import polars as pl
 import streamlit as st
 
 from alerts.rules import RULES
-from schemas.kpis import KPIS
+from kpi.definitions import KPIS
+from kpi.wording import counted
 from schemas.table import Row
 from schemas.tables.alerts import ALERT_STATES, SEVERITIES, SOLE_DESTINATION
-from schemas.wording import counted
 from wheelwatch.page import trends, widgets
 from wheelwatch.page.session import Session, actor
 from wheelwatch.presentation.labels import heading

@@ -7,9 +7,9 @@ import polars as pl
 import streamlit as st
 
 from alerts.due import WEEKS
-from kpi.targets import standing_words, target_counts, window_words
+from kpi.targets import result_words, target_counts, window_words
+from kpi.wording import counted
 from schemas.reasons import reason_words
-from schemas.wording import counted
 from wheelwatch.page import trends, widgets
 from wheelwatch.page.condition import wheel_condition
 from wheelwatch.page.session import Session
@@ -59,7 +59,7 @@ def _targets(session: Session) -> None:
     met = targets.height - missed.height - unjudged.height
     st.metric("Targets", f"▲ {missed.height:,} missed" if missed.height else f"✓ {met:,} met" if met else "Not judged")
     for row in missed.head(MOST_TARGETS).to_dicts():
-        st.text(f"{row['target']}: {standing_words(row)}, over the last {window_words(row)}.")
+        st.text(f"{row['target']}: {result_words(row)}, over the last {window_words(row)}.")
     if not missed.height and not met:
         widgets.message(unjudged["note"][0])
     with st.popover(f"All: {target_counts(targets)}", type="tertiary"):

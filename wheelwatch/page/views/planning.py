@@ -8,8 +8,8 @@ import polars as pl
 import streamlit as st
 
 from alerts.due import WEEKS
+from kpi.wording import roughly
 from schemas.errors import UnfitData
-from schemas.wording import roughly
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session

@@ -7,10 +7,10 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
+from kpi.wording import roughly
 from schemas.reasons import REASONS
 from schemas.table import Row
 from schemas.tables.models import STEPWISE, WHEEL_LIFE
-from schemas.wording import roughly
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
 from wheelwatch.page.widgets import Drawing

@@ -1,0 +1,40 @@
+"""The sums behind the KPIs. Their columns follow from the KPIs' definitions."""
+
+from typing import Annotated
+
+import polars as pl
+
+from kpi.definitions import KPIS
+from schemas.table import optional, required
+from schemas.tables.shared_columns import Labelled
+from schemas.tables.trends import OfKpi, Sums
+
+SIDES = Sums.polars_schema().names()
+
+
+class _OfDay(Labelled):
+    vehicle: str = optional("Vehicle number")
+    lathe: str = optional("The lathe used")
+    operator: str = optional("Who ran the lathe")
+    date: pl.Date = required("The day")
+
+
+def sum_name(kpi: str, side: str) -> str:
+    return f"{kpi}_{side}"
+
+
+class DaySums(_OfDay):
+    """What one day's records of one bogie add to every KPI: the three sums of each, side by side."""
+
+    bogie_key: str = required("What the bogie is followed by; empty if the rows do not say")
+    __annotations__ |= {
+        sum_name(kpi, side): Annotated[column.dtype.type, required(column.description)]
+        for kpi in KPIS
+        for side, column in Sums.to_schema().columns.items()
+    }
+
+
+class KpiDays(Sums, OfKpi, _OfDay):
+    """The same for one KPI."""
+
+    bogie: str = optional("What the bogie is followed by")

@@ -1,1 +1,0 @@
-"""How a wheel's sizes change as it runs."""

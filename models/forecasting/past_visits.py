@@ -1,0 +1,67 @@
+"""What a fleet's past visits say of those to come: their cuts, and the wear, the pace and the distance between them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from models.forecasting.empirical import Habit
+
+SHORTEST_RUN = 0.1  # of the typical interval; the pace over a shorter one is taken to be no less steady
+
+
+@dataclass(frozen=True)
+class NestedHabit:
+    """A bogie's habit, and that of one life of its wheels on top: a batch of steel, or a driven axle."""
+
+    bogie: Habit
+    life: Habit
+
+    def draw_level(self, sets: pl.DataFrame, futures: int, rng: np.random.Generator) -> np.ndarray:
+        of_bogie = self.bogie.draw_level(sets["group"].to_numpy(), futures, rng)
+        return (of_bogie + self.life.draw_level(sets["life"].to_numpy(), futures, rng)).ravel()
+
+    def draw_scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.choice(self.life.scatter, count)
+
+
+class PastVisits:
+    def __init__(self, visits: pl.DataFrame, groups: list[str]) -> None:
+        """`visits` has `group`, `life`, `distance_km`, `cut_mm`, `natural_wear_mm` and `days`.
+
+        Its `matching_mm`, if any, is cut besides to match the bogie's smallest wheel, and scraps none.
+        """
+        self._names = {"group": groups, "life": visits["life"].unique().sort().to_list()}
+        visits = self.numbered(visits.filter(pl.col("distance_km") > 0))
+        self.matching_mm = visits["matching_mm"].to_numpy() if "matching_mm" in visits else np.zeros(1)
+        self._typical_km = float(np.median(visits["distance_km"].to_numpy()))
+        length, log_cut = (pl.col("distance_km") / self._typical_km).log(), pl.col("cut_mm").clip(0.5).log()
+        # Longer runs need deeper cuts; at most in proportion.
+        slope = visits.select(pl.cov(length, log_cut) / length.var()).item()
+        self._cut_slope = float(np.clip(np.nan_to_num(slope or 0), 0, 1))
+        self.log_cut = self._habit(visits, log_cut - self._cut_slope * length)
+        self.log_length = self._habit(visits, length).life  # the bogie's part is its frailty
+        # A rate from a very short run is mostly gauge noise.
+        visits = visits.filter(pl.col("distance_km") > self._typical_km / 4)
+        self.wear_per_km = self._habit(visits, pl.col("natural_wear_mm") / pl.col("distance_km"))
+        days_per_km = pl.col("days") / pl.col("distance_km")
+        self.log_slowness = self._habit(visits.filter(pl.col("days") > 0), days_per_km.log())
+
+    def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """With numbers for `group` and `life`. One more stands for any that has no past yet."""
+        return rows.with_columns(
+            pl.col(column).replace_strict(names, range(len(names)), default=len(names), return_dtype=pl.Int64)
+            for column, names in self._names.items()
+        )
+
+    def cut_mm(self, log_cut: np.ndarray, km: np.ndarray) -> np.ndarray:
+        return np.exp(log_cut) * (km / self._typical_km) ** self._cut_slope
+
+    def draw_delay(self, km: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """How much slower than usual each distance is run, in logarithms. Pace evens out less over a short one."""
+        return self.log_slowness.draw_scatter(km.size, rng) / np.sqrt((km / self._typical_km).clip(SHORTEST_RUN, 1))
+
+    def _habit(self, visits: pl.DataFrame, value: pl.Expr) -> NestedHabit:
+        values, group, life = (column.to_numpy() for column in visits.select(value, "group", "life").drop_nulls())
+        of_bogie = Habit.of(values, group, len(self._names["group"]) + 1)
+        return NestedHabit(of_bogie, Habit.of(of_bogie.scatter[: values.size], life, len(self._names["life"]) + 1))

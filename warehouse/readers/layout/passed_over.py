@@ -1,0 +1,56 @@
+"""Rows that look like records and are none: those about other parts, and those that someone cancelled."""
+
+import polars as pl
+
+from warehouse.readers.formats.remarks import Remarks, listed
+from warehouse.readers.layout.columns import Layout
+from warehouse.readers.values import identifiers
+from warehouse.readers.values.cells import RAGGED, where
+
+_MARKS = ("cancelled", "row_status", "superseded")
+
+
+def without_other_parts(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> pl.DataFrame:
+    """Where a part column names wheels at all, whatever else it names is another part."""
+    names_wheels = any(identifiers.is_wheel(cell) for column in layout.of("part") for cell in column.sample)
+    other = where(
+        rows,
+        "part",
+        lambda text: (
+            identifiers.is_other_part(text)
+            or (names_wheels and identifiers.plain(text) and not identifiers.is_wheel(text))
+        ),
+    )
+    for name in ("position", "axle", "side"):
+        other |= where(rows, name, identifiers.is_other_part)
+    if other.any() and not remarks.lenient:
+        remarks.note(f"passed over as about other parts than wheels: {_numbers(rows.filter(other), layout)}.")
+        rows = rows.filter(~other)
+    return rows.drop("part", strict=False)
+
+
+def with_cancellations(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> pl.DataFrame:
+    """Adds `cancelled`, if any row is. Such a row is kept only to take back its values from an earlier file.
+
+    A polled source says itself, as `superseded`, which of its earlier rows no longer hold.
+    """
+    if remarks.lenient or not (layout.sheet.struck or set(_MARKS) & set(rows.columns)):
+        return rows.drop(_MARKS, strict=False)
+    marked = where(rows, "cancelled", identifiers.is_set) | where(rows, "row_status", identifiers.is_cancellation)
+    marked |= rows["source_row"].is_in(list(layout.sheet.struck))
+    superseded = where(rows, "superseded", identifiers.is_set)
+    if (told := marked & ~superseded).any():
+        remarks.note(f"passed over as cancelled or struck through: {_numbers(rows.filter(told), layout)}.")
+    rows = rows.drop(_MARKS, strict=False)
+    if not (marked | superseded).any():
+        return rows
+    cancelled = pl.col("cancelled")
+    content = [name for name in rows.columns if name not in ("source_row", "time", RAGGED)]
+    is_entered_again = (cancelled.any() & (~cancelled).any()).over(content)
+    if layout.has("superseded"):  # a row that changed only in what is not read has not changed
+        return rows.with_columns(cancelled=superseded).filter(~marked).filter(~is_entered_again)
+    return rows.with_columns(cancelled=marked).filter(~(cancelled & is_entered_again))
+
+
+def _numbers(rows: pl.DataFrame, layout: Layout) -> str:
+    return f"row {listed(rows['source_row'].unique(maintain_order=True))}{layout.of_sheet}"

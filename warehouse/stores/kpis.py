@@ -1,0 +1,95 @@
+"""Keeping the KPIs in step with the records. What each one is stands in `kpi/`."""
+
+from datetime import date
+
+import polars as pl
+from pandera.typing.polars import DataFrame
+
+from kpi.day_sums import day_sums
+from kpi.definitions import KPIS
+from kpi.ledger import ledger_of
+from kpi.roll_ups import fleet_figures, metal_lost, rolled_up
+from kpi.settings import KpiSettings
+from kpi.tables import DaySums
+from kpi.targets import first_day_needed, target_results
+from kpi.visits import visits_of
+from schemas.limits import Limits
+from schemas.settings import Settings
+from schemas.table import Row, Table
+from schemas.tables.condition import Gauges
+from schemas.tables.ledger import Bogies, Entries, Fleets, MetalLost, Stints, Vehicles, Visits, Wear
+from schemas.tables.records import Records
+from schemas.tables.stock import OtherSizes
+from schemas.tables.trends import Targets
+from warehouse.database import Database
+from warehouse.stamp import stamp_of
+from warehouse.stores import tables
+from warehouse.stores.revisions import Owner, revised_since
+from warehouse.stores.trends import faulty_rows, has_kpi, kpi_days, rows_set_aside
+
+_OWNERS: dict[type[Table], Owner] = {Bogies: "bogie_key", Vehicles: "vehicle"}
+
+
+def update_ledger(db: Database, settings: Settings, wheels: pl.Series, records: DataFrame[Records]) -> None:
+    """`records` are all of those wheels', each wheel's together and in order."""
+    entries, stints = ledger_of(records, settings)
+    db.parts.replace(Entries, wheels, entries)
+    db.parts.replace(Stints, wheels, stints)
+
+
+def update_roll_ups(db: Database) -> bool:
+    """Recompute what the wheels that have changed count towards, and say whether any had."""
+    if (since := int(db.state("rolled_up_at") or 0)) == db.revision:
+        return False
+    parts = db.parts
+    with db.transaction():
+        for bogies in revised_since(db, since, "bogie_key"):
+            parts.replace(Visits, bogies, visits_of(parts.rows_of(Wear, bogies)).collect())
+        for model, owner in _OWNERS.items():
+            for keys in revised_since(db, since, owner, times=4):
+                parts.replace(model, keys, rolled_up(parts.rows_of(Stints, keys), model).collect())
+        tables.replace(db, Fleets, Fleets.of(fleet_figures(parts.scan("records"), parts.scan(Stints.table_name()))))
+        tables.replace(db, MetalLost, MetalLost.of(metal_lost(parts.scan("wear"))))
+        db.set_state("rolled_up_at", str(db.revision))
+    return True
+
+
+def update_targets(db: Database, settings: KpiSettings, as_of: date) -> DataFrame[Targets]:
+    """Bring the trends and the targets up to date. Run in a transaction."""
+    update_trends(db, settings)
+    rows: list[Row] = []
+    for fleet, simulated in tables.read(db, Fleets).select("fleet", "simulated").rows():
+        for name, target in settings.targets.items():
+            if fleet in (target.fleets or [fleet]):
+                days = kpi_days(db, fleet, target.kpi, first_day_needed(target, as_of), as_of)
+                found = target_results(days, target, fleet, as_of, days.height > 0 or has_kpi(db, fleet, target.kpi))
+                rows += [row | {"fleet": fleet, "simulated": simulated, "target": name} for row in found]
+    targets = Targets.of(rows)
+    tables.replace(db, Targets, targets)
+    return targets
+
+
+def update_trends(db: Database, settings: Settings) -> None:
+    """For the bogies that have changed; for all, if a limit or a KPI's formula has. Run in a transaction."""
+    limits = _known_limits(db, settings)
+    own = {name: (one.regime_name, one.fleet.limits.model_dump(exclude_unset=True)) for name, one in limits.items()}
+    stamp = stamp_of(KPIS, own)
+    since = int(db.state("summed_at") or 0)
+    if db.state("summed_with") != stamp:
+        db.parts.drop(DaySums)
+        since = 0
+    for bogies in revised_since(db, since, "bogie_key"):
+        rows = db.parts.rows_of(Entries, bogies), rows_set_aside(db, bogies), faulty_rows(db, bogies)
+        db.parts.replace(DaySums, bogies, day_sums(*rows, tables.read(db, OtherSizes)["vehicle"], settings, limits))
+    db.set_state("summed_with", stamp)
+    db.set_state("summed_at", str(db.revision))
+
+
+def _known_limits(db: Database, settings: Settings) -> dict[str, Limits]:
+    """Where no regime is named, only the condition model can say whether the default limits fit a fleet."""
+    fit = dict(tables.read(db, Gauges).select("fleet", "defaults_fit").rows())
+    return {
+        name: Limits(fleet, fit.get(name, True))
+        for name, fleet in settings.fleets.items()
+        if fleet.limits.regime or name in fit
+    }
