@@ -51,7 +51,7 @@ class Replay:
 
 @dataclass(frozen=True)
 class _Warning:
-    """A member of a standing alert that may come before a breach."""
+    """A member of an active alert that may come before a breach."""
 
     alert: Row
     member: str
@@ -110,11 +110,9 @@ class Chronicle:
             wheels = _out_of_limits(alert) - (_out_of_limits(earlier) if earlier else set())
             is_new = bool(wheels) and _dimension(alert) is not None
         else:  # the lathe found it and put it right, so it is kept as history and was never open
-            standing = (
-                one for one in self._before.values() if one["rule"] == "limit_breach" and one["state"] == "open"
-            )
+            active = (one for one in self._before.values() if one["rule"] == "limit_breach" and one["state"] == "open")
             wheels = set()
-            is_new = not earlier and not any(_is_same_place(one, alert) for one in standing)
+            is_new = not earlier and not any(_is_same_place(one, alert) for one in active)
             is_new &= alert["event_date"] > self.days[-1]
         if is_new:
             warnings = (warning for warning in self._warnings.values() if warning.is_of(alert, wheels))

@@ -1,7 +1,7 @@
 """A year of weekly runs on 50 vehicles of each kind, with a person who acknowledges everything.
 
 The fleets are healthy but for a few flanges that are planted below their limit, two on a vehicle and months apart. What
-the webhook receives, and what the standing alerts say, is held against each wheel's newest readings.
+the webhook receives, and what the active alerts say, is held against each wheel's newest readings.
 """
 
 import json
@@ -49,7 +49,7 @@ def run(folder: Path) -> None:
         show("breaches unsent", f"{tally['unsent']} of {tally['breaches']}", "none", not tally["unsent"])
         show(
             "untrue alerts, summed over the runs",
-            f"{tally['untrue']} of {tally['standing']}",
+            f"{tally['untrue']} of {tally['active']}",
             "none",
             not tally["untrue"],
         )
@@ -93,9 +93,9 @@ def _live_a_year(folder: Path, scenario: Scenario, tally: Counter, noise: Counte
             breaches, unsent = breaches | sure, unsent | (sure - told_of)
             faults = {wheel: f"unsent on {today}: {wheel}" for wheel in sure - told_of} | faults
 
-            standing = alerts.filter(pl.col("rule").is_in(["limit_breach", *DUE_WORK]), pl.col("state") != "resolved")
-            tally["standing"] += standing.height
-            for alert in standing.to_dicts():
+            active = alerts.filter(pl.col("rule").is_in(["limit_breach", *DUE_WORK]), pl.col("state") != "resolved")
+            tally["active"] += active.height
+            for alert in active.to_dicts():
                 if _is_untrue(alert, wheels, scenario):
                     tally["untrue"] += 1
                     faults.setdefault(alert["id"], f"untrue on {today}: {alert['message']}")
@@ -124,7 +124,7 @@ def _with_breaches(records: pl.DataFrame, start: date, size: float) -> tuple[pl.
     )
     rows = rows.with_columns(stint=pl.col("is_work").cum_sum().over("wheel"))
     candidates = rows.filter(
-        pl.col("date") > start, pl.col("event") != "installation", _standing("flange_thickness").is_not_null()
+        pl.col("date") > start, pl.col("event") != "installation", _latest("flange_thickness").is_not_null()
     )
     owners = candidates["owner"].unique().sort().sample(PLANTED_VEHICLES, seed=0).to_list()
     own = candidates.filter(pl.col("owner").is_in(owners))
@@ -139,7 +139,7 @@ def _with_breaches(records: pl.DataFrame, start: date, size: float) -> tuple[pl.
     return rows.select(records.columns), owners
 
 
-def _standing(dimension: str) -> pl.Expr:
+def _latest(dimension: str) -> pl.Expr:
     """The size that a record leaves its wheel with."""
     return pl.when(pl.col("event") == "inspection").then(f"{dimension}_before_mm").otherwise(f"{dimension}_after_mm")
 

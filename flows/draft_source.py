@@ -20,7 +20,7 @@ from warehouse.folder import Folder
 from warehouse.readers.formats.remarks import Remarks
 from warehouse.readers.layout.mapping import SourceTable
 from warehouse.readers.opening import open_file
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 SAMPLE_ROWS = 5
 GUESSED = "a guess: check it"
@@ -45,7 +45,7 @@ def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -
     settings = parsed_settings(text)
     fleets: set[str] = set()
     try:
-        reading, sample = Reading(path, settings), ReadRows.of([])
+        reading, sample = ParsedFile(path, settings), ReadRows.of([])
         for batch in reading.batches():
             sample = sample if sample.height else ReadRows.of(batch.head(SAMPLE_ROWS))
             fleets.update(with_fleet(with_keys(batch), settings)["fleet"].drop_nulls().unique())

@@ -27,7 +27,7 @@ from warehouse.ingest.intake import Arrival, Intake, name_of
 from warehouse.ingest.removal import remove_files
 from warehouse.ingest.review import review, start_afresh
 from warehouse.migrate import is_current
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 from warehouse.snapshot.publish import publish
 from warehouse.stores import tables
 from warehouse.stores.files import findings_in
@@ -101,7 +101,7 @@ def check(
     workspace: Folder,
     paths: Sequence[Path],
     as_of: date | None = None,
-    on_read: Callable[[Reading], None] = lambda _: None,
+    on_read: Callable[[ParsedFile], None] = lambda _: None,
 ) -> LoadResult:
     """What `load` would do, tried on the warehouse so that the wheels' history counts, and then undone."""
     settings, files = read_settings(workspace), named_files(paths)
@@ -144,7 +144,7 @@ def refuse_if_none_is_readable(files: Sequence[Path], settings: KpiSettings) -> 
     """Raise the refusals now, before a workspace is created or a server started for nothing."""
 
     def read(path: Path) -> None:
-        reading = Reading(path, settings)
+        reading = ParsedFile(path, settings)
         if path.stat().st_size < _LARGE_BYTES:  # a larger one is not worth reading twice to spare an empty folder
             reading.rows()
 

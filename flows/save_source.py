@@ -13,7 +13,7 @@ from warehouse.folder import Folder, write_atomically
 from warehouse.ingest.inbox import named_files
 from warehouse.readers.layout.advice import MOST_ROUNDS, merged
 from warehouse.readers.layout.mapping import SourceTable
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 
 def save_sources(workspace: Folder, paths: Sequence[Path]) -> list[str]:
@@ -46,7 +46,7 @@ def with_source_of(path: Path, text: str) -> str:
     guess: Remedy = {}
     for _ in range(MOST_ROUNDS):
         try:
-            reading = Reading(path, parsed_settings(source.written_into(text, guess)))
+            reading = ParsedFile(path, parsed_settings(source.written_into(text, guess)))
             if not reading.suggested:
                 deque(reading.batches(), maxlen=0)
                 return source.written_into(text, merged(guess, reading.settled()))

@@ -122,9 +122,9 @@ def alert_on_late_steps(workspace: Folder, as_of: date, failed: dict[str, str]) 
     """Raise or resolve the alerts on failures of the last steps and of routes. Returns whether there were any."""
     settings, rule = read_settings(workspace), pipeline_failure.RULE
     with open_warehouse(workspace) as db, db.transaction():
-        standing = tables.read(db, Alerts, rule=rule.name, active=True)["subject"]
-        of_steps = any(step in failed or pipeline_failure.step_subject(step) in standing for step in LATE_STEPS)
-        of_routes = standing.str.starts_with(pipeline_failure.route_subject("")).any() or failing_dispatches(db).height
+        active = tables.read(db, Alerts, rule=rule.name, active=True)["subject"]
+        of_steps = any(step in failed or pipeline_failure.step_subject(step) in active for step in LATE_STEPS)
+        of_routes = active.str.starts_with(pipeline_failure.route_subject("")).any() or failing_dispatches(db).height
         if not (of_steps or of_routes):
             return False
         reconcile(

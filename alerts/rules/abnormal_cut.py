@@ -48,16 +48,16 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     typical, deepest = visits["typical_mm"].to_numpy(), visits["deepest_cut_mm"].to_numpy()
     norm = cut_norm(visits, typical)
     expected = np.exp(norm.expected)
-    surprise = norm.surprise(log_cut(typical))
+    z_score = norm.z_score(log_cut(typical))
     limit = -NormalDist().inv_cdf(settings.cut_false_alerts_per_100_visits / 100)
-    whole = (surprise >= limit) & (typical >= settings.cut_min_ratio * expected)
+    whole = (z_score >= limit) & (typical >= settings.cut_min_ratio * expected)
     # Where wheels often differ, more is allowed. Turning one down to match the rest is no news once it is a custom.
     excess, is_matched = deepest - typical, visits["unmatched_mm"].to_numpy() < LONE_EXCESS_MM / 2
     lone_limit = max(LONE_EXCESS_MM, 4 * float(np.quantile(excess * ~is_matched, 0.75)))
     is_usual = is_matched & ((is_matched & (excess >= LONE_EXCESS_MM)).sum() >= FEWEST_MATCHED)
     lone = (excess >= lone_limit) & ~is_usual & (deepest >= settings.cut_min_ratio * expected)
     weak_ratio = min(WEAK_RATIO, settings.cut_min_ratio)
-    seen = visits.with_columns(expected=expected, surprise=surprise, strong=whole | lone, lone=lone & ~whole).filter(
+    seen = visits.with_columns(expected=expected, z_score=z_score, strong=whole | lone, lone=lone & ~whole).filter(
         pl.col("deepest_cut_mm") >= weak_ratio * pl.col("expected")
     )
     floor = pl.when("lone").then(pl.col("typical_mm") + lone_limit / 2).otherwise(weak_ratio * pl.col("expected"))
@@ -96,7 +96,7 @@ def _signal(visit: Row, km_per_mm: float | None) -> Signal:
         {
             "cut_mm": round(cut, 2),
             "expected_mm": round(expected, 1),
-            "z": round(visit["surprise"], 1),
+            "z": round(visit["z_score"], 1),
             "wheels": wheels,
         },
         weak=not visit["strong"],

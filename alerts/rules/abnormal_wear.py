@@ -64,7 +64,7 @@ def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
             is_event=True,
             advice="Check the brakes, and whether a turning went unrecorded.",
         )
-        for row in named(_suspects(visits, norm.surprise(wear - 0.9 * length[:, 0]), matters, settings))
+        for row in named(_suspects(visits, norm.z_score(wear - 0.9 * length[:, 0]), matters, settings))
     ]
 
 
@@ -82,7 +82,7 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     seen, expected = pl.col("delta_sd_mm"), pl.col("expected")
     matters = (seen - seen.clip(expected.clip(upper_bound=0), expected.clip(0))).abs() >= FLANGE_EXCESS_MM
     rows = _suspects(
-        visits.with_columns(expected=np.sinh(norm.expected)), np.abs(norm.surprise(change)), matters, settings
+        visits.with_columns(expected=np.sinh(norm.expected)), np.abs(norm.z_score(change)), matters, settings
     )
     return [
         Signal(
@@ -135,7 +135,7 @@ def _drift(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     cuts = visits["cut_mm"].to_numpy()
     norm = cut_norm(visits, cuts)
     # Each visit counts for at most 2.5, so that one deep cut is not a drift.
-    scored = visits.with_columns(score=norm.surprise(log_cut(cuts)).clip(-2.5, 2.5), expected=np.exp(norm.expected))
+    scored = visits.with_columns(score=norm.z_score(log_cut(cuts)).clip(-2.5, 2.5), expected=np.exp(norm.expected))
     recent = {name: pl.col(name).tail(RECENT_VISITS).mean() for name in ("score", "cut_mm", "expected")}
     bogies = _latest(scored, **recent, count=pl.len()).filter(pl.col("count") >= RECENT_VISITS)
     z = bogies["score"].to_numpy() * np.sqrt(RECENT_VISITS)

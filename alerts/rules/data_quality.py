@@ -23,16 +23,21 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     overdue = days_between("date", pl.lit(view.as_of)) > fleet_setting(view.settings, "pairing_days")
     rule = pl.col("rule")
     faults = view.table(Findings).filter((rule != CORRECTED.name) & ((rule != HALF_RECORD.name) | overdue))
-    is_doubt = rule.is_in([check.name for check in declared("file")])
-    doubts = (
-        faults.filter(is_doubt)
+    is_about_a_file = rule.is_in([check.name for check in declared("file")])
+    warnings = (
+        faults.filter(is_about_a_file)
         .sort(rule == EMPTY_ODOMETER.name, "message")
         .unique("file_id", keep="first", maintain_order=True)
     )
     files = view.table(Files)
     per_file = (
+<<<<<<< HEAD
         faults.filter(~is_doubt)
         .sort("severity", rule != MERGED_WHEELS.name, "row_id", "rule")
+=======
+        faults.filter(~is_about_a_file)
+        .sort("severity", "row_id", "rule")
+>>>>>>> cd37089 (Use the field's words)
         .group_by("file_id")
         .agg(
             *(_if_the_only(name) for name in ("fleet", "vehicle", "bogie", "bogie_key")),
@@ -52,7 +57,7 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     ]
     return [
         *map(_faulty_file, per_file.join(files, on="file_id").to_dicts()),
-        *map(_doubtful_file, doubts.join(files, on="file_id").to_dicts()),
+        *map(_doubtful_file, warnings.join(files, on="file_id").to_dicts()),
         *refused,
     ]
 
@@ -78,10 +83,10 @@ def _faulty_file(file: Row) -> Signal:
     )
 
 
-def _doubtful_file(doubt: Row) -> Signal:
-    severity: Severity = "info" if doubt["rule"] == EMPTY_ODOMETER.name else "warning"
+def _doubtful_file(warning: Row) -> Signal:
+    severity: Severity = "info" if warning["rule"] == EMPTY_ODOMETER.name else "warning"
     return Signal(
-        f"unread|{doubt['sha256']}", doubt["message"], event_date=doubt["loaded_at"].date(), severity=severity
+        f"unread|{warning['sha256']}", warning["message"], event_date=warning["loaded_at"].date(), severity=severity
     )
 
 

@@ -27,10 +27,8 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     silent = set(targets.select("fleet", "target").rows()) - {
         (row["fleet"], row["target"]) for row in targets.to_dicts() if row["count"]
     }
-    standing = view.table(Alerts).filter("active", rule=RULE.name)["subject"]
-    return signals + [
-        Signal(subject, "", weak=True) for subject in standing if tuple(json.loads(subject)[:2]) in silent
-    ]
+    active = view.table(Alerts).filter("active", rule=RULE.name)["subject"]
+    return signals + [Signal(subject, "", weak=True) for subject in active if tuple(json.loads(subject)[:2]) in silent]
 
 
 def _signal(row: Row, target: TargetSettings) -> Signal:

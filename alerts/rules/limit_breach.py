@@ -17,7 +17,7 @@ from schemas.limits import Limits
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES, Alerts, Severity
-from schemas.tables.condition import SURELY, Condition, Gauges
+from schemas.tables.condition import Z_ONE_IN_TEN, Condition, Gauges
 from schemas.tables.records import Records
 
 # A breach is clearly worse when it has grown by both of these. Limits are set in steps of about a millimetre, and two
@@ -123,7 +123,7 @@ def _severity(wheel: Row) -> Severity:
 
 def _is_grave(wheel: Row) -> bool:
     """It left the lathe so, and not only by what earlier readings show to be the gauge's noise."""
-    is_noise = abs(wheel["estimate_mm"] - wheel["limit_mm"]) < SURELY * wheel["estimate_sd_mm"]
+    is_noise = abs(wheel["estimate_mm"] - wheel["limit_mm"]) < Z_ONE_IN_TEN * wheel["estimate_sd_mm"]
     return wheel["is_fresh"] and not (is_noise and wheel["readings"] > len(STAGES))
 
 

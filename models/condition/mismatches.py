@@ -10,7 +10,7 @@ from schemas.figures import figure
 from schemas.identity import IS_A_BOGIE, WHEELSET_KEY
 from schemas.limits import Limits, inside_by
 from schemas.regimes import Difference
-from schemas.tables.condition import SURELY, Condition
+from schemas.tables.condition import Z_ONE_IN_TEN, Condition
 
 _SIZE, _SD = pl.col("estimate_mm"), pl.col("estimate_sd_mm")
 _AXLES = pl.n_unique("axle")
@@ -100,7 +100,7 @@ def _together(wheels: pl.DataFrame, key: str, **figures: pl.Expr) -> pl.DataFram
 
 def _beyond(rows: pl.DataFrame, excess: pl.Expr, what: pl.Expr, breach: pl.Expr) -> pl.DataFrame:
     """The lathe's figures count as they are. A gauge's must exceed the limit by more than their noise."""
-    doubt = pl.when("is_fresh").then(0).otherwise(SURELY * pl.col("sd"))
+    doubt = pl.when("is_fresh").then(0).otherwise(Z_ONE_IN_TEN * pl.col("sd"))
     return rows.filter(excess.round(4) > -doubt).with_columns(
         what=what, breach=breach, excess_mm=excess, is_sure=excess.round(4) > doubt
     )

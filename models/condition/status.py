@@ -12,7 +12,7 @@ from models.condition.readings import measured_dimensions
 from models.condition.walk_forward import AHEAD_DAYS
 from schemas.dimensions import DIMENSIONS, STAGES, Bound, measurement
 from schemas.limits import Limits, inside_by
-from schemas.tables.condition import SURELY, Condition, GaugeRecords, Status
+from schemas.tables.condition import Z_ONE_IN_TEN, Condition, GaugeRecords, Status
 from schemas.tables.history import WheelStates
 
 Z_90 = 1.645
@@ -92,7 +92,7 @@ def status_of(wheels: pl.DataFrame, forecasts: WheelForecasts, limits: Limits) -
     is_borne_out = pl.col("earlier_mm").is_null() | is_beyond(estimate) | read_before
     statuses: dict[Status, pl.Expr] = {
         "not measured": ~pl.col("is_current"),
-        "out of limits": (read_beyond & is_borne_out) | (is_beyond(estimate) & (margin < -SURELY)),
+        "out of limits": (read_beyond & is_borne_out) | (is_beyond(estimate) & (margin < -Z_ONE_IN_TEN)),
         "measure again": read_beyond,
         "past warning level": pl.any_horizontal(
             inside_by(bound, estimate, limits.warning_level(dimension, bound)) <= 0 for bound in bounds
@@ -113,7 +113,7 @@ def status_of(wheels: pl.DataFrame, forecasts: WheelForecasts, limits: Limits) -
     rows = rows.with_columns(**_limit_dates(rows, forecasts)).with_columns(
         status=_first(statuses),
         note=_first(notes).replace("", None),
-        may_be_out=(pl.col("is_current") & (read_beyond | read_before | (margin < SURELY))).fill_null(False),
+        may_be_out=(pl.col("is_current") & (read_beyond | read_before | (margin < Z_ONE_IN_TEN))).fill_null(False),
     )
     rows = rows.filter((pl.col("state") == "in service") | ((pl.col("state") == "not seen") & pl.col("may_be_out")))
     per_100_days = pl.when(has_rate).then(100 * pl.col("pace"))
@@ -143,7 +143,7 @@ def _limit_dates(rows: pl.DataFrame, forecasts: WheelForecasts) -> dict[str, pl.
     found beyond its limit before that: so it is also due once it is likely to be within such wandering of the limit.
     """
     limit, is_max = rows["limit_mm"].to_numpy(), rows["bound"].eq_missing("max").to_numpy()
-    wander = SURELY * forecasts.model.variation.walk * AHEAD_DAYS**0.5
+    wander = Z_ONE_IN_TEN * forecasts.model.variation.walk * AHEAD_DAYS**0.5
     levels = (limit, np.where(is_max, limit - wander, limit + wander))
     sizes = forecasts.sizes(HORIZONS.tolist() if rows["limit_mm"].count() else [0])
     beyond, near = np.stack(

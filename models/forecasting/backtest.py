@@ -165,12 +165,12 @@ def backtest_table(table: pl.DataFrame, distance: str, loss: str, wheel: list[st
                 "run_km": [0.0],
                 "measured_run_km": [0.0],
                 "guessed_km": [0.0],
-                "doubt_mm": [0.0],
+                "margin_sd_mm": [0.0],
                 "only_inspected": [False],
             }
         )
-        [futures] = Forecaster(fit_frailty(data), data, known).simulate(start)
-        low, likely, high = origin["km"] + quantiles(futures.scrap_km)[:, 0]
+        [paths] = Forecaster(fit_frailty(data), data, known).simulate(start)
+        low, likely, high = origin["km"] + quantiles(paths.scrap_km)[:, 0]
         line = origin["km"] * limit / origin["loss"]
         cases.append(
             {

@@ -18,20 +18,20 @@ LEAST_STRAY = 0.01  # no plan is kept to the kilometre
 
 
 @dataclass(frozen=True)
-class Habit:
-    """A quantity as the fleet's mean, plus a bogie's habit, plus the scatter from visit to visit.
+class RandomEffect:
+    """A quantity as the fleet's mean, plus a bogie's random effect, plus the scatter from visit to visit.
 
     A bogie's own mean is shrunk towards the fleet's by how little history it has (the one-way
     random-effects model, by the method of moments).
     """
 
     expected: np.ndarray  # per bogie
-    doubt: np.ndarray  # the SD of `expected`
+    sd: np.ndarray  # the SD of `expected`
     scatter: np.ndarray  # past residuals, to draw from
-    share: float = 0  # of the variance that is habit
+    share: float = 0  # of the variance that lies between bogies
 
     @classmethod
-    def of(cls, values: np.ndarray, group: np.ndarray, groups: int) -> "Habit":
+    def of(cls, values: np.ndarray, group: np.ndarray, groups: int) -> "RandomEffect":
         if values.size < 2:
             return cls(np.full(groups, values.sum()), np.zeros(groups), np.zeros(1))
         count = np.bincount(group, minlength=groups)
@@ -46,13 +46,13 @@ class Habit:
         expected = mean + trust * (own - mean)
         scatter = values - expected[group]
         scatter = (scatter - scatter.mean()) * np.sqrt(within / (scatter.var() + 1e-30))
-        fleet_doubt = (1 - trust) ** 2 * (between / seen + within / values.size)
+        fleet_variance = (1 - trust) ** 2 * (between / seen + within / values.size)
         return cls(
-            expected, np.sqrt((1 - trust) * between + fleet_doubt), scatter, between / (between + within + 1e-30)
+            expected, np.sqrt((1 - trust) * between + fleet_variance), scatter, between / (between + within + 1e-30)
         )
 
-    def draw_level(self, group: np.ndarray, futures: int, rng: np.random.Generator) -> np.ndarray:
-        return rng.normal(self.expected[group], self.doubt[group], (futures, group.size))
+    def draw_level(self, group: np.ndarray, paths: int, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(self.expected[group], self.sd[group], (paths, group.size))
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ class _Refitted:
     seconds: float
 
     @property
-    def standing(self) -> FrailtyFit | None:
+    def sound_fit(self) -> FrailtyFit | None:
         return self.result.fit if self.result.fit.is_sound else self.previous
 
 
@@ -121,8 +121,8 @@ def fit_fleet(history: FleetHistory, settings: ModelSettings, stored: dict[str, 
             outcomes[model] = Outcome(model, "waiting", str(reason))
     outcomes |= {one.model: one for one in side_by_side(partial(_outcome, history), list(refitted.values()))}
     forecasts, demand = Forecasts.of([]), Demand.of([])
-    if (intervals := refitted.get(TURNING_INTERVAL)) and intervals.standing:
-        wheels, demand = forecast_fleet(history, intervals.standing, intervals.data, settings.group_by)
+    if (intervals := refitted.get(TURNING_INTERVAL)) and intervals.sound_fit:
+        wheels, demand = forecast_fleet(history, intervals.sound_fit, intervals.data, settings.group_by)
         forecasts = Forecasts.of(wheels)
     return FleetModels(history.fleet, [outcomes[model] for model, _, _ in models], forecasts, demand)
 

@@ -39,18 +39,18 @@ def forecast_fleet(
         return Forecasts.of([]), Demand.of([])
     forecaster = _forecaster(history, fit, intervals, group_by, timetable, 1000 if sets.height <= 1000 else 300)
     blocks, scrap_days = [], []
-    for futures in forecaster.simulate(sets):
+    for paths in forecaster.simulate(sets):
         blocks.append(
             pl.DataFrame(
                 {
                     f"{what}_{name}": row
-                    for what, values in vars(futures).items()
+                    for what, values in vars(paths).items()
                     for name, row in zip(PERCENTILES, quantiles(values), strict=True)
                 },
                 nan_to_null=True,
             )
         )
-        scrap_days.append(futures.scrap_days)
+        scrap_days.append(paths.scrap_days)
     wheels = wheels.join(pl.concat(blocks).with_columns(sets["set"]), on="set", maintain_order="left")
     forecasts = wheels.with_columns(
         column
@@ -73,13 +73,13 @@ def forecast_fleet(
     if not (scrap and history.new_diameter_mm):
         return forecasts, Demand.of([])
     # The wheels that replace these may themselves be scrapped within the horizon.
-    afresh = dict.fromkeys(("run_km", "guessed_km", "measured_run_km", "doubt_mm", "since_call_km"), 0.0)
+    afresh = dict.fromkeys(("run_km", "guessed_km", "measured_run_km", "margin_sd_mm", "since_call_km"), 0.0)
     renewed = sets.with_columns(
         margin_mm=history.new_diameter_mm - scrap, life=pl.lit(""), only_inspected=False, **afresh
     )
     first = np.hstack(scrap_days)
     left = _HORIZON_DAYS - first
-    second = first + np.hstack([futures.scrap_days for futures in forecaster.simulate(renewed, left)])
+    second = first + np.hstack([paths.scrap_days for paths in forecaster.simulate(renewed, left)])
     return forecasts, _demand(history, [first, second], sets["wheelsets"].to_numpy())
 
 
@@ -91,17 +91,17 @@ def _starts(history: FleetHistory, wheels: pl.DataFrame, timetable: Timetable | 
     # An axle's wheels wear alike: their mean loss is the surer, and their difference shows the gauge's noise.
     lost, is_inspected = pl.col("diameter_mm") - pl.col("measured_diameter_mm"), pl.col("measured_run_km") > 0
     wheels = wheels.with_columns(axle_lost=lost.mean().over(WHEELSET_KEY))
-    doubt = SD_PER_MEAN_DEVIATION * (lost - pl.col("axle_lost")).abs().filter(is_inspected).mean()
+    margin_sd = SD_PER_MEAN_DEVIATION * (lost - pl.col("axle_lost")).abs().filter(is_inspected).mean()
     diameter = pl.col("diameter_mm") - pl.col("axle_lost")
     to_match = _chance_of_matching(history.visits) * (pl.col("now_mm") - pl.col("now_mm").min().over("bogie_key"))
     wheels, diameter = wheels.with_columns(now_mm=diameter), pl.col("now_mm") - to_match
     margin = pl.when(~pl.col("is_other_size")).then(diameter - pl.lit(history.settings.scrap_diameter_mm, pl.Float64))
     return (
-        wheels.with_columns(margin=margin, doubt_mm=pl.when(is_inspected).then(doubt).fill_null(0))
+        wheels.with_columns(margin=margin, margin_sd_mm=pl.when(is_inspected).then(margin_sd).fill_null(0))
         .group_by("set", maintain_order=True)
         .agg(
             *map(pl.min, places),
-            pl.max("measured_run_km", "doubt_mm", "only_inspected"),
+            pl.max("measured_run_km", "margin_sd_mm", "only_inspected"),
             group=frailty_group(group_by).first(),
             life=pl.format("{}|{}", "wheel", "life").min(),
             margin_mm=pl.min("margin").fill_null(np.inf),
@@ -124,7 +124,7 @@ def _forecaster(
     intervals: Lifetimes,
     group_by: str,
     timetable: Timetable | None,
-    futures: int,
+    paths: int,
 ) -> Forecaster:
     in_km = history.unit == "km"
     past = history.visits_as_now.select(
@@ -141,7 +141,7 @@ def _forecaster(
     )
     ends = intervals.event | history.intervals["renewed"].to_numpy()
     calls = Calls(timetable.stray, timetable.faults, timetable.chance) if timetable else None
-    return Forecaster(fit, intervals, past, futures, ends, _scrapping(history), idle, calls)
+    return Forecaster(fit, intervals, past, paths, ends, _scrapping(history), idle, calls)
 
 
 def _scrapping(history: FleetHistory) -> Scrapping:

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from models.forecasting.empirical import Habit
+from models.forecasting.empirical import RandomEffect
 
 SHORTEST_RUN = 0.1  # of the typical interval; the pace over a shorter one is taken to be no less steady
 
 
 @dataclass(frozen=True)
-class NestedHabit:
-    """A bogie's habit, and that of one life of its wheels on top: a batch of steel, or a driven axle."""
+class NestedRandomEffects:
+    """A bogie's random effect, and that of one life of its wheels on top: a batch of steel, or a driven axle."""
 
-    bogie: Habit
-    life: Habit
+    bogie: RandomEffect
+    life: RandomEffect
 
-    def draw_level(self, sets: pl.DataFrame, futures: int, rng: np.random.Generator) -> np.ndarray:
-        of_bogie = self.bogie.draw_level(sets["group"].to_numpy(), futures, rng)
-        return (of_bogie + self.life.draw_level(sets["life"].to_numpy(), futures, rng)).ravel()
+    def draw_level(self, sets: pl.DataFrame, paths: int, rng: np.random.Generator) -> np.ndarray:
+        of_bogie = self.bogie.draw_level(sets["group"].to_numpy(), paths, rng)
+        return (of_bogie + self.life.draw_level(sets["life"].to_numpy(), paths, rng)).ravel()
 
     def draw_scatter(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return rng.choice(self.life.scatter, count)
@@ -39,13 +39,13 @@ class PastVisits:
         # Longer runs need deeper cuts; at most in proportion.
         slope = visits.select(pl.cov(length, log_cut) / length.var()).item()
         self._cut_slope = float(np.clip(np.nan_to_num(slope or 0), 0, 1))
-        self.log_cut = self._habit(visits, log_cut - self._cut_slope * length)
-        self.log_length = self._habit(visits, length).life  # the bogie's part is its frailty
+        self.log_cut = self._random_effects(visits, log_cut - self._cut_slope * length)
+        self.log_length = self._random_effects(visits, length).life  # the bogie's part is its frailty
         # A rate from a very short run is mostly gauge noise.
         visits = visits.filter(pl.col("distance_km") > self._typical_km / 4)
-        self.wear_per_km = self._habit(visits, pl.col("natural_wear_mm") / pl.col("distance_km"))
+        self.wear_per_km = self._random_effects(visits, pl.col("natural_wear_mm") / pl.col("distance_km"))
         days_per_km = pl.col("days") / pl.col("distance_km")
-        self.log_slowness = self._habit(visits.filter(pl.col("days") > 0), days_per_km.log())
+        self.log_slowness = self._random_effects(visits.filter(pl.col("days") > 0), days_per_km.log())
 
     def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:
         """With numbers for `group` and `life`. One more stands for any that has no past yet."""
@@ -61,7 +61,9 @@ class PastVisits:
         """How much slower than usual each distance is run, in logarithms. Pace evens out less over a short one."""
         return self.log_slowness.draw_scatter(km.size, rng) / np.sqrt((km / self._typical_km).clip(SHORTEST_RUN, 1))
 
-    def _habit(self, visits: pl.DataFrame, value: pl.Expr) -> NestedHabit:
+    def _random_effects(self, visits: pl.DataFrame, value: pl.Expr) -> NestedRandomEffects:
         values, group, life = (column.to_numpy() for column in visits.select(value, "group", "life").drop_nulls())
-        of_bogie = Habit.of(values, group, len(self._names["group"]) + 1)
-        return NestedHabit(of_bogie, Habit.of(of_bogie.scatter[: values.size], life, len(self._names["life"]) + 1))
+        of_bogie = RandomEffect.of(values, group, len(self._names["group"]) + 1)
+        return NestedRandomEffects(
+            of_bogie, RandomEffect.of(of_bogie.scatter[: values.size], life, len(self._names["life"]) + 1)
+        )

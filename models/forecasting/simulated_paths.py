@@ -1,9 +1,9 @@
 """When each wheel is next turned and when it is scrapped, by simulating the rest of its life.
 
 Each simulated future draws the distance to every turning from the frailty model, unless a plan calls first. It draws
-a cut and a rate of wear from the fleet's own past, shifted by the habits of the bogie and of the wheel's present
+a cut and a rate of wear from the fleet's own past, shifted by random effects of the bogie and of the wheel's present
 life. A wheel is scrapped when wear takes it to the scrap diameter, if the depot heeds that, or else at the turning
-whose cut would. Where the records leave a custom of the depot in doubt, the futures are shared between the answers.
+whose cut would. Where the records leave a custom of the depot in doubt, the paths are shared between the answers.
 """
 
 from collections.abc import Callable, Iterator
@@ -22,14 +22,14 @@ from models.threads import side_by_side
 
 QUANTILES = (0.05, 0.5, 0.95)
 MOST_TURNINGS = 60  # in one life; a future that needs more has no forecast
-MOST_OF_ONE_LIFE = 0.8  # of the intervals' variance is taken for a life's habit, however alike its own have been
+MOST_OF_ONE_LIFE = 0.8  # of the intervals' variance is taken for a life's own, however alike its intervals were
 LEFT_OUT_SHARE = 0.02  # of turnings have no row; assumed, as the share of honest rows that may have a finding
-_BLOCK = 100_000  # futures simulated at a time
+_BLOCK = 100_000  # paths simulated at a time
 
 
 @dataclass(frozen=True)
-class Futures:
-    """Arrays of futures by sets of wheels: km after the last record, and days after `run_km` was reached."""
+class SimulatedPaths:
+    """Arrays of paths by sets of wheels: km after the last record, and days after `run_km` was reached."""
 
     next_km: np.ndarray
     next_days: np.ndarray
@@ -43,7 +43,7 @@ class Forecaster:
         fit: FrailtyFit,
         intervals: Lifetimes,
         visits: pl.DataFrame,
-        futures: int = 1000,
+        paths: int = 1000,
         ended: np.ndarray | None = None,
         scrapping: Scrapping | None = None,
         idle_days: np.ndarray | None = None,
@@ -51,11 +51,11 @@ class Forecaster:
     ) -> None:
         """`visits` are as `PastVisits` takes them. `idle_days` are past stays in stock after a turning.
 
-        `ended` weighs the ends of the `intervals` that futures repeat, if those are not just its events. Futures
+        `ended` weighs the ends of the `intervals` that paths repeat, if those are not just its events. Paths
         that follow the `calls` of a plan repeat only its faults.
         """
         self._rng = rng = np.random.default_rng(fit.sampling.seed)
-        self.draws, self.past, self.calls = fit.typical_draws(futures), PastVisits(visits, intervals.groups), calls
+        self.draws, self.past, self.calls = fit.typical_draws(paths), PastVisits(visits, intervals.groups), calls
         self.scrapping, self.idle_days = scrapping or Scrapping(), np.zeros(1) if idle_days is None else idle_days
         kappa = self.draws.frailty_variance[:, None]
         self.frailty = np.hstack([draw_frailties(self.draws, intervals, rng), rng.gamma(1 / kappa, kappa)])
@@ -64,11 +64,11 @@ class Forecaster:
         self.runs_on = rng.random((len(self.draws), 1)) < self.scrapping.runs_on_chance
         self.on_plan = rng.random((len(self.draws), 1)) < (calls.chance if calls else 0)
 
-    def simulate(self, sets: pl.DataFrame, within_days: np.ndarray | None = None) -> Iterator[Futures]:
-        """The futures of `sets`, block by block.
+    def simulate(self, sets: pl.DataFrame, within_days: np.ndarray | None = None) -> Iterator[SimulatedPaths]:
+        """The paths of `sets`, block by block.
 
         Each has a `group`, a `life`, and `run_km` run since its last record, of which no odometer shows `guessed_km`.
-        It had `margin_mm` of metal left, give or take `doubt_mm`, when `measured_run_km` was run. Under a plan it has
+        It had `margin_mm` of metal left, with an SD of `margin_sd_mm`, at `measured_run_km`. Under a plan it has
         the `plan_km` between calls, and the `since_call_km` of its last record, which is negative if a call has passed
         since. One that is `only_inspected` was part of the way through an interval at that record.
         With an infinite margin only the next turning is forecast. A future is followed no further than its
@@ -78,30 +78,30 @@ class Forecaster:
         starts = range(0, sets.height, step)
         generators = dict(zip(starts, self._rng.spawn(len(starts)), strict=True))
 
-        def futures(start: int) -> Futures:
+        def paths(start: int) -> SimulatedPaths:
             block = _Block(self, sets.slice(start, step), generators[start])
             return block.run_out(np.array(np.inf) if within_days is None else within_days[:, start : start + step])
 
-        return side_by_side(futures, starts)
+        return side_by_side(paths, starts)
 
 
 class _Block:
-    """Some sets' futures as they unfold. Its arrays are flat, with an entry for each future of each set."""
+    """Some sets' paths as they unfold. Its arrays are flat, with an entry for each path of each set."""
 
     def __init__(self, model: Forecaster, sets: pl.DataFrame, rng: np.random.Generator) -> None:
         self._model, self._rng, self._size = model, rng, (len(model.draws), sets.height)
         past, flat = model.past, self._flat
         self._rate, self._shape = self._weibull(sets)
         self._log_cut, self._wear, self._log_slowness = (
-            habit.draw_level(sets, len(model.draws), rng)
-            for habit in (past.log_cut, past.wear_per_km, past.log_slowness)
+            effect.draw_level(sets, len(model.draws), rng)
+            for effect in (past.log_cut, past.wear_per_km, past.log_slowness)
         )
         self._runs_on, self._measured_at = flat(model.runs_on) > 0, flat(sets["measured_run_km"])
         guessed = flat(sets["guessed_km"])
         self._run = flat(sets["run_km"]) + guessed * np.expm1(-past.draw_delay(guessed, rng))  # of this interval
         self._margin = flat(sets["margin_mm"] - model.scrapping.reserve_mm)
-        if sets["doubt_mm"].sum():
-            self._margin = rng.normal(self._margin, flat(sets["doubt_mm"]))
+        if sets["margin_sd_mm"].sum():
+            self._margin = rng.normal(self._margin, flat(sets["margin_sd_mm"]))
         self._km, self._days = np.zeros(guessed.size), np.zeros(guessed.size)
         self._on_plan = flat(model.on_plan) > 0
         self._start_part_way(np.flatnonzero((flat(sets["only_inspected"]) > 0) & ~self._on_plan))
@@ -113,7 +113,7 @@ class _Block:
             self._renew_unseen()
         self._to_call = self._draw_call(self._run)
 
-    def run_out(self, within_days: np.ndarray) -> Futures:
+    def run_out(self, within_days: np.ndarray) -> SimulatedPaths:
         model, rng, margin, reach = self._model, self._rng, self._margin, self._flat(within_days)
         running = np.flatnonzero(reach > 0)
         for turning in range(MOST_TURNINGS):
@@ -128,10 +128,10 @@ class _Block:
                 break
         endless = np.union1d(running, np.flatnonzero(np.isinf(margin)))
         self._km[endless] = self._days[endless] = np.inf
-        return Futures(*(values.reshape(self._size) for values in (next_km, next_days, self._km, self._days)))
+        return SimulatedPaths(*(values.reshape(self._size) for values in (next_km, next_days, self._km, self._days)))
 
     def _run_to_the_lathe(self, at: np.ndarray) -> np.ndarray:
-        """One more interval and its cut, for the futures `at` these places. Returns which are not scrapped."""
+        """One more interval and its cut, for the paths `at` these places. Returns which are not scrapped."""
         past, rng, run = self._model.past, self._rng, self._run[at]
         log_cut = self._log_cut[at] + past.log_cut.draw_scatter(at.size, rng)
         wear = np.maximum(self._wear[at] + past.wear_per_km.draw_scatter(at.size, rng), 1e-12)
@@ -165,7 +165,7 @@ class _Block:
         """Where renewals go unrecorded, a wheel may have been renewed since it was last measured.
 
         Either it has lasted; or it was called in, was found too small, and its successor has lasted. By Bayes' rule
-        each account gets its share of the futures.
+        each account gets its share of the paths.
         """
         model, rng, run, every = self._model, self._rng, self._run, np.arange(self._run.size)
         seen = np.minimum(self._measured_at, run)
@@ -223,12 +223,12 @@ class _Block:
 
     def _weibull(self, sets: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         """The rate and shape. One life's intervals are longer or shorter than its bogie's, and so more alike."""
-        draws, habit = self._model.draws, self._model.past.log_length
+        draws, effect = self._model.draws, self._model.past.log_length
         assert draws.shape is not None, "forecasts use the Weibull baseline"
         rate = (np.exp(draws.log_rate)[:, None] * self._model.frailty[:, sets["group"].to_numpy()]).clip(1e-12)
-        longer = habit.draw_level(sets["life"].to_numpy(), len(draws), self._rng)
+        longer = effect.draw_level(sets["life"].to_numpy(), len(draws), self._rng)
         log_median = np.log(np.log(2) / rate) / draws.shape[:, None] + longer
-        shape = draws.shape[:, None] / np.sqrt(1 - min(habit.share, MOST_OF_ONE_LIFE))
+        shape = draws.shape[:, None] / np.sqrt(1 - min(effect.share, MOST_OF_ONE_LIFE))
         return self._flat(np.log(2) * np.exp((-shape * log_median).clip(-600, 600))), self._flat(shape)
 
     def _hazard(self, km: np.ndarray, at: np.ndarray) -> np.ndarray:
@@ -242,11 +242,11 @@ class _Block:
 
 
 def _resampled(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For each future of each set, the flat place of one of that set's futures, drawn by their `weights`."""
-    futures, sets = weights.shape
+    """For each path of each set, the flat place of one of that set's paths, drawn by their `weights`."""
+    paths, sets = weights.shape
     so_far, number = (weights + 1e-300).cumsum(axis=0), np.arange(sets)
     end_to_end = (number + so_far / so_far[-1]).T.ravel()
-    drawn = np.searchsorted(end_to_end, number + rng.random(weights.shape), "right") % futures
+    drawn = np.searchsorted(end_to_end, number + rng.random(weights.shape), "right") % paths
     return (drawn * sets + number).ravel()
 
 

@@ -15,7 +15,7 @@ class Norm:
     spread: np.ndarray  # the SD of each value about `expected`, with the doubt about `expected` itself
     freedom: float
 
-    def surprise(self, values: np.ndarray) -> np.ndarray:
+    def z_score(self, values: np.ndarray) -> np.ndarray:
         """How far above normal, as a z-score that allows for a small sample."""
         from scipy.special import ndtri, stdtr  # every command imports the alert rules, and few need SciPy
 

@@ -56,8 +56,8 @@ def fit_frontier(cut: np.ndarray, x: np.ndarray, z: np.ndarray | None = None) ->
         raise UnfitData(
             "The cuts show no excess over what was needed, or are too few to tell: no frontier can be fitted."
         )
-    # A weak pull towards no difference keeps an operator with no excess at all from running off to minus infinity.
-    pull = np.concatenate([np.zeros(terms), [0.05, 0.05], np.full(z.shape[1] - 1, 0.25)])
+    # A weak penalty towards no difference keeps an operator with no excess at all from running off to minus infinity.
+    penalty = np.concatenate([np.zeros(terms), [0.05, 0.05], np.full(z.shape[1] - 1, 0.25)])
     start = np.concatenate([plain, np.log(residuals.std() * np.array([0.6, 1.2])), np.zeros(z.shape[1] - 1)])
     start[0] -= HALF_NORMAL_MEAN * np.exp(start[terms + 1])
 
@@ -78,7 +78,7 @@ def fit_frontier(cut: np.ndarray, x: np.ndarray, z: np.ndarray | None = None) ->
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         likelihood, scores = per_cut(point)
-        away = pull * (point - start)
+        away = penalty * (point - start)
         return away @ (point - start) / 2 - likelihood.sum(), away - scores.sum(axis=1)
 
     with np.errstate(all="ignore"):
@@ -93,4 +93,4 @@ def fit_frontier(cut: np.ndarray, x: np.ndarray, z: np.ndarray | None = None) ->
     # The sandwich estimate: real cuts have a longer tail than the half-normal, and the plain one would
     # then accuse an operator on too little evidence.
     bread, scores = back @ np.linalg.inv(curvature), per_cut(best.x)[1]
-    return Frontier(back @ best.x, bread @ (scores @ scores.T + np.diag(pull)) @ bread.T, terms)
+    return Frontier(back @ best.x, bread @ (scores @ scores.T + np.diag(penalty)) @ bread.T, terms)

@@ -39,7 +39,7 @@ class _Fleet:
         variance = max(scenario.frailty_variance, 1e-9)
         self.frailty = rng.gamma(1 / variance, variance, size)
         self.pace = scenario.km_per_day * rng.lognormal(0, 0.1, size)
-        self.wear_habit, self.cut_habit = rng.lognormal(0, 0.2, size), rng.lognormal(0, 0.06, size)
+        self.wear_factor, self.cut_factor = rng.lognormal(0, 0.2, size), rng.lognormal(0, 0.06, size)
         self.place = np.arange(size)  # vehicle number times two, plus position
         self.odometer = rng.uniform(50_000, 900_000, size).round()
         # Records begin with the fleet already running: wheels part worn, intervals part run.
@@ -78,7 +78,7 @@ class _Fleet:
         reason = rng.choice(len(_CODES), count, p=shares)
         operator = rng.integers(len(scenario.operator_excess_mm), size=count)
         excess = np.abs(rng.normal(0, np.array(list(scenario.operator_excess_mm.values()))[operator]))
-        usual = _MEDIAN_CUTS[reason] * self.cut_habit[due] * np.exp(0.1 * cold) * (self.run[due] / 50_000) ** 0.15
+        usual = _MEDIAN_CUTS[reason] * self.cut_factor[due] * np.exp(0.1 * cold) * (self.run[due] / 50_000) ** 0.15
         cut = usual * rng.lognormal(0, scenario.cut_spread, count) + excess - 0.8
         deep = rng.random(count) < scenario.deep_cut_share
         smallest = self.diameter[due] - self.worn[due] * _AXLE_FACTORS.max()
@@ -109,7 +109,7 @@ class _Fleet:
     def _start_interval(self, bogies: np.ndarray) -> None:
         self.resistance[bogies] = self.rng.exponential(size=bogies.size)
         per_km = np.mean(AXLE_WEAR_MM_PER_1000KM) / 1000
-        self.wear_rate[bogies] = per_km * self.wear_habit[bogies] * self.rng.lognormal(-0.05, 0.25, bogies.size)
+        self.wear_rate[bogies] = per_km * self.wear_factor[bogies] * self.rng.lognormal(-0.05, 0.25, bogies.size)
 
     def _swap_bogies(self) -> None:
         pairs = min(self.rng.poisson(self.scenario.swaps_per_bogie_year * self.size / 365 / 2), self.size // 2)

@@ -10,7 +10,7 @@ from models.simulation.scenario import Scenario
 
 AXLES = 4  # of a vehicle
 DIMENSIONS = ("diameter", "flange_thickness", "flange_height")
-DRIFT_DAYS, DRIFT_SD = 150, 0.25  # how long, and how far, a wheelset's wear strays from its habit
+DRIFT_DAYS, DRIFT_SD = 150, 0.25  # how long, and how far, a wheelset's wear strays from its own mean
 RUN_IN_KM = 10_000  # a fresh flange wears faster for about so long
 RETIRED_DAYS, UNGAUGED_DAYS = 500, 200
 
@@ -36,8 +36,8 @@ class RunningFleet:
         trains, variance = self.train[-1] + 1, max(scenario.frailty_variance, 1e-9)
         self.pace = scenario.km_per_day * rng.lognormal(0, 0.15, trains)[self.train]
         self.frailty = rng.gamma(1 / variance, variance, places.size // 2)[places // 2]
-        # By dimension, place and side. Vehicles, axles and single wheels each have a habit.
-        self.habit = np.exp(
+        # By dimension, place and side. Vehicles, axles and single wheels each have a random effect.
+        self.wear_factor = np.exp(
             rng.normal(0, 0.2, (2, vehicles, 1))[:, self.vehicle]
             + rng.normal(0, 0.15, (2, places.size, 1))
             + rng.normal(0, 1, (2, places.size, 2)) * np.array([0.02, 0.2])[:, None, None]
@@ -109,7 +109,7 @@ class RunningFleet:
         return factor
 
     def _wear(self, km: np.ndarray, flange_factor: np.ndarray | float) -> None:
-        worn = km[:, None] / 1000 * self.habit * np.exp(self.drift - DRIFT_SD**2 / 2)
+        worn = km[:, None] / 1000 * self.wear_factor * np.exp(self.drift - DRIFT_SD**2 / 2)
         self.sizes[0] -= self.profile.wear_mm_per_1000km * worn[0]
         self.sizes[2] += 0.3 * self.profile.wear_mm_per_1000km * worn[0]
         self.sizes[1] -= self.profile.flange_mm[2] * worn[1] * flange_factor

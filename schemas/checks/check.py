@@ -24,7 +24,7 @@ FINDING_SCHEMA = pl.Schema(
         "row_id": pl.Int64(),
         "rule": pl.String(),
         "message": pl.String(),
-        "spoils": pl.List(pl.String()),  # the optional values that are at fault, if the rest of the row is sound
+        "at_fault": pl.List(pl.String()),  # the optional values that are at fault, if the rest of the row is sound
         "since": pl.Date(),  # for a fault that all a vehicle's wheels will show: the last day that was free of it
     }
 )
@@ -36,7 +36,7 @@ class Test:
 
     broken: pl.Expr  # null counts as not broken: missing values have a check of their own
     message: pl.Expr  # worked out only for the rows that break it
-    among: pl.LazyFrame | None = None  # for a fleet-wide check: the sightings to test, with the columns it needs
+    among: pl.LazyFrame | None = None  # for a fleet-wide check: the bogie-days to test, with the columns it needs
     also: dict[str, pl.Expr] = field(default_factory=dict)  # further columns of its findings
 
 
@@ -47,7 +47,7 @@ class Check:
     severity: Severity
     meaning: str
     fixed: bool = False  # the row cannot become a record, so no setting or acceptance overrides the check
-    doubts_date: bool = False  # the row's date may be what is wrong with it
+    suspects_date: bool = False  # the row's date may be what is wrong with it
     costs_value: bool = False  # where only optional values are at fault, it costs those, and not the row
     test: Callable[..., Test] | None = None  # None where code of its own finds the faults
 

@@ -64,23 +64,23 @@ def settle(rows: pl.DataFrame, into: Settlement) -> pl.DataFrame:
 
 
 def _settle_event(rivals: list[Row], into: Settlement) -> None:
-    standing: list[Row] = []
+    in_force: list[Row] = []
     rivals.sort(key=lambda row: row["file_id"])
     for _, of_file in groupby(rivals, key=lambda row: row["file_id"]):
         newer = _within_file(list(of_file), into)
-        older = [row for row in standing if not _absorbs(newer, row, into)]
+        older = [row for row in in_force if not _absorbs(newer, row, into)]
         into.replaced += [(row["row_id"], newer[0]["row_id"]) for row in older]
         if older:
             into.found.append((newer[0]["row_id"], CORRECTED.name, _correction(older[0], newer[0])))
-        standing = newer
-    first, *others = standing
+        in_force = newer
+    first, *others = in_force
     for row in others if first["event"] != "inspection" else []:  # a wheel may pass a gauge twice in a day
         words = (
             f"row {first['source_row']} has other values for the same wheel and day "
             f"({_differences(row, first, 'against')}). Keep the right one."
         )
         into.found.append((row["row_id"], TURNED_TWICE.name, words))
-    into.records += standing
+    into.records += in_force
 
 
 def _within_file(rows: list[Row], into: Settlement) -> list[Row]:

@@ -27,9 +27,9 @@ class _Advised(Check):
     advice: str = ""
 
 
-def _check(name: str, severity: Severity, meaning: str, advice: str, doubts_date: bool = False) -> _Advised:
+def _check(name: str, severity: Severity, meaning: str, advice: str, suspects_date: bool = False) -> _Advised:
     check = _Advised(
-        name, "history", severity, meaning, doubts_date=doubts_date, costs_value=severity == "error", advice=advice
+        name, "history", severity, meaning, suspects_date=suspects_date, costs_value=severity == "error", advice=advice
     )
     declare(check)
     return check
@@ -52,14 +52,14 @@ ODOMETER_BACKWARDS = _check(
     "error",
     "The odometer is out of order with the wheel's other records",
     "The odometer cannot run backwards: check the reading and the date.",
-    doubts_date=True,
+    suspects_date=True,
 )
 ODOMETER_TOO_FAST = _check(
     "odometer_too_fast",
     "error",
     "The odometer rose faster than a train can run",
     "No train runs so far in that time: check the reading and the date.",
-    doubts_date=True,
+    suspects_date=True,
 )
 ODOMETER_STEP = _check(
     "odometer_step",
@@ -109,14 +109,14 @@ class _Found(NamedTuple):
     row_id: int
     rule: str
     message: str
-    spoils: list[str] | None
+    at_fault: list[str] | None
     since: date | None
 
 
 @dataclass(frozen=True)
 class History:
     findings: pl.DataFrame
-    odometer_doubts: list[int]  # rows whose odometer does not follow from the record before
+    odometer_breaks: list[int]  # rows whose odometer does not follow from the record before
 
 
 def odometer_owner(settings: Settings) -> pl.Expr:
@@ -167,7 +167,7 @@ def check_history(rows: pl.DataFrame, settings: Settings) -> History:
     measured = events.filter(pl.col("first").is_not_null() | pl.col("installed"))
     found = [one for wheel in _suspect_wheels(measured, of_diameter=True) for one in wheel.findings()]
     errors = [check.name for check in declared("history") if check.severity_in(settings) == "error"]
-    dropped = [one.row_id for one in found if one.rule in errors and not one.spoils]
+    dropped = [one.row_id for one in found if one.rule in errors and not one.at_fault]
     read = events.filter(pl.col("odometer_km").is_not_null() & ~pl.col("row_id").is_in(dropped))
     of_odometer = [one for wheel in _suspect_wheels(read, of_diameter=False) for one in wheel.findings()]
     return History(pl.DataFrame(found + of_odometer, FINDING_SCHEMA, orient="row"), [one.row_id for one in of_odometer])
@@ -268,15 +268,15 @@ class _WheelHistory:
 
     def _finding(self, check: _Advised, at: int, against: int) -> _Found:
         link, other = self.links[at], self.links[against]
-        spoils, since = None, None
+        at_fault, since = None, None
         if self.of_diameter:
             own, theirs = (link["last"], other["first"]) if against > at else (link["first"], other["last"])
             seen = f"the diameter is {own:g} mm, against {theirs:g} mm"
             if link["inspected"] and check.costs_value:
-                spoils = [measurement("diameter", stage) for stage in STAGES if link[f"has_{stage}"]]
+                at_fault = [measurement("diameter", stage) for stage in STAGES if link[f"has_{stage}"]]
         else:
             seen = f"the odometer reads {link['odometer_km']:,.0f} km, against {other['odometer_km']:,.0f} km"
-            spoils, since = (
+            at_fault, since = (
                 (["odometer_km"], link["date"] - timedelta(1)) if check.costs_value else (None, other["date"])
             )
-        return _Found(link["row_id"], check.name, f"{seen} on {other['day']}. {check.advice}", spoils, since)
+        return _Found(link["row_id"], check.name, f"{seen} on {other['day']}. {check.advice}", at_fault, since)

@@ -55,7 +55,7 @@ def check_rows(rows: pl.DataFrame, scope: Scope, settings: Settings) -> pl.DataF
     return gather(failures(rows, {one: one.test(settings) for one in declared(scope) if one.test}, _TYPES))
 
 
-@check("cells", "error", "No readable date, wheel or, for a turning, diameter", fixed=True, doubts_date=True)
+@check("cells", "error", "No readable date, wheel or, for a turning, diameter", fixed=True, suspects_date=True)
 def missing_value(settings: Settings) -> Test:
     names = _listed([pl.when(lacks).then(pl.lit(name)) for name, lacks in _LACKING.items()], ", ")
     why = pl.coalesce(pl.format(": {}", _unreadable_cells()), pl.lit(""))
@@ -66,13 +66,13 @@ def missing_value(settings: Settings) -> Test:
 def unreadable_value(settings: Settings) -> Test:
     broken = _UNREADABLE.is_not_null() & ~_INCOMPLETE & ~_MISDATED
 
-    def spoilt(cells: str) -> list[str] | None:
+    def faulty(cells: str) -> list[str] | None:
         names = list(json.loads(cells))
         return names if set(names) <= {*MEASUREMENTS, "odometer_km", "time"} else None
 
     message = pl.format("{}. Correct or empty the cell.", _unreadable_cells())
-    spoils = _UNREADABLE.map_elements(spoilt, return_dtype=pl.List(pl.String))
-    return Test(broken, message, also={"spoils": spoils})
+    at_fault = _UNREADABLE.map_elements(faulty, return_dtype=pl.List(pl.String))
+    return Test(broken, message, also={"at_fault": at_fault})
 
 
 @check("cells", "error", "The after half is dated earlier than the before half")
@@ -80,14 +80,14 @@ def after_dated_first(settings: Settings) -> Test:
     return Test(_MISDATED & ~_INCOMPLETE, pl.format("{}. Check both dates.", _unreadable_cells()))
 
 
-@check("cells", "error", "Dated after the day on which it was loaded", doubts_date=True)
+@check("cells", "error", "Dated after the day on which it was loaded", suspects_date=True)
 def future_date(settings: Settings) -> Test:
     # One day of grace, for a depot in a later time zone than this machine's.
     words = "the date {} lay in the future when it was loaded. Check the year, and the day and month."
     return Test(pl.col("date") > pl.col("received_on") + pl.duration(days=1), pl.format(words, date_text()))
 
 
-@check("cells", "error", "Dated before 1970", doubts_date=True)
+@check("cells", "error", "Dated before 1970", suspects_date=True)
 def implausible_date(settings: Settings) -> Test:
     return Test(pl.col("date") < EARLIEST_DATE, pl.format("the date {} is too long ago. Check the year.", date_text()))
 
@@ -120,7 +120,7 @@ def implausible_diameter(settings: Settings) -> Test:
     return Test(
         before_is_out | (~AFTER.is_between(low, high) & ~too_deep.fill_null(False)),
         pl.format(words, stage, figure(value), figure(low.round()), figure(high.round()), hint),
-        also={"spoils": inspected_diameters(lambda diameter: ~diameter.is_between(low, high))},
+        also={"at_fault": inspected_diameters(lambda diameter: ~diameter.is_between(low, high))},
     )
 
 
@@ -142,7 +142,7 @@ def implausible_value(settings: Settings) -> Test:
         for name, (words, low, high, unit) in ranges.items()
     ]
     message = pl.format("{}. Check the decimal point and the unit.", _listed(parts, "; "))
-    return Test(pl.any_horizontal(outside.values()), message, also={"spoils": columns_where(outside)})
+    return Test(pl.any_horizontal(outside.values()), message, also={"at_fault": columns_where(outside)})
 
 
 @check("cells", "warning", "A reason that is neither a standard code nor in the fleet's list")

@@ -25,7 +25,7 @@ from schemas.identity import with_fleet
 from schemas.reasons import standard_reasons
 from schemas.record import AFTER, BEFORE, IS_TURNING
 from schemas.settings import Settings
-from schemas.tables.records import Findings, Records, RepeatedFindings, RowsToJudge, SetAside, VisitFindings
+from schemas.tables.records import Findings, Records, RepeatedFindings, RowsToCheck, SetAside, VisitFindings
 
 _LINK = pl.Schema({"row_id": pl.Int64(), "other_id": pl.Int64()})
 
@@ -38,19 +38,19 @@ class Verdict:
     set_aside: DataFrame[SetAside]
 
 
-def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: DataFrame[VisitFindings]) -> Verdict:
-    """Judge all the stored rows of some wheels."""
+def validate(stored: DataFrame[RowsToCheck], settings: Settings, visit_findings: DataFrame[VisitFindings]) -> Verdict:
+    """Check all the stored rows of some wheels."""
     rows = with_slots(with_fleet(stored, settings)).with_columns(half=HALF, reason=standard_reasons(stored["reason"]))
     fates = _RowFates(rows, settings)
-    standing = fates.without_repeats(rows)
-    standing = fates.with_a_reading_left(standing, check_rows(standing, "cells", settings))
-    standing = fates.joined(standing)
-    standing = fates.passing(standing, check_rows(standing, "turning", settings))
-    standing = fates.settled(standing)
-    standing = in_order(fates.with_a_reading_left(standing, _of_visits(standing, visit_findings)))
-    history = check_history(standing, settings)
-    merged = check_merged(standing, _only(rows, fates.replaced))
-    records = fates.passing(standing, gather([history.findings, merged]))
+    remaining = fates.without_repeats(rows)
+    remaining = fates.with_a_reading_left(remaining, check_rows(remaining, "cells", settings))
+    remaining = fates.joined(remaining)
+    remaining = fates.passing(remaining, check_rows(remaining, "turning", settings))
+    remaining = fates.settled(remaining)
+    remaining = in_order(fates.with_a_reading_left(remaining, _of_visits(remaining, visit_findings)))
+    history = check_history(remaining, settings)
+    merged = check_merged(remaining, _only(rows, fates.replaced))
+    records = fates.passing(remaining, gather([history.findings, merged]))
 
     set_aside, findings = fates.outcome(records)
     thin_visits = visit_findings.select("date", AFTER, bogie_key="unlisted_bogie_key").drop_nulls("bogie_key")
@@ -62,7 +62,7 @@ def judge(stored: DataFrame[RowsToJudge], settings: Settings, visit_findings: Da
         pl.col("severity") == "warning"
     )
     return Verdict(
-        Records.of(_with_lives(records, settings, gaps, history.odometer_doubts)),
+        Records.of(_with_lives(records, settings, gaps, history.odometer_breaks)),
         Findings.of(located.filter(~may_repeat)),
         RepeatedFindings.of(located.filter(may_repeat)),
         SetAside.of(set_aside.join(_only(rows, set_aside), on="row_id")),
@@ -89,7 +89,7 @@ class _RowFates:
         left = _without_values(_only(rows, findings), self._graded(findings))
         emptied = left.filter(pl.all_horizontal(pl.col(list(MEASUREMENTS)).is_null()), event="inspection")
         has_a_reading = ~pl.col("row_id").is_in(emptied["row_id"].implode())
-        return self.passing(rows, findings.with_columns(pl.when(has_a_reading).then("spoils")))
+        return self.passing(rows, findings.with_columns(pl.when(has_a_reading).then("at_fault")))
 
     def without_repeats(self, rows: pl.DataFrame) -> pl.DataFrame:
         self.repeats = first_copies(rows).rename({"first_id": "other_id"})
@@ -140,7 +140,7 @@ class _RowFates:
         return set_aside, _without(findings, set_aside.filter(pl.col("status").is_in(["repeat", "replaced"])))
 
     def _graded(self, findings: pl.DataFrame) -> pl.DataFrame:
-        """Add the severity in force, and leave `spoils` only where those values are to be left out.
+        """Add the severity in force, and leave `at_fault` only where those values are to be left out.
 
         A user who has accepted a row, or set a check's severity, gets the whole row or none of it.
         """
@@ -148,13 +148,13 @@ class _RowFates:
         severity = pl.col("rule").replace_strict(in_force, return_dtype=pl.String)
         fixed = [name for name, check in CHECKS.items() if check.fixed]
         accepted = pl.col("row_id").is_in(self.waived.implode()) & ~pl.col("rule").is_in(fixed)
-        costs_value = pl.col("spoils").is_not_null() & ~accepted & ~pl.col("rule").is_in(list(self.settings.checks))
+        costs_value = pl.col("at_fault").is_not_null() & ~accepted & ~pl.col("rule").is_in(list(self.settings.checks))
         return (
             gather([findings])
             .filter(severity != "off")
             .with_columns(
                 severity=pl.when(accepted | costs_value).then(pl.lit("warning")).otherwise(severity),
-                spoils=pl.when(costs_value).then("spoils"),
+                at_fault=pl.when(costs_value).then("at_fault"),
                 message=pl.col("message") + pl.when(costs_value).then(pl.lit(VALUE_LEFT_OUT)).otherwise(pl.lit("")),
             )
         )
@@ -175,21 +175,25 @@ class _RowFates:
 
 def _without_values(rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
     """`rows`, with each value emptied that one of the graded `findings` leaves out."""
-    at_fault = findings.select("row_id", "spoils").explode("spoils").drop_nulls().group_by("spoils").agg("row_id")
+    by_column = (
+        findings.select("row_id", "at_fault").explode("at_fault").drop_nulls().group_by("at_fault").agg("row_id")
+    )
     return rows.with_columns(
-        pl.when(~pl.col("row_id").is_in(ids)).then(name).alias(name) for name, ids in at_fault.rows()
+        pl.when(~pl.col("row_id").is_in(ids)).then(name).alias(name) for name, ids in by_column.rows()
     )
 
 
 def _unless_made_good(findings: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     """A value that was left out is no longer a fault once a later row has given it."""
-    spoilt = findings.drop_nulls("spoils")
+    faulty = findings.drop_nulls("at_fault")
     made_good = [
         record["row_id"]
-        for record in spoilt.select("row_id", "spoils").join(_only(records, spoilt), on="row_id").iter_rows(named=True)
-        if all(record[name] is not None for name in record["spoils"])
+        for record in faulty.select("row_id", "at_fault")
+        .join(_only(records, faulty), on="row_id")
+        .iter_rows(named=True)
+        if all(record[name] is not None for name in record["at_fault"])
     ]
-    return findings.filter(pl.col("spoils").is_null() | ~pl.col("row_id").is_in(made_good))
+    return findings.filter(pl.col("at_fault").is_null() | ~pl.col("row_id").is_in(made_good))
 
 
 def _extended(links: pl.DataFrame, more: Sequence[tuple[int, int | None]]) -> pl.DataFrame:
@@ -206,8 +210,8 @@ def _only(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
 
 def _with_misdated(rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
     """Mark the rows whose finding casts doubt on their date."""
-    doubting = [name for name, check in CHECKS.items() if check.doubts_date]
-    doubted = findings.filter(pl.col("rule").is_in(doubting))["row_id"].implode()
+    suspecting_date = [name for name, check in CHECKS.items() if check.suspects_date]
+    doubted = findings.filter(pl.col("rule").is_in(suspecting_date))["row_id"].implode()
     return rows.with_columns(misdated=pl.col("row_id").is_in(doubted))
 
 
@@ -240,7 +244,7 @@ def _of_visits(rows: pl.DataFrame, visit_findings: pl.DataFrame) -> pl.DataFrame
         rows.filter(pl.col("bogie_key").is_in(about["bogie_key"].implode()))
         .join(about, on=place, nulls_equal=True)
         .filter(below.is_null() | (pl.min_horizontal(BEFORE, AFTER) < below))
-        .select("row_id", "rule", "message", spoils=too_small)
+        .select("row_id", "rule", "message", at_fault=too_small)
     )
 
 

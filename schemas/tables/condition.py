@@ -10,7 +10,7 @@ from schemas.table import Table, optional, required
 from schemas.tables.models import PERCENTILES
 from schemas.tables.shared_columns import ByMonth, InFleet, InTrain, Labelled, OfLife
 
-SURELY = 1.3  # standard deviations: an estimate so far beyond a limit counts, whatever the last reading was
+Z_ONE_IN_TEN = 1.3  # standard deviations that a normal value exceeds one time in ten
 ChangeKind = Literal["rate", "gauge"]
 Status = Literal["within limits", "past warning level", "measure again", "out of limits", "no limit", "not measured"]
 

@@ -57,7 +57,7 @@ class StoredRows(_ByClock, key="row_id"):
     bogie_key: str = required("What the bogie is followed by; empty if the row does not say")
 
 
-class RowsToJudge(InFile, StoredRows, key="row_id"):
+class RowsToCheck(InFile, StoredRows, key="row_id"):
     """A stored row, with what was done to it since."""
 
     received_on: pl.Date = required("The day on which its file was loaded")
@@ -80,7 +80,7 @@ class SetAside(Labelled, Dated, key="row_id"):
     other_id: int = optional("The row that it repeats, is replaced by, or is merged into")
 
 
-class Sightings(ByMonth, OnBogie, Dated):
+class BogieDays(ByMonth, OnBogie, Dated):
     """A bogie in one place on one day: what the fleet-wide checks look at."""
 
     bogie_key: str = required("What the bogie is followed by")
@@ -94,7 +94,7 @@ class Sightings(ByMonth, OnBogie, Dated):
 
 
 class VisitFindings(Dated, key="bogie_key vehicle bogie_position date rule"):
-    """A fleet-wide check that a sighting breaks."""
+    """A fleet-wide check that a bogie-day breaks."""
 
     bogie_key: str = required("What the bogie is followed by")
     vehicle: str = optional("Vehicle number")

@@ -310,8 +310,8 @@ def test_a_turning_in_quarantine_leaves_no_mismatch_of_diameters_behind(kind, ne
     workspace, records = new_workspace(f"[fleets.default]\n{sizes}"), simulate(scenario).records
     wheel = pl.struct("wheelset", "side") if kind == "freight" else pl.struct("bogie", "axle", "side")
     turned_on = pl.when(event="reprofiling").then("date")
-    is_spoilt = (turned_on == turned_on.max().over(wheel)).fill_null(False) & (pl.col("side") == "left")
-    load_rows(workspace, records.with_columns(pl.col("diameter_after_mm") / pl.when(is_spoilt).then(10).otherwise(1)))
+    is_mistyped = (turned_on == turned_on.max().over(wheel)).fill_null(False) & (pl.col("side") == "left")
+    load_rows(workspace, records.with_columns(pl.col("diameter_after_mm") / pl.when(is_mistyped).then(10).otherwise(1)))
     alert_and_send(workspace, scenario.end)
     assert workspace.table("quarantine").height > 20
     assert not workspace.table("alerts")["message"].str.contains("differ by").any()

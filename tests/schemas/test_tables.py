@@ -7,14 +7,14 @@ import pytest
 import wheelwatch
 from schemas.tables import TABLES
 from schemas.tables.history import AgedLives, Intervals, LifeEnds, OpeningVisits, WheelLives
-from schemas.tables.records import Sightings, StoredRows, VisitFindings
+from schemas.tables.records import BogieDays, StoredRows, VisitFindings
 from tests.support.records import MALMBANAN, found, history, load_rows, turning
 from warehouse.stores.history import fleet_histories
 from warehouse.stores.tables import source_of
 
 PRIVATE = {
     "(select * exclude (dropped_by) from store.rows)": StoredRows,
-    "store.sightings": Sightings,
+    "(select *, null::integer as visit from store.sightings)": BogieDays,
     "store.visit_findings": VisitFindings,
 }
 

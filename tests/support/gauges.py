@@ -41,4 +41,4 @@ def assert_same_wheels(reading, truth):
         return sorted(of_wheels.drop(wheel).rows())
 
     assert histories(rows, "wheel", FLANGE) == histories(truth, "truth", "flange")
-    assert [doubt.message for doubt in reading.doubts] == []
+    assert [warning.message for warning in reading.warnings] == []

@@ -39,7 +39,7 @@ if __name__ == "__main__":
     import apprise  # noqa: F401  (imported now, so that a kill lands in the work and not in an import)
     import arviz_stats  # noqa: F401
 
-    import schemas.checks.judge  # noqa: F401
+    import schemas.checks.validation  # noqa: F401
 
     inbox.QUIET_SECONDS = 0
     migrate.MIGRATIONS = Path(sys.argv[2])

@@ -55,9 +55,9 @@ def test_after_an_upgrade_the_archive_is_read_again_for_what_the_earlier_reader_
     with workspace.warehouse() as db:
         db.set_state("reread_by", "")
     workspace.load()
-    doubts = dict(workspace.table("findings").filter(rule="doubtful_file").select("source_file", "message").rows())
-    assert doubts.keys() == {"marks.csv", "places.csv"}
-    assert '"Keeper" = "vehicle_mark"' in doubts["marks.csv"] and "8 then, and 24 now" in doubts["places.csv"]
+    warnings = dict(workspace.table("findings").filter(rule="doubtful_file").select("source_file", "message").rows())
+    assert warnings.keys() == {"marks.csv", "places.csv"}
+    assert '"Keeper" = "vehicle_mark"' in warnings["marks.csv"] and "8 then, and 24 now" in warnings["places.csv"]
     add_settings(workspace, '[sources.marks]\nfiles = ["marks*"]\ncolumns = { Keeper = "vehicle_mark" }')
     workspace.rebuild()
     assert (wheels(workspace), found(workspace)) == (72, [])

@@ -10,7 +10,7 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from tests.support.records import assert_same_tables, history, load_rows, turning, write_rows
 from warehouse.mileage.totals import running_totals
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 FIRST = date(2020, 1, 1)  # the first turning is two weeks later, and the others 150 days apart
 TURNINGS = history(4, odometer_km=None)
@@ -29,7 +29,7 @@ def distances(workspace):
 
 
 def totals(rows, tmp_path):
-    reading = Reading(write_rows(tmp_path / "km.csv", rows), Settings())
+    reading = ParsedFile(write_rows(tmp_path / "km.csv", rows), Settings())
     assert reading.rows().is_empty()
     mileage = reading.mileage.with_columns(file_id=1, source_file=pl.lit("km.csv"))
     return running_totals(mileage, Settings()).sort("date")
@@ -108,14 +108,14 @@ def test_no_distance_is_given_across_a_missing_month(workspace):
 
 
 def test_rows_of_mileage_that_cannot_be_read_are_told_of(tmp_path):
-    reading = Reading(
+    reading = ParsedFile(
         write_rows(tmp_path / "km.csv", readings(km=lambda day: "12x4" if day == 40 else day * 300)), Settings()
     )
     reading.rows()
-    assert (reading.mileage.height, "left out: row 4." in reading.doubts[0].message) == (24, True)
+    assert (reading.mileage.height, "left out: row 4." in reading.warnings[0].message) == (24, True)
 
 
 def test_wheels_under_unknown_headers_are_not_taken_for_mileage(tmp_path):
     rows = [row | {"D1": 920.5, "D2": 911.5} for row in readings()]
     with pytest.raises(FileRefused, match="no column for axle"):
-        Reading(write_rows(tmp_path / "a.csv", rows), Settings())
+        ParsedFile(write_rows(tmp_path / "a.csv", rows), Settings())

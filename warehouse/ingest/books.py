@@ -24,7 +24,7 @@ from warehouse.database import Database
 from warehouse.ingest.archive import Receipt
 from warehouse.ingest.removal import mark_as_stale
 from warehouse.queries import sql
-from warehouse.readers.formats.remarks import Doubt
+from warehouse.readers.formats.remarks import FileWarning
 from warehouse.readers.layout.mapping import SourceTable
 
 # A week's mending touches a visit or a train, of up to about a hundred wheels. A filter left on, or an export cut
@@ -111,7 +111,7 @@ class Edition:
         self.earlier: list[int] = earlier["file_id"].to_list()
         self._previous = earlier["source_file"].last()
         self.notes: list[str] = []
-        self.doubts: list[Doubt] = []
+        self.warnings: list[FileWarning] = []
 
     def hold(self, batches: Iterable[pl.DataFrame]) -> None:
         """In a temporary table, which spills to disk. It has the columns of the stored rows, and `replaces`."""
@@ -136,7 +136,7 @@ class Edition:
                     f"{self._receipt.name}: {loss} Is it cut short, filtered, an older export or another depot's? "
                     f"If those rows are meant to go, {remedy}."
                 )
-            self._doubt(f"{loss} So it replaces nothing. If those rows are meant to go, withdraw it and {remedy}.")
+            self._warn(f"{loss} So it replaces nothing. If those rows are meant to go, withdraw it and {remedy}.")
             return
         for kind, days in changes:
             self._apply(kind, days)
@@ -194,13 +194,13 @@ class Edition:
         today = pl.lit(self._receipt.received_on)
         later = days.filter(new == 0, pl.col("date").is_between("last_date", today, closed="right"))
         if later["date"].n_unique() > 1:
-            self._doubt(
+            self._warn(
                 f"it ends on {later['last_date'][0]}, though {self._previous!s} went on to {later['date'].max()!s}. "
                 "The rows between no longer count. If it is an older export, or cut short, withdraw it."
             )
 
-    def _doubt(self, words: str) -> None:
-        self.doubts.append(Doubt(DOUBTFUL_EDITION, words))
+    def _warn(self, words: str) -> None:
+        self.warnings.append(FileWarning(DOUBTFUL_EDITION, words))
 
 
 def suggestion_of_book(db: Database, file_id: int, name: str, settings: Settings) -> str | None:

@@ -6,12 +6,12 @@ from schemas.dimensions import MEASUREMENTS
 from schemas.identity import with_keys
 from schemas.record import ROW_BITS
 from warehouse.database import Database
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 _LIVE = "from store.cancellations where by_file_id in (select file_id from store.files where withdrawn_at is null)"
 
 
-def store_cancellations(db: Database, reading: Reading, file_id: int, spared: list[int]) -> None:
+def store_cancellations(db: Database, reading: ParsedFile, file_id: int, spared: list[int]) -> None:
     """Note the values of earlier files that have all of a cancelled row's.
 
     Files overlap, so every copy goes. A database's row is taken only once, so a copy there is a row of its own.

@@ -1,4 +1,4 @@
-"""The readers' doubts about a whole file, kept among the findings."""
+"""The readers' warnings about a whole file, kept among the findings."""
 
 from collections.abc import Sequence
 
@@ -6,14 +6,14 @@ from schemas.record import ROW_BITS
 from schemas.settings import DEFAULT_FLEET
 from schemas.tables.records import Findings
 from warehouse.database import Database
-from warehouse.readers.formats.remarks import Doubt
+from warehouse.readers.formats.remarks import FileWarning
 
 _NO_WHEEL = "(file)"  # so that no verdict on a wheel replaces them
 
 
-def store_doubts(db: Database, doubts: Sequence[Doubt], name: str, file_id: int) -> None:
+def store_file_warnings(db: Database, warnings: Sequence[FileWarning], name: str, file_id: int) -> None:
     """They stand at place 0 of the file, which no row has."""
-    if not doubts:
+    if not warnings:
         return
     of_file = dict.fromkeys(Findings.polars_schema()) | {
         "severity": "warning",
@@ -28,12 +28,12 @@ def store_doubts(db: Database, doubts: Sequence[Doubt], name: str, file_id: int)
     rows = [
         of_file
         | {
-            "rule": doubt.check.name,
-            "source_sheet": doubt.sheet,
-            "source_row": doubt.row,
-            "message": f"{name}{f' sheet {doubt.sheet}' * bool(doubt.sheet)} row {doubt.row}: {doubt.message}",
+            "rule": warning.check.name,
+            "source_sheet": warning.sheet,
+            "source_row": warning.row,
+            "message": f"{name}{f' sheet {warning.sheet}' * bool(warning.sheet)} row {warning.row}: {warning.message}",
         }
-        for doubt in doubts
+        for warning in warnings
     ]
     db.append("findings", Findings.of(rows))
 

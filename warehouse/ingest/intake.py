@@ -21,17 +21,17 @@ from warehouse.ingest.archive import Archive, Receipt, digest_of
 from warehouse.ingest.books import Edition, book_of, goes_back, outdated_editions
 from warehouse.ingest.cancellations import store_cancellations
 from warehouse.ingest.defects import defect_in, refusal_for
-from warehouse.ingest.file_warnings import store_doubts
+from warehouse.ingest.file_warnings import store_file_warnings
 from warehouse.ingest.fixity import receipt_of, receipts_of_stored
 from warehouse.ingest.removal import mark_as_withdrawn, remove_files
-from warehouse.ingest.rereading import doubt_earlier_readings
+from warehouse.ingest.rereading import warn_of_earlier_parsing
 from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
 from warehouse.readers.formats.remarks import READER
 from warehouse.readers.layout.file_names import given_by_name
 from warehouse.readers.layout.mapping import SourceTable
 from warehouse.readers.opening import require_small_enough
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 FILES_AT_A_TIME = 100  # in one transaction
 
@@ -71,7 +71,7 @@ class Intake:
             if outdated:
                 remove_files(self._db, outdated)
             self._read_again(sorted({*outdated, *(self._archived - stored)}))
-        doubt_earlier_readings(self._db, self._archive, self._settings, stored - set(outdated))
+        warn_of_earlier_parsing(self._db, self._archive, self._settings, stored - set(outdated))
 
     def _read_again(self, behind: list[int]) -> None:
         for done, file_id in enumerate(behind):
@@ -81,7 +81,7 @@ class Intake:
                 if not self._archive.holds(receipt):
                     raise FileRefused(f"{self._archive.source(receipt)} ({receipt.name}) is missing or has changed.")
                 source = self._archive.source(receipt)
-                reading = Reading(source, self._settings, receipt.name, receipt.received_on, receipt.read_by)
+                reading = ParsedFile(source, self._settings, receipt.name, receipt.received_on, receipt.read_by)
                 with self._writing() as writer:
                     self._store(writer, receipt, reading)
             except FileRefused as refusal:
@@ -109,7 +109,7 @@ class Intake:
             )
 
     def take(
-        self, paths: Sequence[Path], today: date, on_read: Callable[[Reading], None] | None = None
+        self, paths: Sequence[Path], today: date, on_read: Callable[[ParsedFile], None] | None = None
     ) -> list[Arrival]:
         """Archive and store these files. One that is already stored changes nothing."""
         arrivals: list[Arrival] = []
@@ -121,7 +121,7 @@ class Intake:
         self,
         paths: Sequence[Path],
         today: date,
-        on_read: Callable[[Reading], None] | None,
+        on_read: Callable[[ParsedFile], None] | None,
         arrivals: list[Arrival],
         total: int,
     ) -> None:
@@ -164,7 +164,7 @@ class Intake:
         stored: dict[str, int],
         path: Path,
         today: date,
-        on_read: Callable[[Reading], None] | None,
+        on_read: Callable[[ParsedFile], None] | None,
     ) -> Arrival:
         name = name_of(path)
         try:
@@ -179,7 +179,7 @@ class Intake:
                 known = None
             if known and not on_read:
                 return Arrival(path, known, sha256=sha256)
-            reading = Reading(copy, self._settings, name, today)
+            reading = ParsedFile(copy, self._settings, name, today)
             if on_read:
                 on_read(reading)
             if known:
@@ -224,7 +224,7 @@ class Intake:
                 return True
         return False
 
-    def _store(self, writer: RowWriter, receipt: Receipt, reading: Reading, is_new: bool = False) -> list[str]:
+    def _store(self, writer: RowWriter, receipt: Receipt, reading: ParsedFile, is_new: bool = False) -> list[str]:
         """Returns the notes on it."""
         db, file_id, tally = self._db, receipt.file_id, _Tally()
         batches = tally.numbered(_one_ahead(map(with_keys, reading.batches())), file_id)
@@ -240,12 +240,12 @@ class Intake:
         else:
             added = _add(writer, batches, file_id)
             mileage, cancelled_mileage = reading.mileage, reading.cancelled_mileage
-        earlier, notes, doubts = (edition.earlier, edition.notes, edition.doubts) if edition else ([], [], [])
+        earlier, notes, warnings = (edition.earlier, edition.notes, edition.warnings) if edition else ([], [], [])
         if reading.cancelled.height:
             writer.flush()
             store_cancellations(db, reading, file_id, spared=earlier)
         store_mileage(db, mileage, cancelled_mileage, file_id)
-        store_doubts(db, [*reading.doubts, *doubts], receipt.name, file_id)
+        store_file_warnings(db, [*reading.warnings, *warnings], receipt.name, file_id)
         rows = tally.rows + reading.mileage.height
         db.insert(
             "store.files",

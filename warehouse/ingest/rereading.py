@@ -12,12 +12,12 @@ from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.ingest.archive import Archive
 from warehouse.ingest.defects import defect_in
-from warehouse.ingest.file_warnings import store_doubts
-from warehouse.readers.formats.remarks import READER, Doubt
-from warehouse.readers.parsing import Reading
+from warehouse.ingest.file_warnings import store_file_warnings
+from warehouse.readers.formats.remarks import READER, FileWarning
+from warehouse.readers.parsing import ParsedFile
 
 
-def doubt_earlier_readings(db: Database, archive: Archive, settings: Settings, file_ids: Collection[int]) -> None:
+def warn_of_earlier_parsing(db: Database, archive: Archive, settings: Settings, file_ids: Collection[int]) -> None:
     """Stored rows keep nothing of the columns that were not read, so only their files can show merged wheels."""
     if db.state("reread_by") == str(READER):
         return
@@ -34,11 +34,11 @@ def _reread(db: Database, archive: Archive, settings: Settings, file_id: int) ->
         receipt = archive.receipt(file_id)
         if receipt.withdrawn or receipt.read_by >= READER:
             return
-        reading = Reading(archive.source(receipt), settings, receipt.name, receipt.received_on, receipt.read_by)
+        reading = ParsedFile(archive.source(receipt), settings, receipt.name, receipt.received_on, receipt.read_by)
         first = next(reading.batches(), None)
     except (WheelwatchError, OSError):
         return
-    doubts = list(reading.doubts)
+    warnings = list(reading.warnings)
     of_file = {"first": file_id << ROW_BITS, "last": (file_id << ROW_BITS) + (0 if first is None else first.height)}
     stored = set(
         db.query("select distinct wheel from store.rows where row_id between $first and $last", of_file)["wheel"]
@@ -49,7 +49,7 @@ def _reread(db: Database, archive: Archive, settings: Settings, file_id: int) ->
             f"its wheels were told apart otherwise when it was loaded: {len(stored):,} then, and {len(today):,} now. "
             "Until you run `wheelwatch rebuild`, different wheels may count as one, and one wheel as two."
         )
-        doubts.append(Doubt(DOUBTFUL_FILE, words))
+        warnings.append(FileWarning(DOUBTFUL_FILE, words))
     told = set(db.query("select message from findings where row_id = $first", {"first": of_file["first"]})["message"])
-    new = [doubt for doubt in doubts if not any(message.endswith(doubt.message) for message in told)]
-    store_doubts(db, new, receipt.name, file_id)
+    new = [warning for warning in warnings if not any(message.endswith(warning.message) for message in told)]
+    store_file_warnings(db, new, receipt.name, file_id)

@@ -1,4 +1,4 @@
-"""Judging the wheels whose rows have changed, and storing the verdicts."""
+"""Checking the wheels whose rows have changed, and storing the verdicts."""
 
 from collections.abc import Callable, Sequence
 
@@ -9,9 +9,9 @@ from kpi.visits import visit_number
 from models.progress import report
 from schemas.checks import CHECKS
 from schemas.checks.fleet import check_fleet
-from schemas.checks.validation import judge
+from schemas.checks.validation import validate
 from schemas.settings import Settings
-from schemas.tables.records import Records, RowsToJudge, Sightings, VisitFindings
+from schemas.tables.records import BogieDays, Records, RowsToCheck, VisitFindings
 from schemas.tables.stock import OtherSizes
 from warehouse.database import Database
 from warehouse.ingest.assembly import assembled
@@ -48,14 +48,14 @@ def review(db: Database, settings: Settings, keep: Keep = lambda wheels, records
             report("Checking records and computing wear", done, len(batches))
             with db.transaction():
                 superseded, revision = _superseded(db), db.revision
-                keep(wheels, _judge(db, wheels, settings))
+                keep(wheels, _validate(db, wheels, settings))
                 # A second verdict on the same rows seldom changes what the fleet-wide checks see.
                 if (round_number == 0 or superseded != _superseded(db)) and not db.state("fleet_unchecked_after"):
                     db.set_state("fleet_unchecked_after", str(revision))
         if not (unchecked_after := db.state("fleet_unchecked_after")):
             return
         with db.transaction():
-            _update_sightings(db, after=int(unchecked_after))
+            _update_bogie_days(db, after=int(unchecked_after))
             _look_across_fleet(db, settings)
             db.set_state("fleet_unchecked_after", "")
 
@@ -80,11 +80,11 @@ def _superseded(db: Database) -> int:
     return db.value("select count(*) from store.set_aside where status in ('repeat', 'replaced')")
 
 
-def _judge(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[Records]:
+def _validate(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[Records]:
     for table in ("findings", "store.repeated_findings", "store.set_aside", "store.installed", "store.stale_wheels"):
         db.execute(f"delete from {table} where wheel in (from wheels)", wheels=wheels.to_frame())
     rows = _rows_of(db, wheels, settings)
-    verdict = judge(rows, settings, VisitFindings.of(db.query("from store.visit_findings")))
+    verdict = validate(rows, settings, VisitFindings.of(db.query("from store.visit_findings")))
     db.append("findings", verdict.findings)
     db.append("store.set_aside", verdict.set_aside)
     db.append("store.repeated_findings", verdict.repeated)
@@ -109,8 +109,8 @@ def _span(keys: pl.Series) -> dict[str, object]:
     return {"first": keys.min(), "last": keys.max()}
 
 
-def _rows_of(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[RowsToJudge]:
-    rows = db.query(sql("rows_to_judge"), _span(wheels), batch=wheels.to_frame())
+def _rows_of(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[RowsToCheck]:
+    rows = db.query(sql("rows_to_check"), _span(wheels), batch=wheels.to_frame())
     files = db.query("select file_id, source_file, received_on from store.files where withdrawn_at is null")
     waived = db.query("select row_id from store.waivers")["row_id"]
     replaced = db.query(
@@ -129,19 +129,19 @@ def _rows_of(db: Database, wheels: pl.Series, settings: Settings) -> DataFrame[R
         other_size_mm=looked_up("vehicle", sizes, "usual_mm"),
         waived=pl.col("row_id").is_in(waived.implode()),
     )
-    return RowsToJudge.of(assembled(without_cancelled(db, rows), settings))
+    return RowsToCheck.of(assembled(without_cancelled(db, rows), settings))
 
 
-def _update_sightings(db: Database, after: int) -> None:
+def _update_bogie_days(db: Database, after: int) -> None:
     for bogies in revised_since(db, after, "bogie_key", times=4):
         db.execute("delete from store.sightings where bogie_key in (from touched)", touched=bogies.to_frame())
-        db.execute(f"insert into store.sightings by name {sql('sightings')}", _span(bogies), touched=bogies.to_frame())
+        db.execute(f"insert into store.sightings by name {sql('bogie_days')}", _span(bogies), touched=bogies.to_frame())
 
 
 def _look_across_fleet(db: Database, settings: Settings) -> None:
     """Run the fleet-wide checks, and mark as stale the wheels about which they have changed their mind."""
-    sightings = db.query("from store.sightings").with_columns(visit=visit_number(among=pl.col("turned") > 0))
-    found = check_fleet(Sightings.of(sightings), settings)
+    bogie_days = db.query("from store.sightings").with_columns(visit=visit_number(among=pl.col("turned") > 0))
+    found = check_fleet(BogieDays.of(bogie_days), settings)
     changed = db.query(
         """with changed as ((from found except from stored) union all (from stored except from found))
         select bogie_key from changed union select unlisted_bogie_key from changed""",

@@ -13,8 +13,8 @@ from warehouse.queries import sql
 from warehouse.stores import tables
 
 
-def store_mileage(db: Database, standing: pl.DataFrame, taken_back: pl.DataFrame, file_id: int) -> None:
-    for rows, cancelled in ((standing, False), (taken_back, True)):
+def store_mileage(db: Database, in_force: pl.DataFrame, taken_back: pl.DataFrame, file_id: int) -> None:
+    for rows, cancelled in ((in_force, False), (taken_back, True)):
         if rows.height:
             db.append("store.mileage", StoredMileage.of(rows.with_columns(file_id=file_id, cancelled=cancelled)))
 
@@ -29,7 +29,7 @@ def update_odometers(db: Database, settings: Settings) -> None:
     stamp = f"{files} {db.state('judged_with')}" if files else ""
     if stamp == (db.state("odometers_from") or ""):
         return
-    mileage = db.query(sql("standing_mileage"))
+    mileage = db.query(sql("current_mileage"))
     totals = running_totals(mileage.filter(~pl.col("is_repeat")), settings)
     compared = ["owner", "date", "total_km", "status"]
     changed = pl.concat([totals.select(compared), tables.read(db, Odometers).select(compared)]).unique(keep="none")

@@ -18,7 +18,7 @@ from schemas.settings.toml import in_words, toml_value
 from schemas.tables.mileage import ReadMileage
 from schemas.tables.records import ReadRows
 from schemas.vocabulary.headers import DISTANCES, IGNORE, SUPERSEDED, date_order_in
-from warehouse.readers.formats.remarks import READER, Doubt, Remarks
+from warehouse.readers.formats.remarks import READER, FileWarning, Remarks
 from warehouse.readers.formats.sheet import Sheet
 from warehouse.readers.layout.advice import Adviser, amended, merged
 from warehouse.readers.layout.columns import WHEEL_FIELDS, Layout, NoTable
@@ -36,7 +36,7 @@ from warehouse.readers.values.numbers import MARKS
 from warehouse.readers.values.typed import Typer
 
 
-class Reading:
+class ParsedFile:
     """A file whose layout is known. Its rows are read on demand, a batch at a time.
 
     Once they have been, `mileage` and `cancelled` hold the rows that are no records of wheels.
@@ -78,7 +78,7 @@ class Reading:
     def _lay_out(self, remedy: Remedy) -> None:
         """Start afresh, with the source's settings so amended."""
         self._remedy, self._source = remedy, amended(self.table.settings, remedy)
-        self._remarks.notes, self._remarks.doubts = list(self._of_the_file.notes), list(self._of_the_file.doubts)
+        self._remarks.notes, self._remarks.warnings = list(self._of_the_file.notes), list(self._of_the_file.warnings)
         self._suspects: list[tuple[Suggestion, Layout]] = []
         self._open: set[str] = set()  # the headers that the user has been warned of
         self.layouts = self._layouts(self._opened.sheets)
@@ -123,7 +123,7 @@ class Reading:
         if self._remarks.read_by >= 3:
             raise refusal
         advice = f" {self.table.advice(refusal.setting)} Then run `wheelwatch rebuild`." if refusal.setting else ""
-        self._remarks.warn(Doubt(DOUBTFUL_FILE, f"{refusal}{advice}"))
+        self._remarks.warn(FileWarning(DOUBTFUL_FILE, f"{refusal}{advice}"))
         return None
 
     def _is_plain(self, remedy: Remedy) -> bool:
@@ -163,7 +163,9 @@ class Reading:
                     f'the odometer column "{column.header}" is empty, so distances and wear rates need a file of '
                     f"mileage. If that is as it should be: {advice}"
                 )
-                self._remarks.warn(Doubt(EMPTY_ODOMETER, words, layout.sheet.name, max(layout.last_header_row, 1)))
+                self._remarks.warn(
+                    FileWarning(EMPTY_ODOMETER, words, layout.sheet.name, max(layout.last_header_row, 1))
+                )
 
     @property
     def notes(self) -> list[str]:
@@ -172,9 +174,9 @@ class Reading:
         return [f"{self.name}: {note}" for note in dict.fromkeys(notes)]
 
     @property
-    def doubts(self) -> list[Doubt]:
+    def warnings(self) -> list[FileWarning]:
         """What may have been misread or missed. Complete once its rows have been."""
-        return self._remarks.doubts
+        return self._remarks.warnings
 
     @property
     def suggested(self) -> dict[str, str]:
@@ -289,13 +291,13 @@ class Reading:
             words = (
                 f"{growth}, which wheels cannot do. Check with `wheelwatch check` how its dates and wheels are read."
             )
-            self._remarks.warn(Doubt(GROWING_WHEELS, words, self.layouts[0].sheet.name))
+            self._remarks.warn(FileWarning(GROWING_WHEELS, words, self.layouts[0].sheet.name))
 
     def _warn_of_unread(self, header: str, why: str, guess: dict[str, str], layout: Layout) -> None:
         choice = '(or "ignore")' if guess else 'to the record column that it is, or to "ignore" if it changes nothing'
         advice = self.table.advice(f"columns = {toml_value(guess or {header: '…'})} {choice}")
         words = f'"{header}" is not read, but {why}. {advice} Then run `wheelwatch rebuild`.'
-        self._remarks.warn(Doubt(UNREAD_COLUMN, words, layout.sheet.name, max(layout.last_header_row, 1)))
+        self._remarks.warn(FileWarning(UNREAD_COLUMN, words, layout.sheet.name, max(layout.last_header_row, 1)))
         self._open.add(header)
 
 

@@ -40,9 +40,9 @@ def _with_numbers(table: pl.DataFrame, numeric: Collection[str], comma_separated
     marks = set().union(*(column.marks() for column in columns.values()))
     mark = marks.pop() if len(marks) == 1 else "." if comma_separated else None
     for name in set(numeric) & set(columns):
-        if columns[name].doubtful and not mark:
+        if columns[name].ambiguous and not mark:
             raise FileRefused(
-                f'{name} "{min(columns[name].doubtful)}" can be read in two ways. '
+                f'{name} "{min(columns[name].ambiguous)}" can be read in two ways. '
                 "Write it without grouped thousands, or with a fourth decimal."
             )
         values, unreadable = columns[name].read(mark, with_units=False)

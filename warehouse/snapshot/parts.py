@@ -47,10 +47,10 @@ def write_part(folder: Path, table: str, rows: pl.DataFrame, key: str = "") -> P
 def scan_parts(folder: Path, parts: Sequence[Part]) -> pl.LazyFrame:
     if not all(part.is_sound(folder) for part in parts):
         raise DamagedSnapshot(folder)
-    return pl.concat(_standing_rows(folder, part) for part in parts)
+    return pl.concat(_current_rows(folder, part) for part in parts)
 
 
-def _standing_rows(folder: Path, part: Part) -> pl.LazyFrame:
+def _current_rows(folder: Path, part: Part) -> pl.LazyFrame:
     rows = pl.scan_parquet(folder / part.file, glob=False, hive_partitioning=False)
     return rows.filter(~pl.col(part.key).is_in(part.outdated)) if part.outdated else rows
 

@@ -30,11 +30,11 @@ def stored_posteriors(db: Database, fleet: str) -> dict[str, bytes]:
 
 def store_models(db: Database, result: FleetModels) -> None:
     """Run in a transaction."""
-    standing = [outcome.model for outcome in result.outcomes if outcome.state != "waiting"]
+    kept = [outcome.model for outcome in result.outcomes if outcome.state != "waiting"]
     for table in _OF_MODEL:
         db.execute(
             f"delete from {table} where fleet = $fleet and not list_contains($kept::varchar[], model)",
-            {"fleet": result.fleet, "kept": standing},
+            {"fleet": result.fleet, "kept": kept},
         )
     for outcome in result.outcomes:
         _store_outcome(db, result.fleet, outcome)

@@ -28,7 +28,7 @@ from warehouse.ingest.archive import Action
 from warehouse.ingest.corrections import accept_row, withdraw_file
 from warehouse.ingest.intake import Intake
 from warehouse.migrate import format_version, refuse_newer
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 from warehouse.snapshot.publish import publish
 from warehouse.snapshot.reader import NoSnapshot, Snapshot
 from warehouse.stores import stock
@@ -51,7 +51,7 @@ class Workspace:
         return read_settings(self.folder)
 
     def check(
-        self, *files: PathLike, as_of: date | None = None, on_read: Callable[[Reading], None] | None = None
+        self, *files: PathLike, as_of: date | None = None, on_read: Callable[[ParsedFile], None] | None = None
     ) -> LoadResult:
         """What loading these files or folders would do. Stores nothing."""
         return check(self.folder, _paths(files), as_of, on_read or (lambda _: None))

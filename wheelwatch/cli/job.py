@@ -73,10 +73,10 @@ def check(
     ] = False,
 ) -> None:
     """Show how files would be read, and what is wrong in them. No records are stored."""
-    from warehouse.readers.parsing import Reading
+    from warehouse.readers.parsing import ParsedFile
     from wheelwatch.cli.summary import say_loaded, say_readings
 
-    readings: list[Reading] = []
+    readings: list[ParsedFile] = []
     place = open_workspace(workspace)
     with progress():
         saved = place.save_sources(*files) if save else []

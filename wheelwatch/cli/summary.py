@@ -14,7 +14,7 @@ from kpi.targets import target_counts
 from kpi.wording import counted
 from schemas.settings import Settings
 from warehouse.folder import Folder
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 from warehouse.snapshot.reader import Snapshot
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.cli.terminal import complain, say, say_table
@@ -50,9 +50,9 @@ def say_loaded(
         complain(refusal)
 
 
-def say_readings(readings: list[Reading]) -> None:
+def say_readings(readings: list[ParsedFile]) -> None:
     """How each column was read, once for all the files that were read alike."""
-    alike: dict[tuple, list[Reading]] = {}
+    alike: dict[tuple, list[ParsedFile]] = {}
     for reading in readings:
         alike.setdefault((reading.kind, *reading.columns()), []).append(reading)
     for first, *others in alike.values():

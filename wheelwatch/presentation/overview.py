@@ -122,8 +122,8 @@ def gravest_first(alerts: pl.DataFrame) -> pl.DataFrame:
     """
     rank = pl.col("severity").replace_strict({name: -at for at, name in enumerate(SEVERITIES)}, return_dtype=pl.Int8)
     rule = pl.col("rule").replace_strict({name: at for at, name in enumerate(RULES)}, return_dtype=pl.Int8)
-    surprise = pl.col("evidence").str.json_path_match("$.z").cast(pl.Float64)
-    newest = alerts.sort("event_date", surprise, "id", descending=[True, True, False], nulls_last=True)
+    z_score = pl.col("evidence").str.json_path_match("$.z").cast(pl.Float64)
+    newest = alerts.sort("event_date", z_score, "id", descending=[True, True, False], nulls_last=True)
     is_old = (days_between("event_date", pl.max("event_date")) > OLD_AFTER_DAYS).fill_null(False)
     return newest.sort(rank, pl.int_range(pl.len()).over("rule", "severity"), is_old, rule, maintain_order=True)
 

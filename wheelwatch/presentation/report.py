@@ -32,7 +32,7 @@ def html_report(workspace: Workspace, fleet: str | None = None) -> str:
         loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"heading": heading, "figure": _figure, "model_title": model_title}
-    templates.filters |= {"as_html": as_html, "standing": result_words}
+    templates.filters |= {"as_html": as_html, "target_result": result_words}
     return templates.get_template("report.html.jinja").render(
         sections=sections,
         manifest=snapshot.manifest,

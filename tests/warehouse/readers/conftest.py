@@ -1,7 +1,7 @@
 import pytest
 
 from schemas.settings import Settings
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 
 @pytest.fixture
@@ -10,6 +10,6 @@ def read(tmp_path):
         path = tmp_path / name
         if content is not None:
             path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-        return Reading(path, Settings(sources={"depot": {"files": ["*"], **source}} if source else {}))
+        return ParsedFile(path, Settings(sources={"depot": {"files": ["*"], **source}} if source else {}))
 
     return reading

@@ -10,7 +10,7 @@ from schemas.errors import FileRefused
 from tests.support.alerting import alert_and_send
 from tests.support.command import wheelwatch
 from tests.support.shapes import AFTER, BEFORE, DAY, PLACE, advised, by_measurement, csv, fleet
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 FLEET = fleet().with_columns(pl.col(BEFORE, AFTER).round(1))
 UNKNOWN = dict(zip(FLEET.columns, ["Wann", "Asset", "Pl", "Ax", "S", "Hubo", "D1", "D2"], strict=True))
@@ -40,7 +40,7 @@ def assert_clean(reading, truth=FLEET):
         reading.rows().group_by("date", *PLACE).agg(pl.col("odometer_km", BEFORE, AFTER).drop_nulls().unique().item())
     )
     assert_frame_equal(rows.sort("date", *PLACE), truth, check_dtypes=False)
-    assert reading.doubts == []
+    assert reading.warnings == []
 
 
 @pytest.mark.parametrize("fault", REFUSED)
@@ -70,9 +70,9 @@ def test_no_advice_makes_two_wheels_one(read):
 @pytest.mark.parametrize("header", ["Hubo", "Odomter", "Unit km at lathe entry", "Laufleistg."])
 def test_an_unread_odometer_is_a_warning_whose_advice_reads_it(header, read):
     reading = read(content := csv(FLEET, odometer_km=header))
-    [doubt] = reading.doubts
-    assert f'"{header}" is not read, but looks like an odometer' in doubt.message
-    assert_clean(read(content, **advised(doubt.message)))
+    [warning] = reading.warnings
+    assert f'"{header}" is not read, but looks like an odometer' in warning.message
+    assert_clean(read(content, **advised(warning.message)))
 
 
 @pytest.mark.parametrize(
@@ -88,8 +88,8 @@ def test_an_unread_odometer_is_a_warning_whose_advice_reads_it(header, read):
     ],
 )
 def test_only_an_unread_column_that_seems_to_matter_is_a_warning(column, warned, read):
-    doubts = read(csv(FLEET.with_columns(**column))).doubts
-    assert [re.search(r"looks like (.*?)\.", doubt.message)[1] for doubt in doubts] == [warned] * bool(warned)
+    warnings = read(csv(FLEET.with_columns(**column))).warnings
+    assert [re.search(r"looks like (.*?)\.", warning.message)[1] for warning in warnings] == [warned] * bool(warned)
 
 
 def test_a_doubt_about_a_file_is_a_finding_and_an_alert_until_the_file_is_withdrawn(new_workspace, tmp_path):
@@ -123,7 +123,7 @@ def test_check_saves_the_likeliest_reading_and_keeps_the_users_comments(source, 
     saved = workspace.folder.settings_file.read_text()
     assert all(comment in saved for comment in re.findall("#.*", own))
     assert "# Wheels of the trams\n[fleets.default]" in saved
-    assert_clean(Reading(tmp_path / "north_02.csv", workspace.settings))
+    assert_clean(ParsedFile(tmp_path / "north_02.csv", workspace.settings))
     assert not workspace.folder.database.exists()
 
 

@@ -17,7 +17,7 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from tests.support.records import LAYOUTS
 from warehouse.readers.formats import limits
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 pytestmark = pytest.mark.slow
 
@@ -87,13 +87,13 @@ def test_a_table_in_any_dialect_reads_back_the_same_or_is_refused_with_its_cause
     path = tmp_path / "table.csv"
     path.write_bytes(written(wheels, dialect))
     try:
-        rows = Reading(path, Settings()).rows()
+        rows = ParsedFile(path, Settings()).rows()
     except FileRefused as refusal:
         event("refused")
         assert "date_order" in str(refusal) or "decimal" in str(refusal)
         order = "".join(letter for letter in dialect["dates"].lower().replace("b", "m") if letter in "dmy")
         settled = {"files": ["*"], "decimal": dialect["marks"][0], "date_order": order}
-        rows = Reading(path, Settings(sources={"depot": settled})).rows()
+        rows = ParsedFile(path, Settings(sources={"depot": settled})).rows()
     assert rows.select(list(wheels[0])).to_dicts() == wheels
 
 
@@ -139,7 +139,7 @@ def test_damaged_files_are_read_or_refused_and_never_crash(rounds, tmp_path):
                 else mutated(sample[: 1500 if sample[:4] != b"PAR1" and sample[0] not in b"[{" else None], rng)
             )
             try:
-                Reading(tmp_path / "file", Settings()).rows()
+                ParsedFile(tmp_path / "file", Settings()).rows()
                 outcomes.add("read")
             except FileRefused as refusal:
                 assert "\n" not in str(refusal)

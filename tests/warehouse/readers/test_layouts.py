@@ -17,7 +17,7 @@ from schemas.settings import Settings
 from schemas.vocabulary import words
 from tests.support.records import HEADER, LAYOUTS
 from warehouse.readers.formats import delimited, limits
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 CLEAN = pl.read_csv(LAYOUTS / "clean.csv", schema_overrides={"vehicle": pl.String, "bogie": pl.String, "date": pl.Date})
 SAMPLES = sorted(path for path in LAYOUTS.iterdir() if path.name != "clean.csv")
@@ -55,9 +55,9 @@ def test_each_layout_gives_the_same_kpis_with_no_settings(sample, new_workspace)
     "sample", [*SAMPLES[:2], min((LAYOUTS / "gauge_exports").iterdir()), *SAMPLES[3:]], ids=lambda path: path.name
 )
 def test_the_mapping_that_check_prints_reads_the_file_the_same(sample):
-    plain = Reading(sample, Settings())
+    plain = ParsedFile(sample, Settings())
     rows = plain.rows()
-    assert_frame_equal(Reading(sample, Settings(**tomllib.loads(plain.mapping()))).rows(), rows)
+    assert_frame_equal(ParsedFile(sample, Settings(**tomllib.loads(plain.mapping()))).rows(), rows)
 
 
 def test_the_halves_of_a_turning_may_come_in_different_runs_and_under_any_name(workspace, tmp_path):
@@ -228,7 +228,7 @@ def test_unknown_columns_are_reported_and_never_taken_for_known_ones(read):
     reading = read(f"{HEADER},Diameter difference,Km since last turning\n2024-02-05,12E3,1,L,920,910,1,50000")
     assert reading.rows().select("vehicle", "odometer_km").row(0) == ("12E3", None)
     assert "archive: Diameter difference." in reading.notes[0]
-    assert ('"Km since last turning" is not read' in reading.doubts[0].message, reading.suggested) == (True, {})
+    assert ('"Km since last turning" is not read' in reading.warnings[0].message, reading.suggested) == (True, {})
 
 
 def test_a_mapping_covers_the_rest(read):

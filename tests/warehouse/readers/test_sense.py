@@ -10,7 +10,7 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from tests.support.gauges import FLANGE, assert_same_wheels, rounds, written
 from tests.support.shapes import AFTER, BEFORE, advised, csv, fleet
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 from warehouse.readers.values import sample
 
 TRUTH, ONE_DAY = rounds(), rounds(days_apart=0)
@@ -38,7 +38,7 @@ def side_by_side(table, left, right):
 def saved(tmp_path):
     def reading(content, name="depot.csv"):
         (tmp_path / name).write_bytes(content)
-        return Reading(tmp_path / name, parsed_settings(with_source_of(tmp_path / name, "")))
+        return ParsedFile(tmp_path / name, parsed_settings(with_source_of(tmp_path / name, "")))
 
     return reading
 
@@ -202,14 +202,14 @@ def test_a_column_that_may_change_the_rows_meaning_is_a_warning_that_saving_does
     reading = saved(written(CHANGING[header]))
     reading.rows()
     is_read = any(name == header and meaning != "not read" for name, meaning, _ in reading.columns())
-    assert [doubt.message.split('"')[1] for doubt in reading.doubts] == ([] if header == "Flag" else [header])
+    assert [warning.message.split('"')[1] for warning in reading.warnings] == ([] if header == "Flag" else [header])
     assert is_read == (header == "Flag")
 
 
 def test_a_fleet_that_grows_is_a_warning(read):
     reading = read(written(TRUTH.with_columns(WORN + 4 * ROUND)))
     reading.rows()
-    assert [doubt.message[:37] for doubt in reading.doubts] == ["the diameter grows in 64 of 64 steps "]
+    assert [warning.message[:37] for warning in reading.warnings] == ["the diameter grows in 64 of 64 steps "]
 
 
 SERIAL = pl.format("W{}", 7000 + (4 * CAR + ALONG + 4 * ROUND) % 16)
@@ -234,7 +234,7 @@ HONEST = {
 def test_an_honest_fleet_is_read_as_it_is_written(fleet, read):
     reading = read(written(HONEST[fleet]))
     rows = reading.rows()
-    assert (rows.height, reading.doubts) == (HONEST[fleet].height, [])
+    assert (rows.height, reading.warnings) == (HONEST[fleet].height, [])
     assert rows["wheelset"].count() == rows.height * ("Wheelset" in HONEST[fleet].columns)
     assert rows["bogie"].count() == rows.height * ("Bogie" in HONEST[fleet].columns)
 
@@ -244,9 +244,9 @@ def test_the_users_own_mapping_is_refused_and_not_overruled_unless_the_check_is_
     with pytest.raises(FileRefused, match=r'places and not serial numbers.*"Radsatz" = "axle"'):
         read(written(PLAIN["wheelsets numbered on each car"]), **source).rows()
     trusting = Settings(sources={"depot": source}, checks={"merged_wheels": "off"})
-    assert Reading(tmp_path / "depot.csv", trusting).rows()["wheelset"].n_unique() == 4
-    archived = Reading(tmp_path / "depot.csv", Settings(sources={"depot": source}), read_by=2)
-    assert (archived.rows().height, [doubt.check.name for doubt in archived.doubts]) == (96, ["doubtful_file"])
+    assert ParsedFile(tmp_path / "depot.csv", trusting).rows()["wheelset"].n_unique() == 4
+    archived = ParsedFile(tmp_path / "depot.csv", Settings(sources={"depot": source}), read_by=2)
+    assert (archived.rows().height, [warning.check.name for warning in archived.warnings]) == (96, ["doubtful_file"])
 
 
 @pytest.mark.parametrize(
@@ -281,7 +281,7 @@ def test_the_depots_own_reason_codes_leave_the_axles_alone(read):
 def test_side_both_is_both_wheels(word, read, tmp_path):
     content = f"date,vehicle,axle,side,Sd\n2024-01-15,11,1,{word},29.5\n2024-01-15,11,2,L,28.5\n"
     assert read(content).rows().select("side", FLANGE).rows() == [("left", 29.5), ("right", 29.5), ("left", 28.5)]
-    assert Reading(tmp_path / "depot.csv", Settings(), read_by=2).rows().height == 2  # its rows keep their places
+    assert ParsedFile(tmp_path / "depot.csv", Settings(), read_by=2).rows().height == 2  # its rows keep their places
 
 
 def test_wear_from_the_new_profile_and_a_negative_hollow(read):

@@ -16,7 +16,7 @@ from schemas.errors import FileRefused
 from schemas.settings import Settings
 from schemas.vocabulary.headers import parse_header
 from tests.support.shapes import AFTER, BEFORE, DAY, PLACE, SHAPES, by_measurement, csv, fleet, workbook
-from warehouse.readers.parsing import Reading
+from warehouse.readers.parsing import ParsedFile
 
 FLEET = fleet()
 FLEETS = st.builds(
@@ -26,7 +26,7 @@ FLEETS = st.builds(
 
 def assert_same_fleet(reading, truth):
     rows = reading.rows().with_columns(pl.col("vehicle").str.strip_chars_start("0"))
-    assert (rows["unreadable"].drop_nulls().to_list(), reading.doubts) == ([], [])
+    assert (rows["unreadable"].drop_nulls().to_list(), reading.warnings) == ([], [])
     turnings = rows.group_by("date", *PLACE).agg(pl.col("odometer_km", BEFORE, AFTER).drop_nulls().unique().item())
     assert_frame_equal(turnings.sort("date", *PLACE), truth, check_dtypes=False, abs_tol=1e-4, rel_tol=0)
 
@@ -141,8 +141,8 @@ DAMAGED = {
 def test_damage_is_refused_unless_an_earlier_release_archived_the_file(cause, read, tmp_path):
     with pytest.raises(FileRefused, match=cause):
         read(DAMAGED[cause]).rows()
-    archived = Reading(tmp_path / "depot.csv", Settings(), read_by=1)
-    assert (archived.rows().height > 5, archived.doubts[0].check.name) == (True, "doubtful_file")
+    archived = ParsedFile(tmp_path / "depot.csv", Settings(), read_by=1)
+    assert (archived.rows().height > 5, archived.warnings[0].check.name) == (True, "doubtful_file")
 
 
 def test_noughts_that_stand_in_for_results_are_no_odometers(read):

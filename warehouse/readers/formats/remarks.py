@@ -14,7 +14,7 @@ READER = 3  # raise it when the readers come to refuse, pass over or split rows 
 
 
 @dataclass(frozen=True)
-class Doubt:
+class FileWarning:
     check: Check
     message: str
     sheet: str | None = None
@@ -25,7 +25,7 @@ class Doubt:
 class Remarks:
     read_by: int = READER  # the reader that accepted the file: it must still be read, and give the same rows
     notes: list[str] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    warnings: list[FileWarning] = field(default_factory=list)
 
     @property
     def lenient(self) -> bool:
@@ -36,15 +36,15 @@ class Remarks:
         if words not in self.notes:
             self.notes.append(words)
 
-    def warn(self, doubt: Doubt) -> None:
-        if doubt not in self.doubts:
-            self.doubts.append(doubt)
+    def warn(self, warning: FileWarning) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def refuse(self, refusal: FileRefused, since: int = 2) -> None:
         """For a fault that the readers before `since` let through. Returns only if the file is one of theirs."""
         if self.read_by >= since:
             raise refusal
-        self.warn(Doubt(DOUBTFUL_FILE, f"{refusal} Withdraw the file and load it again."))
+        self.warn(FileWarning(DOUBTFUL_FILE, f"{refusal} Withdraw the file and load it again."))
 
 
 def listed(items: Collection[object] | pl.Series, most: int = 8) -> str:

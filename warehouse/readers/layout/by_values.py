@@ -25,7 +25,7 @@ _STATUS = re.compile("status|state|zustand|tillstånd|état|estado|состоя�
 _OF_MILEAGE = ("distance_km", "period_start", "period_end")
 
 
-def judged_by_values(layout: Layout, source: SourceSettings) -> Layout:
+def settled_by_values(layout: Layout, source: SourceSettings) -> Layout:
     """What the source's own settings say of a column stands."""
     layout = _with_values_found(_with_date_parts(_with_one_date(_with_plain_headers_first(layout))), source)
     columns = []

@@ -11,7 +11,7 @@ from schemas.settings.toml import toml_value
 from schemas.vocabulary.headers import IGNORE, MEASURED, Meaning, is_header_word, parse_header
 from schemas.vocabulary.words import is_blank
 from warehouse.readers.formats.sheet import Cells, Sheet
-from warehouse.readers.layout.by_values import judged_by_values
+from warehouse.readers.layout.by_values import settled_by_values
 from warehouse.readers.layout.columns import (
     WHEEL_FIELDS,
     Column,
@@ -61,7 +61,7 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, read_by: i
     given = [Preamble("", 0, found, value) for name, value in source.constants.items() if (found := parse_header(name))]
     given += given_by_name(file_name, source)
     given += [found for _, cells in sheet.head[:first] for found in key_values(cells, meaning)]
-    layout = judged_by_values(Layout(sheet, tiers, sheet.head[first + count - 1][0], columns, given, body), source)
+    layout = settled_by_values(Layout(sheet, tiers, sheet.head[first + count - 1][0], columns, given, body), source)
     layout = _with_stage_from_names(_with_train_as_vehicle(_with_preamble_used(layout)), file_name)
     suggested = suggestions(layout)
     layout = readable(layout, source, suggested, file_name, read_by)

@@ -9,7 +9,7 @@ from schemas.settings.sources import SourceSettings
 from schemas.vocabulary.headers import DISTANCES, IGNORE, Meaning
 from schemas.vocabulary.points import POINT_FIELDS
 from schemas.vocabulary.units import unit_named
-from warehouse.readers.formats.remarks import Doubt, Remarks, listed
+from warehouse.readers.formats.remarks import FileWarning, Remarks, listed
 from warehouse.readers.values import identifiers
 from warehouse.readers.values.cells import RAGGED, mapped, or_empty, unit_of
 from warehouse.readers.values.own_words import own_word, point
@@ -66,7 +66,7 @@ class LongRows:
                 f'understood: {listed(unknown)}. Give each a dimension, or "ignore", under its source\'s values or '
                 "points in wheelwatch.toml, and run `wheelwatch rebuild`."
             )
-            self.remarks.warn(Doubt(UNREAD_ROWS, words, self.sheet, lost["source_row"][0]))
+            self.remarks.warn(FileWarning(UNREAD_ROWS, words, self.sheet, lost["source_row"][0]))
 
 
 def stated_units(cells: pl.Series) -> pl.Series:

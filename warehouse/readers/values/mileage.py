@@ -7,7 +7,7 @@ from schemas.checks.file import UNREAD_ROWS
 from schemas.record import EARLIEST_DATE, LONGEST_RUN_KM
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.mileage import ReadMileage
-from warehouse.readers.formats.remarks import Doubt, Remarks, listed
+from warehouse.readers.formats.remarks import FileWarning, Remarks, listed
 
 _TELLING_STEPS = 6
 _OWNER = ("vehicle", "bogie")
@@ -30,7 +30,7 @@ def as_mileage(rows: pl.DataFrame, remarks: Remarks, is_stated: bool) -> DataFra
             f"mileage with no usable vehicle, date or distance is left out: row {listed(lost['source_row'])}. "
             "Mend the file and load it again."
         )
-        remarks.warn(Doubt(UNREAD_ROWS, words, lost["source_sheet"][0], lost["source_row"][0]))
+        remarks.warn(FileWarning(UNREAD_ROWS, words, lost["source_sheet"][0], lost["source_row"][0]))
     rows = rows.filter(is_sound)
     return ReadMileage.of(rows if is_stated else _as_the_values_say(rows, remarks))
 

@@ -39,7 +39,7 @@ class Figure:
         return self.by_mark.get(mark or "", next(iter(self.by_mark.values())))
 
     @property
-    def is_doubtful(self) -> bool:
+    def is_ambiguous(self) -> bool:
         return len(set(self.by_mark.values())) > 1
 
 
@@ -79,7 +79,7 @@ class NumberColumn:
         self._figures = {text: parse_figure(text) for text in odd}
         if units is None or not (units == "inches").any():
             self._figures |= {text: None for text, figure in self._figures.items() if figure and figure.needs_inches}
-        self.doubtful = {text: figure for text, figure in self._figures.items() if figure and figure.is_doubtful}
+        self.ambiguous = {text: figure for text, figure in self._figures.items() if figure and figure.is_ambiguous}
 
     def marks(self) -> set[str]:
         """The decimal marks that cells of this column show beyond doubt."""
@@ -95,13 +95,13 @@ class NumberColumn:
             for mark in MARKS
             if sum(
                 plausible[0] <= f.value(mark) * self._factor(f.unit or str(unit)) <= plausible[1]
-                for f in self.doubtful.values()
+                for f in self.ambiguous.values()
             )
-            > len(self.doubtful) / 2
+            > len(self.ambiguous) / 2
         }
         if len(fitting) == 1 and self._unit == "mm":
             return fitting.pop()
-        text, figure = min(self.doubtful.items())
+        text, figure = min(self.ambiguous.items())
         evidence = own | others if len(own | others) == 1 or not own else set()
         # An odometer to the metre that never reaches 1000 km is less likely than mixed conventions.
         if len(evidence) == 1 and (own or self._unit == "mm" or evidence <= fitting):

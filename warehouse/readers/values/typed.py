@@ -122,7 +122,7 @@ class Typer:
         }
         shown = {name: column.marks() for name, column in columns.items() if name not in self.marks}
         for name, marks in shown.items():
-            if columns[name].doubtful:
+            if columns[name].ambiguous:
                 others = set(self.marks.values()).union(*(found for other, found in shown.items() if other != name))
                 self.marks[name] = self.source.decimal or columns[name].settle(others, _PLAUSIBLE[name])
             elif len(marks) == 1:

@@ -115,12 +115,12 @@ def _dimensions(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, a
     wheel = records["wheel"][0]
     condition = session.rows("condition", wheel=wheel)
     nearest = condition.sort(pl.col("status") != "out of limits", "limit_date_p50", "dimension", nulls_last=True)
-    standing = {row["dimension"]: row for row in nearest.to_dicts()}
-    measured = [name for name in {**standing, **DIMENSIONS} if _is_measured(records, name)]
+    nearest_limit = {row["dimension"]: row for row in nearest.to_dicts()}
+    measured = [name for name in {**nearest_limit, **DIMENSIONS} if _is_measured(records, name)]
     for at, name in enumerate(measured):
         if at % 2 == 0:
             places = st.columns(min(len(measured), 2))
-        words, row = DIMENSIONS[name].words, standing.get(name)
+        words, row = DIMENSIONS[name].words, nearest_limit.get(name)
         with places[at % 2]:
             st.markdown(f"##### {words[:1].upper() + words[1:] if name != 'qr' else words}")
             if name == "diameter":
@@ -136,12 +136,14 @@ def _dimensions(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, a
         st.info("The records have no flange thickness. Add it to the exports to see it here.")
 
 
-def _diameter(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, standing: Row | None, along: str) -> None:
+def _diameter(
+    session: Session, records: pl.DataFrame, alerts: pl.DataFrame, nearest_limit: Row | None, along: str
+) -> None:
     # A wheel of another size than its fleet's has no scrap diameter.
-    scrap = standing["limit_mm"] if standing else session.fleet_settings.scrap_diameter_mm
+    scrap = nearest_limit["limit_mm"] if nearest_limit else session.fleet_settings.scrap_diameter_mm
     forecast = next(iter(session.rows("forecasts", wheel=records["wheel"][0]).to_dicts()), None)
     band = scrap_band(forecast, scrap, along) if forecast and scrap else []
-    unturned = limit_band(standing, along) if standing and not band else []
+    unturned = limit_band(nearest_limit, along) if nearest_limit and not band else []
     layers = [*band, *unturned, *event_marks(records, alerts, along)]
     widgets.chart(sawtooth(records, "diameter", "Diameter", along, ("Scrap", scrap) if scrap else None, layers), 300)
     if band and forecast:
@@ -155,7 +157,7 @@ def _diameter(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, sta
         outlook = (
             "Its scrapping has no forecast: the wheel is out of service or of another size, or Reliability says why."
         )
-    size = "" if not standing else _size(standing) if band else f"{_in_words(standing)} "
+    size = "" if not nearest_limit else _size(nearest_limit) if band else f"{_in_words(nearest_limit)} "
     st.caption(f"{size}Each drop is a turning. {outlook}")
 
 

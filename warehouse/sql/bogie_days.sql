@@ -3,18 +3,18 @@
 with superseded as (
     select row_id from store.set_aside where status in ('repeat', 'replaced')
 ),
-standing as (
+in_force as (
     select *
     from {{ live_rows }} semi join touched using (bogie_key) anti join superseded using (row_id)
     where wheel != '' and date is not null and bogie_key between $first and $last
 ),
 turnings as (
-    select row_id, wheel, wheel[:-3] as axle_key, date from standing where event = 'reprofiling'
+    select row_id, wheel, wheel[:-3] as axle_key, date from in_force where event = 'reprofiling'
 ),
 -- Where a turning's before and after stand in separate rows: the row that ends it, with both its diameters.
 halves as (
     select row_id, wheel, date, time, by_clock, diameter_before_mm as before_mm, diameter_after_mm as after_mm
-    from standing
+    from in_force
     where (event = 'reprofiling' or by_clock) and (diameter_before_mm is null) != (diameter_after_mm is null)
 ),
 joined as (
@@ -39,7 +39,7 @@ whole as (
         case when before_mm between 0 and 9999 and after_mm between 0 and 9999 then
             ((before_mm * 100)::bigint * 1000003 + (after_mm * 100)::bigint) % 2147483647
         end as diameters
-    from standing left join joined using (row_id)
+    from in_force left join joined using (row_id)
 ),
 unpaired as (
     select own.row_id
