@@ -152,9 +152,9 @@ def _newest_readings(workspace: Workspace, limit: float) -> pl.DataFrame:
         .table("records")
         .with_columns(
             WHEELSET_KEY,
-            flange_mm=_standing("flange_thickness"),
-            inside_mm=_standing("flange_thickness") - limit,
-            diameter=_standing("diameter"),
+            flange_mm=_latest("flange_thickness"),
+            inside_mm=_latest("flange_thickness") - limit,
+            diameter=_latest("diameter"),
         )
         .sort("wheel", "step")
         .group_by("wheel")

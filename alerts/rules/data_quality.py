@@ -31,13 +31,8 @@ def _detect(view: WorkspaceView) -> list[Signal]:
     )
     files = view.table(Files)
     per_file = (
-<<<<<<< HEAD
-        faults.filter(~is_doubt)
-        .sort("severity", rule != MERGED_WHEELS.name, "row_id", "rule")
-=======
         faults.filter(~is_about_a_file)
-        .sort("severity", "row_id", "rule")
->>>>>>> cd37089 (Use the field's words)
+        .sort("severity", rule != MERGED_WHEELS.name, "row_id", "rule")
         .group_by("file_id")
         .agg(
             *(_if_the_only(name) for name in ("fleet", "vehicle", "bogie", "bogie_key")),
