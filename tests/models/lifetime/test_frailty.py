@@ -26,7 +26,7 @@ from tests.support.records import DATA
 from wheelwatch import UnfitData, UsageError
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("sampler")]  # one process, so each model is compiled once
-KIDNEY = Path(__file__).parents[3] / "shared" / "data" / "kidney.csv"
+KIDNEY = Path(__file__).parents[4] / "shared" / "data" / "kidney.csv"
 
 
 def lifetimes(table, covariates=("x",)):
