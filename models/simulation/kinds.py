@@ -1,13 +1,38 @@
 """How each kind of fleet runs, is turned, and is measured.
 
-Heavy haul is scaled to the Malmbanan tables, and the wayside gauge to real readings of freight wagons' flanges.
-The other figures are assumed: they are plausible, and no fleet's.
+Heavy haul is scaled to the Malmbanan tables (Lin 2014). There a bogie runs some 50,000 km between turnings, at about
+330 km a day, and loses 0.11 mm of diameter per 1000 km by wear and 0.21 to 0.24 at the lathe. In winter wear is slower
+and cuts are deeper. The wayside gauge is scaled to real readings of freight wagons' flanges.
+The other figures are assumed: they are plausible, but come from no real fleet.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from schemas.dimensions import STAGES, measurement
+
 Kind = Literal["heavy-haul", "metro", "tram", "regional", "freight", "wayside"]
+
+# What a lathe measures. By column, in the order of the random draws: the SD of its error in mm, and its decimals.
+_USUAL_LATHE = {
+    measurement(dimension, stage): (0.1, 2)
+    for dimension in ("diameter", "flange_thickness", "flange_height")
+    for stage in STAGES
+}
+_HEAVY_HAUL_LATHE = {
+    "diameter_before_mm": (0.15, 2),
+    "flange_thickness_before_mm": (0.35, 1),
+    "flange_height_before_mm": (0.2, 1),
+    "qr_before_mm": (0.25, 1),
+    "radial_runout_before_mm": (0.1, 2),
+    "axial_runout_before_mm": (0.1, 2),
+    "diameter_after_mm": (0.06, 2),
+    "flange_thickness_after_mm": (0.12, 1),
+    "flange_height_after_mm": (0.12, 1),
+    "qr_after_mm": (0.12, 1),
+    "radial_runout_after_mm": (0.03, 2),
+    "axial_runout_after_mm": (0.06, 2),
+}
 
 
 @dataclass(frozen=True)
@@ -36,7 +61,9 @@ class Profile:
     turns: Literal["axle", "bogie"] = "axle"  # what is turned for a fault
     cars_per_train: int = 0
     plan_km: float | None = None  # whole trains are turned at this distance
+    lathe: dict[str, tuple[float, int]] = field(default_factory=_USUAL_LATHE.copy)
     gauge: Gauge | None = None
+    keeps_empty_columns: bool = False  # in its export
     records: tuple[str, ...] = ("reprofiling", "installation")  # the work that gets written down
     pooled: bool = False  # wheelsets are turned in a workshop, and then fitted to another vehicle
     odometer: Literal["kept", "replaced", "reset at repairs", "none"] = "kept"
@@ -48,7 +75,15 @@ class Profile:
 _DEPOT_NOISE = {"diameter": 0.4, "flange_thickness": 0.3, "flange_height": 0.25}
 _TRAM_NOISE = {"diameter": 0.8, "flange_thickness": 0.4, "flange_height": 0.4}
 PROFILES: dict[Kind, Profile] = {
-    "heavy-haul": Profile(1250, 1150, 330, 55_000, 3),  # the rest is in heavy_haul.py
+    "heavy-haul": Profile(  # its wear, reasons and cuts are in heavy_haul.py
+        new_diameter_mm=1250,
+        scrap_diameter_mm=1150,
+        km_per_day=330,
+        scale_km=55_000,
+        shape=3,
+        lathe=_HEAVY_HAUL_LATHE,
+        keeps_empty_columns=True,
+    ),
     "metro": Profile(
         new_diameter_mm=840,
         scrap_diameter_mm=770,

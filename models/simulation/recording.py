@@ -3,81 +3,65 @@
 import numpy as np
 import polars as pl
 
-from models.simulation.running import AXLES, DIMENSIONS, RunningFleet
+from models.simulation.fleet import Fleet
 from models.simulation.scenario import Scenario
-from schemas.dimensions import STAGES, measurement
-from schemas.errors import UsageError
+from schemas.dimensions import MEASUREMENTS, measurement
 
-LATHE_NOISE_MM = 0.1
-SHARED_IN_A_PASS = 0.2  # of a gauge's variance
-MONTHLY_BIAS = 0.1  # of its SD
-WILD_FACTOR = 7
+SHARED_IN_A_PASS = 0.2  # of a gauge's variance, as in real wayside readings of freight wagons
+MONTHLY_BIAS = 0.1  # of its SD; assumed
+WILD_FACTOR = 7  # times the error of an ordinary reading; assumed
 
+# Each identifier's letter, and the number that it is counted from.
+_NAMES = {"vehicle": ("", 101), "train": ("T", 1), "bogie": ("B", 1001), "wheelset": ("W", 10001)}
 _EVENT = pl.col("event")
 
 
-def run_and_record(scenario: Scenario, rng: np.random.Generator) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+def run_and_record(fleet: Fleet) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
     """The records, with `deep` marking planted cuts; the truth about each bogie; and all that really happened."""
-    fleet = RunningFleet(scenario, rng)
-    for day in range(scenario.days):
-        fleet.run_one_day(day)
-    if not fleet.log:
-        raise UsageError("Nothing was recorded in so short a time. Simulate more years or more vehicles.")
-    log = pl.DataFrame({name: np.concatenate([rows[name] for rows in fleet.log]) for name in fleet.log[0]})
-    happened = _labelled(log, fleet).filter(pl.col("day") < scenario.days).sort("day", maintain_order=True)
-    bogies = happened.unique(["vehicle", "bogie_position"]).sort("place")
-    at = bogies["place"].to_numpy()
-    truth = bogies.select("vehicle", "bogie", "bogie_position", frailty=fleet.frailty[at], km_per_day=fleet.pace[at])
-    return _written_down(happened, scenario, rng), truth, happened.drop("day", "place", "deep")
+    scenario, events = fleet.scenario, fleet.run_all_days()
+    side = pl.when(pl.int_range(pl.len()) % 2 == 0).then(pl.lit("left")).otherwise(pl.lit("right"))
+    happened = (
+        _named(events.drop("place", strict=False), scenario)
+        .with_columns(pl.col("odometer_km").round().cast(pl.Int64))
+        .insert_column(events.get_column_index("axle") + 1, side.alias("side"))
+        .insert_column(0, (pl.lit(scenario.start) + pl.duration(days="day")).alias("date"))
+    )
+    records = _written_down(happened, scenario, fleet.rng)
+    return records, _named(fleet.bogies(events), scenario), happened.drop("day", "deep")
 
 
-def _labelled(log: pl.DataFrame, fleet: RunningFleet) -> pl.DataFrame:
-    profile, prefix, place = fleet.profile, pl.lit(fleet.scenario.prefix), pl.col("place")
-    number = place // AXLES + 101 + 400 * pl.lit(fleet.is_smaller).gather(place)
-    return log.select(
-        (pl.lit(fleet.scenario.start) + pl.duration(days="day")).alias("date"),
-        pl.format("{}-{}", prefix, number).alias("vehicle"),
-        pl.when(bool(profile.cars_per_train))
-        .then(pl.format("{}-T{}", prefix, pl.lit(fleet.train).gather(place) + 1))
-        .alias("train"),
-        pl.when(profile.turns == "bogie").then(pl.format("{}-B{}", prefix, place // 2 + 1001)).alias("bogie"),
-        pl.when(profile.pooled).then(pl.format("{}-W{}", prefix, pl.col("serial") + 10001)).alias("wheelset"),
-        (place % AXLES // 2 + 1).alias("bogie_position"),
-        (place % 2 + 1).alias("axle"),
-        pl.when(pl.int_range(pl.len()) % 2 == 0).then(pl.lit("left")).otherwise(pl.lit("right")).alias("side"),
-        "event",
-        pl.when(profile.odometer != "none").then(pl.col("odometer").round().cast(pl.Int64)).alias("odometer_km"),
-        "^.*_mm$",
-        pl.col("reason").replace("", None),
-        *("day", "place", "deep"),
+def _named(rows: pl.DataFrame, scenario: Scenario) -> pl.DataFrame:
+    return rows.with_columns(
+        pl.format("{}{}", pl.lit(f"{scenario.prefix}-{letter}"), pl.col(name) + first).alias(name)
+        for name, (letter, first) in _NAMES.items()
+        if name in rows
     )
 
 
 def _written_down(happened: pl.DataFrame, scenario: Scenario, rng: np.random.Generator) -> pl.DataFrame:
     profile = scenario.profile
     rows = happened.filter(_EVENT.is_in([*profile.records, "inspection"]))
-    sizes = []
-    for dimension in DIMENSIONS:
-        for stage, absent_from in zip(STAGES, ("installation", "inspection"), strict=True):
-            name = measurement(dimension, stage)
-            at_lathe = (pl.col(name) + rng.normal(0, LATHE_NOISE_MM, rows.height)).round(2)
-            gauged = _gauged(rows, dimension, scenario, rng) if stage == "before" else None
-            sizes.append(
-                pl.when(absent_from == _EVENT)
-                .then(None)
-                .when(_EVENT == "inspection")
-                .then(gauged)
-                .otherwise(at_lathe)
-                .alias(name)
-            )
+    sizes = [_measured(rows, column, scenario, rng) for column in profile.lathe]
     in_workshop = (_EVENT == "reprofiling") & profile.pooled
     is_unread = pl.lit(rng.random(rows.height) < 0.01) & (profile.odometer == "reset at repairs")
     rows = rows.with_columns(
         *sizes,
         *(pl.when(~in_workshop).then(name).alias(name) for name in ("vehicle", "bogie_position", "axle")),
         pl.when(~is_unread).then("odometer_km"),
-    ).drop("day", "place")
-    return rows.select(column for column in rows if column.null_count() < rows.height)
+    ).drop("day")
+    return rows.select(column for column in rows if profile.keeps_empty_columns or column.count())
+
+
+def _measured(rows: pl.DataFrame, column: str, scenario: Scenario, rng: np.random.Generator) -> pl.Expr:
+    """An inspection has only a size before, from the gauge, and an installation only a size after."""
+    (dimension, stage), (sd, decimals) = MEASUREMENTS[column], scenario.profile.lathe[column]
+    at_lathe = (pl.col(column) + rng.normal(0, sd, rows.height)).round(decimals)
+    if dimension.name.endswith("runout"):
+        at_lathe = at_lathe.abs()
+    if stage == "after":
+        return pl.when(_EVENT != "inspection").then(at_lathe)
+    gauged = _gauged(rows, dimension.name, scenario, rng)
+    return pl.when(event="reprofiling").then(at_lathe).when(event="inspection").then(gauged)
 
 
 def _gauged(rows: pl.DataFrame, dimension: str, scenario: Scenario, rng: np.random.Generator) -> pl.Expr | None:

@@ -1,11 +1,12 @@
-"""A fleet of two-bogie vehicles, wheelset by wheelset and day by day: its wear, faults, turnings and renewals."""
+"""A fleet of two-bogie vehicles, whose unit is the wheelset. Each wheel's diameter and flange wear from day to day."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
+import polars as pl
 
-from models.season import winter
+from models.simulation.fleet import Columns, Fleet
 from models.simulation.scenario import Scenario
 
 AXLES = 4  # of a vehicle
@@ -13,8 +14,6 @@ DIMENSIONS = ("diameter", "flange_thickness", "flange_height")
 DRIFT_DAYS, DRIFT_SD = 150, 0.25  # how long, and how far, a wheelset's wear strays from its own mean
 RUN_IN_KM = 10_000  # a fresh flange wears faster for about so long
 RETIRED_DAYS, UNGAUGED_DAYS = 500, 200
-
-Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -24,18 +23,18 @@ class _Spare:
     sizes: np.ndarray
 
 
-class RunningFleet:
+class RunningFleet(Fleet):
     """Arrays have a row per axle's place. `log` gets the true sizes at all that happens, written down or not."""
 
     def __init__(self, scenario: Scenario, rng: np.random.Generator) -> None:
-        self.scenario, self.profile, self.rng = scenario, scenario.profile, rng
+        super().__init__(scenario, rng)
         profile, vehicles = self.profile, scenario.vehicles
         self.places = places = np.arange(AXLES * vehicles)
         self.vehicle = places // AXLES
         self.train = self.vehicle // max(profile.cars_per_train, 1)
-        trains, variance = self.train[-1] + 1, max(scenario.frailty_variance, 1e-9)
+        trains = self.train[-1] + 1
         self.pace = scenario.km_per_day * rng.lognormal(0, 0.15, trains)[self.train]
-        self.frailty = rng.gamma(1 / variance, variance, places.size // 2)[places // 2]
+        self.frailty = self._draw_frailties(places.size // 2)[places // 2]
         # By dimension, place and side. Vehicles, axles and single wheels each have a random effect.
         self.wear_factor = np.exp(
             rng.normal(0, 0.2, (2, vehicles, 1))[:, self.vehicle]
@@ -51,16 +50,20 @@ class RunningFleet:
         self.serial, self.serials, self.spares = places.copy(), places.size, list[_Spare]()
         self.odometer, self.is_idle = rng.uniform(50_000, 900_000, trains)[self.train], np.zeros(trains, bool)
         self.round_day = rng.integers(0, 12, trains)[self.train]
-        self.log: list[Columns] = []
-        self._start_part_worn(trains)
+        self._start_part_worn()
 
-    def _start_part_worn(self, trains: int) -> None:
+    def bogies(self, events: pl.DataFrame) -> pl.DataFrame:
+        seen = events.unique(["vehicle", "bogie_position"]).sort("place")
+        at = seen["place"].to_numpy()
+        return seen.select("vehicle", "bogie", "bogie_position", frailty=self.frailty[at], km_per_day=self.pace[at])
+
+    def _start_part_worn(self) -> None:
         """Trains were delivered together, so those that are turned to a plan come due in waves."""
         profile, rng, size = self.profile, self.rng, self.places.size
         unit = self.train if profile.plan_km else self.places // (2 if profile.turns == "bogie" else 1)
         worn = rng.uniform(0, 0.25 if profile.plan_km else 0.75, size)[unit]
         self.sizes, self.run = np.zeros((3, size, 2)), np.zeros(size)
-        self.resistance, self.thinnest, self.has_crossed = np.zeros(size), np.zeros(size), np.zeros((size, 2), bool)
+        self.hazard_left, self.thinnest, self.has_crossed = np.zeros(size), np.zeros(size), np.zeros((size, 2), bool)
         self._restore(self.places, self.new - worn * (self.new - self.scrap))
         flange, limit, flange_rate = profile.flange_mm
         longest = min(profile.plan_km or 0.7 * self.scenario.scale_km, 600 * (flange - limit) / flange_rate)
@@ -70,10 +73,8 @@ class RunningFleet:
         self.to_plan = (profile.plan_km or np.inf) - self.run
         self.planned_on = np.full(size, -1)
 
-    def run_one_day(self, day: int) -> None:
+    def _run_one_day(self, day: int, today: date, cold: float) -> None:
         scenario, profile, rng = self.scenario, self.profile, self.rng
-        today = scenario.start + timedelta(day)
-        cold = float(winter(today.timetuple().tm_yday))
         if day % 10 == 0:
             kept = np.exp(-10 / DRIFT_DAYS)
             self.drift = kept * self.drift + rng.normal(0, DRIFT_SD * (1 - kept**2) ** 0.5, self.drift.shape)
@@ -84,16 +85,15 @@ class RunningFleet:
         is_running = ~self.is_idle[self.train] & (day < self.last_day)
         km = self.pace * is_running
         self._wear(km * (1 - 0.2 * cold) * np.exp(self.fleet_drift), self._flange_factor(today)[:, None])
-        pressure = self.frailty * scenario.seasonal_hazard(today)
+        hazard_ratio = self.frailty * scenario.seasonal_hazard(today)
         if (shift := scenario.shift) and today >= shift.start:
-            pressure = pressure * np.where(shift.bogie is None or self.places // 2 == shift.bogie, shift.factor, 1)
-        before = (self.run / scenario.scale_km) ** scenario.shape
-        self.run, self.odometer, self.to_plan = self.run + km, self.odometer + km, self.to_plan - km
-        gained = pressure * ((self.run / scenario.scale_km) ** scenario.shape - before)
-        self.resistance -= gained / (2 if profile.turns == "bogie" else 1)
-        self._note_crossings(day)
+            hazard_ratio *= np.where(shift.bogie is None or self.places // 2 == shift.bogie, shift.factor, 1)
+        # Where a fault on either axle has the whole bogie turned, the two share its hazard.
+        self._advance(km, hazard_ratio / (2 if profile.turns == "bogie" else 1))
+        self.to_plan -= km
+        self._log_crossings(day)
         self._gauge(day, is_running)
-        self._attend(day)
+        self._send_to_lathe(day)
         if profile.odometer == "replaced":
             self.odometer[(rng.random(self.train[-1] + 1) < 0.12 / 365)[self.train]] = 0
 
@@ -114,26 +114,26 @@ class RunningFleet:
         self.sizes[2] += 0.3 * self.profile.wear_mm_per_1000km * worn[0]
         self.sizes[1] -= self.profile.flange_mm[2] * worn[1] * flange_factor
 
-    def _note_crossings(self, day: int) -> None:
+    def _log_crossings(self, day: int) -> None:
         crossing = (self.sizes[1] < self.profile.flange_mm[1]) & ~self.has_crossed
         self.has_crossed |= crossing
-        self._note("limit reached", np.flatnonzero(crossing.any(axis=1)), day)
+        self._log_event("limit reached", np.flatnonzero(crossing.any(axis=1)), day)
 
     def _gauge(self, day: int, is_running: np.ndarray) -> None:
         if gauge := self.profile.gauge:
             passes = (self.rng.random(self.scenario.vehicles) < 1 / gauge.every_days)[self.vehicle] & is_running
             on_round = (day % gauge.every_days == self.round_day) & (day < self.last_day)
             is_skipped = (self.vehicle < self.scenario.ungauged_vehicles) & (day >= self.scenario.days - UNGAUGED_DAYS)
-            self._note("inspection", np.flatnonzero((on_round if gauge.is_regular else passes) & ~is_skipped), day)
+            self._log_event("inspection", np.flatnonzero((on_round if gauge.is_regular else passes) & ~is_skipped), day)
 
-    def _attend(self, day: int) -> None:
+    def _send_to_lathe(self, day: int) -> None:
         profile, rng = self.profile, self.rng
         if (self.to_plan <= 0).any():  # a train is through the lathe in as many days as it has cars
             due = self.to_plan <= 0
             self.planned_on[due] = day + self.vehicle[due] % profile.cars_per_train
             self.to_plan[due] = (profile.plan_km * rng.lognormal(0, 0.04, self.train[-1] + 1)[self.train])[due]
         is_planned, is_thin = self.planned_on == day, self.sizes[1].min(axis=1) < self.thinnest
-        due = is_planned | is_thin | (self.resistance <= 0) | (self.sizes[0].min(axis=1) <= self.scrap)
+        due = is_planned | is_thin | (self.hazard_left <= 0) | (self.sizes[0].min(axis=1) <= self.scrap)
         if not due.any():
             return
         # Wheels that are turned together are cut to one diameter, for one reason.
@@ -161,16 +161,16 @@ class RunningFleet:
     ) -> None:
         profile, is_scrap = self.profile, target < self.scrap[due]
         turned, before = due[~is_scrap], self.sizes[:, due[~is_scrap]]
-        self._note("scrapped", due[is_scrap], day)
+        self._log_event("scrapped", due[is_scrap], day)
         self._restore(due, np.where(is_scrap, self.new[due], target))
         # A pooled wheelset waits for the workshop's lathe.
         done_on = day + profile.pooled * self.rng.integers(1, 10, turned.size)
-        self._note("reprofiling", turned, done_on, before, reason=reason[~is_scrap], deep=deep[~is_scrap])
+        self._log_event("reprofiling", turned, done_on, before, reason=reason[~is_scrap], deep=deep[~is_scrap])
         if profile.pooled:
             self._exchange(due, is_scrap, day)
-        self._note("installation", due if profile.pooled else due[is_scrap], day)
+        self._log_event("installation", due if profile.pooled else due[is_scrap], day)
         if profile.plan_km:
-            self._note("inspection", turned, day)
+            self._log_event("inspection", turned, day)
         if profile.odometer == "reset at repairs":
             self.odometer[np.isin(self.vehicle, self.vehicle[due[self.rng.random(due.size) < 0.2]])] = 0
 
@@ -193,11 +193,11 @@ class RunningFleet:
         self.sizes[0, places] = diameter[:, None]
         for dimension, size in ((1, flange), (2, self.profile.flange_height_mm)):
             self.sizes[dimension, places] = self.rng.normal(size, 0.15, (places.size, 2))
-        self.run[places], self.has_crossed[places] = 0, False
-        self.resistance[places] = self.rng.exponential(size=places.size)
+        self.has_crossed[places] = False
+        self._start_interval(places)
         self.thinnest[places] = limit + self.rng.normal(self.scenario.flange_margin_mm, 0.5, places.size)
 
-    def _note(
+    def _log_event(
         self,
         event: str,
         places: np.ndarray,
@@ -213,3 +213,19 @@ class RunningFleet:
             for stage, sizes in (("before", after if before is None else before), ("after", after)):
                 row |= {f"{name}_{stage}_mm": values.ravel() for name, values in zip(DIMENSIONS, sizes, strict=True)}
             self.log.append(row)
+
+    def _events(self, log: Columns) -> pl.DataFrame:
+        profile, place = self.profile, pl.col("place")
+        return pl.DataFrame(log).select(
+            (place // AXLES + 400 * pl.lit(self.is_smaller).gather(place)).alias("vehicle"),
+            pl.when(bool(profile.cars_per_train)).then(pl.lit(self.train).gather(place)).alias("train"),
+            pl.when(profile.turns == "bogie").then(place // 2).alias("bogie"),
+            pl.when(profile.pooled).then("serial").alias("wheelset"),
+            (place % AXLES // 2 + 1).alias("bogie_position"),
+            (place % 2 + 1).alias("axle"),
+            "event",
+            pl.when(profile.odometer != "none").then("odometer").alias("odometer_km"),
+            "^.*_mm$",
+            pl.col("reason").replace("", None),
+            *("day", "place", "deep"),
+        )

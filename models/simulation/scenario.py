@@ -1,9 +1,4 @@
-"""What is simulated. Heavy haul is scaled to the Malmbanan tables (Lin 2014).
-
-There a bogie runs some 50,000 km between turnings, at about 330 km a day, and loses 0.11 mm of
-diameter per 1000 km by wear and 0.21 to 0.24 at the lathe. The middle axle wears least; in winter wear
-is slower and cuts are deeper. The tables give no flange values, nor cuts by reason: those are assumed.
-"""
+"""What is simulated: the kind and size of the fleet, and what is planted in it."""
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -13,9 +8,6 @@ from models.season import winter
 from models.simulation.kinds import PROFILES, Kind, Profile
 from schemas.errors import UsageError
 
-# Reason code: its share of turnings, and its median cut in mm.
-REASONS = {"3": (0.45, 12.5), "1": (0.15, 9.0), "2": (0.10, 12.0), "6": (0.12, 8.0), "14": (0.18, 6.5)}
-AXLE_WEAR_MM_PER_1000KM = (0.118, 0.097, 0.120)
 LEAF_FALL_DAYS = range(283, 339)  # of the year: eight weeks from 10 October
 
 
