@@ -7,7 +7,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 from pydantic import ValidationError
 
-from kpi.visits import visit_number
+from kpi.visits import visit_number, visit_reason
 from models.planning import own_fleet
 from models.planning.life_cycle import Policy
 from models.planning.strategies import named_strategy
@@ -64,7 +64,8 @@ def visits_for_planning(records: DataFrame[Records], wear: DataFrame[Wear]) -> D
         .with_columns(visit=visit_number())
         .group_by("bogie_key", "visit")
         .agg(
-            pl.col("vehicle", "reason", "lathe", "operator", "previous_date").min(),
+            pl.col("vehicle", "lathe", "operator", "previous_date").min(),
+            visit_reason(),
             pl.col("date").max(),
             MONTH_READING.max(),
             pl.col("cut_mm", "diameter_before_mm", "^flange_.*$", *_WEAR.values()).mean().round(6),
