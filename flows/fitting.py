@@ -19,14 +19,12 @@ from schemas.tables.history import WheelStates
 from schemas.tables.stock import Retirements
 from warehouse.database import Database, open_warehouse
 from warehouse.folder import Folder
-from warehouse.stamp import stamp_of
+from warehouse.stamp import code_version, stamp_of
 from warehouse.stores import tables
 from warehouse.stores.condition import store_condition
 from warehouse.stores.history import fleet_histories, gauge_records, newest_records
 from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_old, store_models, stored_posteriors
 from warehouse.stores.stock import store_stock
-
-MODELS_VERSION = 4  # raise it when what is derived from a fit changes, and every workspace derives it again
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,7 @@ class ConditionJob:
         return f"condition {self.states['fleet'][0]}"
 
     def model(self) -> ConditionModel:
-        return ConditionModel(self.records, self.states, self.settings, self.known, str(MODELS_VERSION))
+        return ConditionModel(self.records, self.states, self.settings, self.known, code_version("flows"))
 
     def run(self) -> FleetCondition:
         return self.model().tables(self.earlier)
@@ -78,7 +76,7 @@ JobResult = FleetModels | FleetCondition
 
 def _stamp(db: Database, settings: Settings, as_of: date) -> str:
     return stamp_of(
-        MODELS_VERSION,
+        code_version("flows"),  # the alerts' stamp includes this one, so they too follow a change of code
         db.revision,
         newest_records(db, as_of),
         sorted(tables.read(db, Retirements)["vehicle"]),

@@ -145,8 +145,7 @@ def _outcome(history: FleetHistory, refitted: _Refitted) -> Outcome:
         note = f"The newest fit failed its checks: {'; '.join(fit.problems)}. Try raising models.draws."
         return Outcome(model, "old" if refitted.previous else "unsound", note, log)
     note = f"It passed its convergence checks, on {events} events."
-    if result.method == "unchanged":
-        return Outcome(model, "current", note, log)
+    # Summarised even if the posterior is unchanged, as other code may have made the stored summaries.
     labels = [pl.lit(value).alias(name) for name, value in key.items()]
     scales = {}
     for unit, time_column, hazard in (

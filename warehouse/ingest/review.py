@@ -20,11 +20,10 @@ from warehouse.ingest.file_warnings import forget_withdrawn
 from warehouse.ingest.survey import surveyed
 from warehouse.mileage.store import update_odometers, with_derived_odometers
 from warehouse.queries import sql
-from warehouse.stamp import stamp_of
+from warehouse.stamp import code_version, stamp_of
 from warehouse.stores import tables
 from warehouse.stores.revisions import mark_as_revised, revised_since, stale_wheels
 
-RULES_VERSION = 5  # raise it when the logic of a check or a KPI changes, and every workspace is judged again
 _MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
 
 Keep = Callable[[pl.Series, DataFrame[Records]], None]
@@ -73,7 +72,7 @@ def _stamp(settings: Settings, other_sizes: Sequence[str] = ()) -> str:
         for name, fleet in settings.fleets.items()
     ]
     checks = {name: check.severity_in(settings) for name, check in CHECKS.items()}
-    return stamp_of(RULES_VERSION, fleets, checks, other_sizes)
+    return stamp_of(code_version("warehouse"), fleets, checks, other_sizes)
 
 
 def _superseded(db: Database) -> int:

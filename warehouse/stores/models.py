@@ -87,8 +87,9 @@ def _store_outcome(db: Database, fleet: str, outcome: Outcome) -> None:
         point = fit.change_point
         if (row["change_point_probability"] or 0) >= ESTABLISHED and row["change_point_km"] != (point and point.at):
             row["previous_change_point_km"] = row["change_point_km"]
+        is_unchanged = outcome.log is not None and outcome.log["method"][0] == "unchanged"
         row |= {
-            "fitted_at": datetime.now(),
+            "fitted_at": (is_unchanged and row["fitted_at"]) or datetime.now(),
             "lifetimes": fit.lifetimes,
             "events": fit.events,
             "unit": fit.unit,
