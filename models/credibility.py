@@ -1,4 +1,4 @@
-"""How far to believe what a few records show, from 0 to 1.
+"""Weights from 0 to 1 that say how far a few records can be believed.
 
 A forecast that switched its assumptions at a fixed count would leap when one more record came in. So it gives each
 assumption one of these weights, or that share of its simulated paths.
@@ -9,10 +9,13 @@ from scipy.special import betainc
 
 
 def credibility(count: float, full: float) -> float:
-    """Partial credibility: each record adds the same weight, until there are `full` of them."""
+    """Partial credibility, Z = min(count / full, 1): each record adds the same weight, until there are `full`."""
     return min(max(count / full, 0.0), 1.0)
 
 
 def chance_above(share: float, outcomes: pl.Series) -> float:
-    """The posterior probability, from a uniform prior, that over `share` of such `outcomes` are true."""
+    """P(p > `share`), where p is the rate at which such `outcomes` are true.
+
+    With a uniform prior, k true outcomes and m false ones, p ~ Beta(1 + k, 1 + m).
+    """
     return float(1 - betainc(1 + outcomes.sum(), 1 + (~outcomes).sum(), share))

@@ -12,6 +12,6 @@ def winter(day_of_year: ArrayLike) -> np.ndarray:
 
 
 def harmonics(day_of_year: ArrayLike) -> np.ndarray:
-    """A cosine and a sine, which between them put a yearly peak at any date, in either hemisphere."""
+    """cos θ and sin θ, with θ = 2π (day − 15) / 365.25. Together they can put a yearly peak at any date."""
     angle = 2 * np.pi * (np.asarray(day_of_year) - _MID_JANUARY) / 365.25
     return np.stack([np.cos(angle), np.sin(angle)], axis=-1)

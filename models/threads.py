@@ -1,4 +1,7 @@
-"""Small matrices gain nothing from threads, and on a busy machine threads that wait for one another cost tenfold."""
+"""Running array work on few threads.
+
+Small matrices gain nothing from BLAS threads. On a busy machine, threads that wait for one another cost tenfold.
+"""
 
 import os
 from collections.abc import Callable, Iterator, Sequence

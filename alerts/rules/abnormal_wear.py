@@ -1,4 +1,13 @@
-"""abnormal_wear: natural wear, flange change or a bogie's total rate out of line; a drift in its cuts."""
+"""abnormal_wear: natural wear, flange change or a bogie's total rate out of line; a drift in its cuts.
+
+Each of the four is a robust z-score against the fleet (`models.monitoring.robust`), and must also be large enough to
+matter:
+
+    natural wear    log(wear + 0.5 mm), given the distance and the season
+    flange          asinh(ΔSd), given the reason and the distance
+    total rate      log of a bogie's loss per km, against the other bogies'
+    drift           √4 × the mean z of a bogie's last four cuts
+"""
 
 import numpy as np
 import polars as pl
@@ -8,19 +17,25 @@ from alerts.rule import FleetView, Rule, Topic
 from alerts.rules import abnormal_cut
 from alerts.signal import About, Signal, latest_labels, named, visit_subject
 from kpi.rates import IS_RATED, total_rate
-from models.monitoring.norms import cut_norm, log_cut, log_distance, reasons, seasons
+from models.monitoring.norms import EFFECT_SD, cut_norm, log_cut, log_distance, reasons, seasons
 from models.monitoring.robust import out_of_line, robust_norm
 from schemas.dates import days_between
 
-FEWEST_VISITS = 8
-FEWEST_BOGIES = 5
-WEAK_SHARE = 0.6  # of the limit in z
+# These are judgements. docs/benchmarks.md gives the rate of false alerts on simulated fleets.
+FEWEST_VISITS, FEWEST_BOGIES = 8, 5  # with fewer, there is no fleet to be out of line with
+WEAK_SHARE = 0.6  # an open alert stays until its z falls under this share of the limit, so that it does not flap
 WEAR_EXCESS_MM = 3  # less is not worth a look, however rare
-FLANGE_EXCESS_MM = 1.5
+FLANGE_EXCESS_MM = 1.5  # the same for a flange: five times the 0.3 mm of noise in real wayside readings
 RECENT_VISITS = 4
+MOST_Z_OF_A_VISIT = 2.5  # so that one deep cut is not a drift
+NOISE_MM = 0.5  # added to wear before its logarithm is taken, so that gauge noise on little wear is no wide spread
+DISTANCE_POWER = 0.9  # the prior mean of the power of distance by which that sum grows: nearly in proportion
+WEAR_SPREAD, FLANGE_SPREAD = 0.4, 0.35  # assumed on those scales, until the fleet's own are known
+FLANGE_EFFECT_SD = 0.5  # wide, as the change in a flange depends greatly on why it was turned
 
 
 class Thresholds(abnormal_cut.Thresholds):
+    # Both defaults are judgements, tried on simulated fleets. A normal z passes 3.5 once in 4,300 times.
     wear_z: float = Field(default=3.5, gt=0)
     """How many robust standard deviations above the fleet raise `abnormal_wear`."""
     wear_min_ratio: float = Field(default=1.5, ge=1)
@@ -41,11 +56,11 @@ def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     visits = visits.filter(IS_RATED)
     if visits.height < FEWEST_VISITS:
         return []
-    # Half a millimetre is added so that gauge noise on little wear is not taken for a wide spread.
-    wear = np.log(visits["natural_wear_mm"].clip(0).to_numpy() + 0.5)
     length = visits.select(log_distance() - log_distance().mean()).to_numpy()
-    norm = robust_norm(wear - 0.9 * length[:, 0], np.hstack([length, seasons(visits)]), 0.4, effect_sd=0.15)
-    visits = visits.with_columns(expected=np.maximum(np.exp(norm.expected + 0.9 * length[:, 0]) - 0.5, 0))
+    offset = DISTANCE_POWER * length[:, 0]
+    wear = np.log(visits["natural_wear_mm"].clip(0).to_numpy() + NOISE_MM) - offset
+    norm = robust_norm(wear, np.hstack([length, seasons(visits)]), WEAR_SPREAD, EFFECT_SD)
+    visits = visits.with_columns(expected=np.maximum(np.exp(norm.expected + offset) - NOISE_MM, 0))
     seen, expected = pl.col("natural_wear_mm"), pl.col("expected")
     matters = (seen >= settings.cut_min_ratio * expected) & (seen - expected >= WEAR_EXCESS_MM)
     return [
@@ -64,7 +79,7 @@ def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
             is_event=True,
             advice="Check the brakes, and whether a turning went unrecorded.",
         )
-        for row in named(_suspects(visits, norm.z_score(wear - 0.9 * length[:, 0]), matters, settings))
+        for row in named(_suspects(visits, norm.z_score(wear), matters, settings))
     ]
 
 
@@ -77,7 +92,7 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     days = days_between(pl.col("date").shift().over("bogie_key", order_by="date"), "date")
     served = pl.coalesce(length / length.mean() for length in (pl.col("distance_km"), days))
     length = visits.select(served.clip(0.1, 4).log().fill_nan(0).fill_null(0))
-    norm = robust_norm(change, np.hstack([reasons(visits), length.to_numpy()]), 0.35, effect_sd=0.5)
+    norm = robust_norm(change, np.hstack([reasons(visits), length.to_numpy()]), FLANGE_SPREAD, FLANGE_EFFECT_SD)
     # Less change than usual is no fault: the wheel came early, for a flat, or was turned economically.
     seen, expected = pl.col("delta_sd_mm"), pl.col("expected")
     matters = (seen - seen.clip(expected.clip(upper_bound=0), expected.clip(0))).abs() >= FLANGE_EXCESS_MM
@@ -134,8 +149,8 @@ def _drift(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
         return []
     cuts = visits["cut_mm"].to_numpy()
     norm = cut_norm(visits, cuts)
-    # Each visit counts for at most 2.5, so that one deep cut is not a drift.
-    scored = visits.with_columns(score=norm.z_score(log_cut(cuts)).clip(-2.5, 2.5), expected=np.exp(norm.expected))
+    score = norm.z_score(log_cut(cuts)).clip(-MOST_Z_OF_A_VISIT, MOST_Z_OF_A_VISIT)
+    scored = visits.with_columns(score=score, expected=np.exp(norm.expected))
     recent = {name: pl.col(name).tail(RECENT_VISITS).mean() for name in ("score", "cut_mm", "expected")}
     bogies = _latest(scored, **recent, count=pl.len()).filter(pl.col("count") >= RECENT_VISITS)
     z = bogies["score"].to_numpy() * np.sqrt(RECENT_VISITS)

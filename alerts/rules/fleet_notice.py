@@ -1,4 +1,4 @@
-"""fleet_notice: what the records show of a fleet as a whole, and its engineer should know is being allowed for."""
+"""fleet_notice: tells the engineer of something about the whole fleet that wheelwatch has noticed and allows for."""
 
 import json
 import math

@@ -11,6 +11,8 @@ from schemas.tables.alerts import HazardMonitor, WatchLevel
 
 
 class Thresholds(Section):
+    # Set on simulated fleets, for under one false alert in ten fleet-years (docs/benchmarks.md). Reasons and bogies
+    # need more evidence, as many of them are watched at once.
     hazard_threshold_fleet: float = Field(default=6.5, gt=0)
     """The CUSUM evidence that raises `hazard_change` for a fleet. One more gives about a third as many false ones."""
     hazard_threshold_reason: float = Field(default=8, gt=0)

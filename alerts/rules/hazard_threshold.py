@@ -12,11 +12,13 @@ from schemas.table import Row
 from schemas.tables.history import AgedLives
 from schemas.tables.models import ESTABLISHED, STEPWISE, WHEEL_LIFE, Models
 
-MOST_APART = 2  # bogies with an alert each; more share one
-MOST_SHARE = 0.8  # of the bogies: a point that nearly all have passed marks the end of youth, and no old age
+# These are judgements.
+MOST_APART = 2  # so many bogies get an alert each; more share one, so that they do not flood the list
+MOST_SHARE = 0.8  # of the bogies. A point that more have passed singles out none, and raises no alert
 
 
 class Thresholds(Section):
+    # A judgement: two months at the 330 km a day of the Malmbanan locomotives.
     change_point_notice_km: float = Field(default=20_000, ge=0)
     """`hazard_threshold` is raised this far before the distance at which the hazard jumps."""
 

@@ -14,6 +14,7 @@ from schemas.tables.models import TURNING_INTERVAL, Frailties
 
 
 class Thresholds(Section):
+    # A judgement. Bogies do differ, so with enough history many would be above 1 without being worth a look.
     frailty_ratio: float = Field(default=1.5, ge=1)
     """`high_frailty` is raised when the whole 95% interval of a group's frailty is above this."""
 

@@ -18,9 +18,10 @@ from schemas.settings.section import Section
 from schemas.tables.records import Files, Records
 from warehouse.stores.files import PROFILED, file_profiles
 
+# These are judgements.
 UNKNOWN_RHYTHM_DAYS = 45  # until three files show how often they come: a monthly export, two weeks late
-SHORTEST_STALE_DAYS = 7
-OLD_NEWS_DAYS = 180  # a source that changed so long before it was first looked at is as its depot wants it
+SHORTEST_STALE_DAYS = 7  # so that a long weekend does not make a daily feed stale
+OLD_NEWS_DAYS = 180  # a source that changed longer ago than this raises no new alert: the change was probably meant
 _ADVICE = "Check that the depot's exports still reach the inbox."
 
 

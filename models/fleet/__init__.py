@@ -1,1 +1,1 @@
-"""One fleet's history, and the models and forecasts that are kept for it."""
+"""One fleet's history as the models take it: its intervals and lives, which wheels still run, and its plan."""

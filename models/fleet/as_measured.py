@@ -1,4 +1,4 @@
-"""What a fleet's rows show before they are judged: how noisy its gauge is, and whether its wheels are of one size."""
+"""What a fleet's rows show before they are checked: how noisy its gauge is, and whether its wheels are of one size."""
 
 import math
 
@@ -8,19 +8,29 @@ from pandera.typing.polars import DataFrame
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.stock import OtherSizes
 
-FEWEST_CHANGES = 20
-RISING_SHARE = 0.02
-TOLERATED = 3.3  # times the rise that one change in ten exceeds; 4.2 standard deviations
-UNDER_WHEN_TURNED_MM, UNDER_MM, OVER_MM = 10, 25, 10  # beyond the fleet's diameters by so much is another size
-USUAL_METAL_SHARE = 0.11  # of the diameter, where the settings do not say
+# These are judgements.
+FEWEST_CHANGES = 20  # with fewer, the 90th percentile would rest on one or two readings
+RISING_SHARE = 0.02  # of the changes must be rises, for the gauge to count as noisy
+# The tolerance, in distances from the median change to the 90th percentile. For normal noise that is 3.3 × 1.28 = 4.2
+# SD, which about one sound reading in 80,000 exceeds.
+TOLERATED = 3.3
+# A vehicle has another size of wheel if it is turned, or mostly runs, so far under the scrap diameter, or is so far
+# over the new one. Running gets more room, as that may be a true breach.
+UNDER_WHEN_TURNED_MM, UNDER_MM, OVER_MM = 10, 25, 10
+USUAL_METAL_SHARE = 0.11  # of the new diameter, where the settings give no scrap diameter: 100 mm of a 920 mm wheel
 SIZE_RATIOS = (0.6, 1.6)  # further from the fleet's than this is a radius, or another unit
-FEWEST_VEHICLES = 2
+FEWEST_VEHICLES = 2  # of each size, as one alone may be mistyped
 
 
 def gauge_tolerance_mm(changes: pl.Series, offsets: pl.Series, fleet: FleetSettings) -> float:
-    """From the `changes` in diameter between inspections, and their `offsets` from what the lathe measured.
+    """How much a diameter may seem to grow between records: the gauge's noise plus its offset from the lathe.
 
-    It is in whole millimetres, so that it seldom moves: each time that it does, all is judged again.
+    It is in whole millimetres so that it seldom moves, as every row is checked again when it does.
+
+    Args:
+        changes: In diameter, from one inspection to the next.
+        offsets: Of inspections from what the lathe measured.
+        fleet: A tolerance that its settings give is used as it is.
     """
     usual = fleet.gauge_tolerance_mm
     if "gauge_tolerance_mm" in fleet.model_fields_set:
@@ -38,7 +48,7 @@ def _noise_mm(changes: pl.Series) -> int:
 
 
 def other_sizes(vehicles: pl.DataFrame, fleet: FleetSettings) -> DataFrame[OtherSizes]:
-    """Each of `vehicles` has its `smallest_mm`, `median_mm`, `largest_mm` and `smallest_turned_mm`, strays aside."""
+    """Each of `vehicles` has its `smallest_mm`, `median_mm`, `largest_mm` and `smallest_turned_mm`, less outliers."""
     if vehicles.height < 2 * FEWEST_VEHICLES:
         return OtherSizes.of([])
     smallest, largest = pl.col("smallest_mm"), pl.col("largest_mm")

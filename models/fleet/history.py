@@ -19,9 +19,10 @@ from schemas.settings.fleets import FleetSettings
 from schemas.tables.history import AgedLives, Intervals, LifeEnds, OpeningVisits, ServiceDays, WheelLives, WheelStates
 from schemas.tables.ledger import Visits, Wear
 
-FEWEST_DISTANCES = 0.3  # of the intervals; with fewer, the models run on days in service
-NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter has run nowhere
-RENEWALS_BELIEVED = 10  # of a bogie's wheels together, before their share that went unrecorded counts in full
+# These are judgements.
+FEWEST_DISTANCES = 0.3  # the share of intervals that must have a distance; with less, the models run on days in service
+NEW_WITHIN_MM = 5  # an installed wheel this close to the new diameter is new: a turning would have taken more
+FULL_CREDIBILITY_RENEWALS = 10  # a bogie's counting as one; from so many, the share that went unrecorded counts in full
 Subject = Literal["turning-interval", "wheel-life"]
 Unit = Literal["km", "days"]
 _WHEEL_PLACE = ["bogie_key", "axle", "side"]
@@ -172,7 +173,9 @@ class FleetHistory:
         is_recorded = pl.col("installed") & pl.col("renewed_within_days").is_null()
         renewals = self.lives.filter(pl.col("installed") | (pl.col("life") > 1)).group_by("bogie_key", "first_visit")
         unrecorded = renewals.agg(share=(~is_recorded).mean())["share"]
-        return float(unrecorded.sum()) / max(len(unrecorded), 1) * credibility(len(unrecorded), RENEWALS_BELIEVED)
+        return (
+            float(unrecorded.sum()) / max(len(unrecorded), 1) * credibility(len(unrecorded), FULL_CREDIBILITY_RENEWALS)
+        )
 
     @cached_property
     def new_diameter_mm(self) -> float | None:
@@ -207,7 +210,7 @@ class FleetHistory:
 
     @cached_property
     def _completed_visits(self) -> pl.DataFrame:
-        """With the intervals that the ledger leaves blank: from an unrecorded renewal, or without an odometer."""
+        """With the intervals that the wear ledger leaves blank: from an unrecorded renewal, or without an odometer."""
         renewals = self.life_ends.drop_nulls("renewed_within_days").select(
             "first_turned_on",
             lead_life=pl.format("{}|{}", "wheel", "life"),
@@ -229,7 +232,7 @@ class FleetHistory:
 
     @cached_property
     def _paces(self) -> pl.DataFrame:
-        """The bogie's usual pace. A median, as one long stay in the workshop is not its habit."""
+        """The bogie's usual pace. A median, so that one long stay in the workshop does not lower it."""
         paced = self.visits_as_now.filter(pl.col("days") > 0, pl.col("distance_km") > 0, self.unit == "km")
         return paced.group_by("bogie_key").agg(km_per_day=(pl.col("distance_km") / pl.col("days")).median())
 
@@ -268,6 +271,7 @@ def _run_to_renewal() -> pl.Expr:
     pace = pl.col("km_per_day")
     counted = _successor("first_odometer_km") - pl.col("last_odometer_km")
     by_pace = pace * days_between("last_date", "next_date")
+    # The count is believed up to three times the usual pace, plus 90 days' running: a generous judgement.
     to_next = pl.when(counted.is_between(0, 3 * by_pace + 90 * pace)).then(counted).otherwise(by_pace)
     # A renewal that nobody recorded came before the next life's first turning, by that wheel's age.
     return (to_next - pl.when("next_installed").then(0).otherwise(_successor("entry_km"))).clip(0)

@@ -1,4 +1,9 @@
-"""Telling turnings that a plan brought about from those that a fault did."""
+"""Telling turnings that a plan brought about from those that a fault did.
+
+A call is one stay of a train or vehicle at the lathe. A visit is planned if its reason says so. Visits without a reason
+are taken as planned if their intervals are more regular than faults would make them. Each condition for a plan gets
+a probability from `models.credibility`, so that forecasts do not leap when the evidence crosses a limit.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -13,15 +18,18 @@ from schemas.dates import days_between
 from schemas.reasons import NONE_GIVEN, PLANNED
 from schemas.tables.history import Intervals, OpeningVisits
 
-TOGETHER_DAYS = 7  # between one bogie of a train and the next
-REGULAR_WITHIN, REGULAR_SHARE = 0.12, 0.55  # a Weibull law needs a shape of 7 to put so many so near its median
-PLAN_SHARE = 0.4
+# These are judgements.
+TOGETHER_DAYS = 7  # at most, between one bogie of a train and the next in the same call
+# Intervals are regular if this share of them lies within 12% of the usual one. A Weibull distribution needs a shape
+# of 7 for that, which is steeper than faults are expected to be.
+REGULAR_WITHIN, REGULAR_SHARE = 0.12, 0.55
+PLAN_SHARE = 0.4  # of the visits must be planned; under half, as a fleet on a plan has faults too
 FEWEST_VISITS = 12  # for a plan to be as likely as not
-VISITS_BELIEVED = 2 * FEWEST_VISITS
-RESTARTS_BELIEVED = 6  # planned visits after a fault, before they can show for certain that it restarts the count
-LEAST_CHANCE = 0.01  # a plan that is less likely moves no 5% date
+FULL_CREDIBILITY_VISITS = 2 * FEWEST_VISITS
+FULL_CREDIBILITY_RESTARTS = 6  # planned visits after a fault, to show in full whether a fault restarts the count
+LEAST_CHANCE = 0.01  # a less likely plan would get too few of the simulated paths to move a 5th percentile
 _CLOCKS = ("distance_km", "days")
-_PLANS = Eras(shortest_months=1, least_change=0.05)  # a plan has no seasons
+_PLANS = Eras(shortest_months=1, least_change=0.05)  # a plan has no seasons, and little noise to hide a change
 
 
 @dataclass(frozen=True)
@@ -39,8 +47,8 @@ class Timetable:
     distance: float  # between calls, in the history's unit
     days: float
     by_days: float  # the chance that it goes by the days, and not by the distance
-    stray: float  # the median distance of an interval's logarithm from that of the usual one
-    faults: np.ndarray  # for each interval: the share of its bogie's wheels that a fault ended it for
+    deviation: float  # the median of |log(interval / usual interval)|
+    faults: np.ndarray  # for each interval: the share of its bogie's wheels that were then turned for a fault
     calls: pl.DataFrame  # by `bogie_key`: when it was last `called_on`, `train_called_on`, and if it `goes_with_others`
 
     def placed(self, wheels: pl.DataFrame, today: date) -> pl.DataFrame:
@@ -103,8 +111,14 @@ def _plan(visits: pl.DataFrame) -> Plan | None:
 
 
 def timetable_of(intervals: DataFrame[Intervals], opening: DataFrame[OpeningVisits]) -> Timetable | None:
-    """Its chance is that of the least sure of these: enough visits are planned, they come regularly, and a turning
-    for a fault does not start the count to the next one again.
+    """The fleet's timetable, or None if it is unlikely to keep one.
+
+    Its `chance` is the least of the probabilities that enough visits are planned, that they come regularly, and that
+    a turning for a fault does not restart the count to the next call.
+
+    Args:
+        intervals: Between the turnings of each bogie.
+        opening: Visits with no interval before them, which still show when a call came.
     """
     rows = _with_plan_chance(pl.concat([intervals, opening.with_columns(turned=True)], how="diagonal"))
     rows = rows.with_columns(planned=pl.col("plan_chance") > pl.max("plan_chance") / 2)
@@ -114,12 +128,12 @@ def timetable_of(intervals: DataFrame[Intervals], opening: DataFrame[OpeningVisi
         return None
     by_distance, by_days = ((whole[clock].log() - whole[clock].log().median()).abs() for clock in _CLOCKS)
     days_chance = chance_above(0.5, (by_days < by_distance).filter(by_days != by_distance))
-    strays = days_chance * by_days + (1 - days_chance) * by_distance
+    deviations = days_chance * by_days + (1 - days_chance) * by_distance
     chance = min(
         float(np.mean(visits["plan_chance"].to_numpy())),
-        credibility(whole.height, VISITS_BELIEVED),
+        credibility(whole.height, FULL_CREDIBILITY_VISITS),
         chance_above(PLAN_SHARE, rows.filter("turned", pl.col("days") > 0)["planned"]),
-        chance_above(REGULAR_SHARE, strays <= REGULAR_WITHIN),
+        chance_above(REGULAR_SHARE, deviations <= REGULAR_WITHIN),
         1 - _chance_of_restarts(visits),
     )
     if chance < LEAST_CHANCE:
@@ -138,7 +152,7 @@ def timetable_of(intervals: DataFrame[Intervals], opening: DataFrame[OpeningVisi
     faults = rows.head(intervals.height).select(pl.when("turned", ~pl.col("planned")).then(share).otherwise(0))
     distance, days = (float(np.median(whole[clock])) for clock in _CLOCKS)
     return Timetable(
-        chance, distance, days, days_chance, float(np.median(strays)), faults.to_series().to_numpy(), calls
+        chance, distance, days, days_chance, float(np.median(deviations)), faults.to_series().to_numpy(), calls
     )
 
 
@@ -162,12 +176,12 @@ def _planned_visits(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _chance_of_restarts(visits: pl.DataFrame) -> float:
-    """That a planned visit after a fault comes the usual time after that fault, and not after the last planned one."""
+    """The probability that the plan counts from the last turning of any kind, and not from the last planned one."""
     usual_days = pl.col("days").filter("is_whole").median().over("unit")
     off_plan, off_visit = ((pl.col(name) / usual_days).log().abs() for name in ("since_plan", "since_visit"))
     after_a_fault = pl.col("since_visit") < pl.col("since_plan")
     restarted = visits.select(pl.when(after_a_fault).then(off_visit < off_plan)).to_series().drop_nulls()
-    return credibility(len(restarted), RESTARTS_BELIEVED) * chance_above(0.5, restarted)
+    return credibility(len(restarted), FULL_CREDIBILITY_RESTARTS) * chance_above(0.5, restarted)
 
 
 def _with_plan_chance(intervals: pl.DataFrame) -> pl.DataFrame:
@@ -202,6 +216,6 @@ def _call_ratios(together: pl.DataFrame) -> pl.Series:
 
 
 def _chance_of_regularity(ratios: pl.Series) -> float:
-    """From intervals over what they would be under a plan."""
+    """The probability that intervals are regular, from their `ratios` to what they would be under a plan."""
     is_near = (ratios.drop_nulls() - 1).abs() <= REGULAR_WITHIN
-    return min(credibility(len(is_near), VISITS_BELIEVED), chance_above(REGULAR_SHARE, is_near))
+    return min(credibility(len(is_near), FULL_CREDIBILITY_VISITS), chance_above(REGULAR_SHARE, is_near))

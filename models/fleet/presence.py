@@ -11,12 +11,13 @@ from schemas.tables.history import LastSeen, LifeEnds, WheelStates
 from schemas.tables.ledger import Visits
 from schemas.tables.stock import NotSeen, Wheelsets
 
-VEHICLE_OVERDUE = (0.975, 1.25)  # this quantile of the gaps between a vehicle's records, times this
-WHEEL_OVERDUE = (0.95, 2.0)  # the same for the intervals between a bogie's visits
-OVERDUE_DAYS = (180, 730)  # at the least; and while there are too few gaps to say what is long
+# These are judgements. They are long, because a wheel that is taken to be absent loses its forecast.
+VEHICLE_OVERDUE = (0.975, 1.25)  # overdue after this quantile of the gaps between a vehicle's records, times this
+WHEEL_OVERDUE = (0.95, 2.0)  # the same for the intervals between a bogie's visits; doubled, for a visit with no row
+OVERDUE_DAYS = (180, 730)  # the least that is overdue; and what is, with too few gaps to learn from
 FEWEST_GAPS = 10
 SPARE_DAYS = 730  # in stock for longer, a wheelset is taken to be gone
-UNTURNED_DAYS = (90, 365)  # the same for one taken off and not turned since: where that is the custom, and elsewhere
+UNTURNED_DAYS = (90, 365)  # the same for one taken off and not turned since: where wheelsets are pooled, and elsewhere
 
 IS_PLACED = pl.col("vehicle").is_not_null() | pl.col("bogie").is_not_null()
 

@@ -20,12 +20,12 @@ from schemas.errors import UnfitData
 from schemas.settings.models import ModelSettings
 from schemas.tables.condition import GaugeRecords, ReadingScores
 
-CUT_OFFS = 4
+CUT_OFFS = 4  # past days to forecast from; each costs a full fit
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """Of scrapping, where wheels that were turned together count once; and of a workspace's gauge `readings`."""
+    """Scores of the forecasts of scrapping, where wheels turned together count once, and of gauge `readings`."""
 
     forecasts: int
     coverage: float | None  # the share of outcomes inside the 90% interval
@@ -52,7 +52,13 @@ class Backtest:
 def backtest_fleet(
     history_on: Callable[[date], FleetHistory], records: DataFrame[GaugeRecords], settings: ModelSettings
 ) -> Backtest:
-    """Whichever of the two can be replayed."""
+    """Score the forecasts of scrapping and of gauge readings, or whichever of the two the records allow.
+
+    Args:
+        history_on: Gives the fleet's history as it was known on a day.
+        records: Its gauge readings.
+        settings: How the lifetime model is fitted.
+    """
     readings = score_readings(records)
     try:
         return replace(_backtest_scrapping(history_on, settings), readings=readings)
@@ -80,6 +86,7 @@ def _backtest_scrapping(history_on: Callable[[date], FleetHistory], settings: Mo
         "wheel", "life", "renewed", actual=pl.col("last_odometer_km") + pl.col("last_run_km")
     )
     cases = []
+    # The first 30% of the history is needed for a fit, and the last 35% for the forecasts to come due.
     for done, share in enumerate(np.linspace(0.3, 0.65, CUT_OFFS)):
         report("Replaying the history", done, CUT_OFFS)
         then = history_on(first + timedelta(round(share * (now.feed_date - first).days)))

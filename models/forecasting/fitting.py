@@ -32,7 +32,9 @@ from schemas.tables.models import (
     Parameters,
 )
 
-REASON_EVENTS_FACTOR = 3  # a reason or a piecewise baseline needs this many times the least number of events
+# A model for one reason, or with a piecewise baseline, needs this many times `min_events`. A judgement: the forecasts
+# do not need those models, so they can wait until they have something to show.
+REASON_EVENTS_FACTOR = 3
 
 
 @dataclass(frozen=True)

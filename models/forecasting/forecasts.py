@@ -17,20 +17,29 @@ from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
 from schemas.tables.models import PERCENTILES, Demand, Forecasts
 
-QUARTERS = 8
+QUARTERS = 8  # of demand
 _HORIZON_DAYS = 92 * QUARTERS + 1
-SAME_SET_MM = 3  # wheels turned together and this close in diameter are scrapped together
-MATCHING_SHARE = 0.1  # of the visits
-SD_PER_MEAN_DEVIATION = 1.25  # of a normal law
-_LONGEST_DAYS = 36_500
+# A set is the wheels of a bogie that were turned together and are this close in diameter. They are forecast as one,
+# and scrapped together. A judgement: more than a lathe's scatter, and less than a cut.
+SAME_SET_MM = 3
+MATCHING_SHARE = 0.1  # of the visits have unequal cuts, in a depot that matches a bogie's axles; a judgement
+SD_PER_MEAN_DEVIATION = 1.25  # √(π/2), as for a normal distribution
+_LONGEST_DAYS = 36_500  # keeps dates within the calendar
 
 
 def forecast_fleet(
     history: FleetHistory, fit: FrailtyFit, intervals: Lifetimes, group_by: str
 ) -> tuple[pl.DataFrame, DataFrame[Demand]]:
-    """The columns of `Forecasts`, with each wheel's history and `set`, and the demand.
+    """Forecast each wheel's next turning and scrapping by `simulated_paths`, and sum the latter by quarter.
 
-    Without a scrap diameter only the next turning is forecast.
+    Args:
+        history: The fleet. Without a scrap diameter in its settings, only the next turning is forecast.
+        fit: The Weibull frailty model of its intervals between turnings.
+        intervals: The lifetimes that `fit` describes.
+        group_by: What shares a frailty: "bogie" or "vehicle".
+
+    Returns:
+        The columns of `Forecasts`, with each wheel's history and `set`; and the demand for wheelsets.
     """
     scrap = history.settings.scrap_diameter_mm
     wheels, timetable = _in_sets(history), timetable_of(history.intervals, history.opening_visits)
@@ -88,7 +97,7 @@ def _starts(history: FleetHistory, wheels: pl.DataFrame, timetable: Timetable | 
     places = ["plan_km", "since_call_km"] if timetable else []
     if timetable:
         wheels = timetable.placed(wheels, history.feed_date)
-    # An axle's wheels wear alike: their mean loss is the surer, and their difference shows the gauge's noise.
+    # An axle's wheels wear alike: their mean loss is the more precise, and their difference is the gauge's noise.
     lost, is_inspected = pl.col("diameter_mm") - pl.col("measured_diameter_mm"), pl.col("measured_run_km") > 0
     wheels = wheels.with_columns(axle_lost=lost.mean().over(WHEELSET_KEY))
     margin_sd = SD_PER_MEAN_DEVIATION * (lost - pl.col("axle_lost")).abs().filter(is_inspected).mean()
@@ -113,7 +122,7 @@ def _starts(history: FleetHistory, wheels: pl.DataFrame, timetable: Timetable | 
 
 
 def _chance_of_matching(visits: pl.DataFrame) -> float:
-    """That a bogie's axles are often cut unequally, to bring them to one size: then its smallest decides for all."""
+    """The probability that the depot cuts a bogie's axles to one size, so that the smallest decides for all."""
     is_unequal = pl.col("deepest_cut_mm") - pl.col("least_cut_mm") > SAME_SET_MM
     return chance_above(MATCHING_SHARE, visits.select(is_unequal & (pl.col("wheels") > 2)).to_series())
 
@@ -140,7 +149,7 @@ def _forecaster(
         None if in_km or history.service_days is None else history.service_days["idle"].drop_nulls().sort().to_numpy()
     )
     ends = intervals.event | history.intervals["renewed"].to_numpy()
-    calls = Calls(timetable.stray, timetable.faults, timetable.chance) if timetable else None
+    calls = Calls(timetable.deviation, timetable.faults, timetable.chance) if timetable else None
     return Forecaster(fit, intervals, past, paths, ends, _scrapping(history), idle, calls)
 
 

@@ -1,4 +1,13 @@
-"""What a fleet's past visits say of those to come: their cuts, and the wear, the pace and the distance between them."""
+"""Models of the cut, the wear and the pace of future intervals, fitted to a fleet's past visits.
+
+For an interval of d km, where d̃ is the fleet's median:
+
+    log cut          = μ + b log(d / d̃) + u + v + ε,    0 ≤ b ≤ 1
+    natural wear / d = μ + u + v + ε
+    log(days / d)    = μ + u + v + ε
+
+Each has its own terms: u is the bogie's random effect, v that of one life of its wheels, and ε a residual.
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +16,8 @@ import polars as pl
 
 from models.forecasting.empirical import RandomEffect
 
-SHORTEST_RUN = 0.1  # of the typical interval; the pace over a shorter one is taken to be no less steady
+# Of the median interval. The scatter of the pace grows as 1/√distance, but no further below this; a judgement.
+SHORTEST_RUN = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,7 @@ class PastVisits:
     def __init__(self, visits: pl.DataFrame, groups: list[str]) -> None:
         """`visits` has `group`, `life`, `distance_km`, `cut_mm`, `natural_wear_mm` and `days`.
 
-        Its `matching_mm`, if any, is cut besides to match the bogie's smallest wheel, and scraps none.
+        It may have `matching_mm`: the further cut that matched a wheel to the bogie's smallest, and so scrapped none.
         """
         self._names = {"group": groups, "life": visits["life"].unique().sort().to_list()}
         visits = self.numbered(visits.filter(pl.col("distance_km") > 0))

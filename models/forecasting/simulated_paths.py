@@ -1,9 +1,14 @@
-"""When each wheel is next turned and when it is scrapped, by simulating the rest of its life.
+"""When each wheel is next turned and when it is scrapped, by Monte Carlo simulation of the rest of its life.
 
-Each simulated future draws the distance to every turning from the frailty model, unless a plan calls first. It draws
-a cut and a rate of wear from the fleet's own past, shifted by random effects of the bogie and of the wheel's present
-life. A wheel is scrapped when wear takes it to the scrap diameter, if the depot heeds that, or else at the turning
-whose cut would. Where the records leave a custom of the depot in doubt, the paths are shared between the answers.
+A path takes one posterior draw of the frailty model. With m the metal above the scrap diameter, it repeats:
+
+    d = min(distance to the next fault, distance to the plan's next call)
+    m ← m − wear rate · d − cut(d)
+
+The distance to a fault comes from the frailty model as `IntervalLaw` corrects it, given the distance already run.
+The wear rate, the cut and the days that d takes come from `PastVisits`. The wheel is scrapped at the turning that
+would leave m below zero, or when wear alone does, unless the depot lets such wheels run on (`Scrapping`).
+Where the records do not settle a depot's practice, each possibility gets its probability's share of the paths.
 """
 
 from collections.abc import Callable, Iterator
@@ -21,9 +26,11 @@ from models.lifetime.lifetimes import Lifetimes
 from models.threads import side_by_side
 
 QUANTILES = (0.05, 0.5, 0.95)
-MOST_TURNINGS = 60  # in one life; a future that needs more has no forecast
-MOST_OF_ONE_LIFE = 0.8  # of the intervals' variance is taken for a life's own, however alike its intervals were
-LEFT_OUT_SHARE = 0.02  # of turnings have no row; assumed, as the share of honest rows that may have a finding
+MOST_TURNINGS = 60  # in one life, more than a wheel usually has metal for; a path that needs more has no scrap date
+# The largest share of the variance of log intervals that is put down to a life's random effect. A judgement: a few
+# intervals that happen to be alike must not make the next one look certain.
+MOST_OF_ONE_LIFE = 0.8
+LEFT_OUT_SHARE = 0.02  # the prior probability that a turning has no row; assumed
 _BLOCK = 100_000  # paths simulated at a time
 
 
@@ -49,10 +56,17 @@ class Forecaster:
         idle_days: np.ndarray | None = None,
         calls: Calls | None = None,
     ) -> None:
-        """`visits` are as `PastVisits` takes them. `idle_days` are past stays in stock after a turning.
+        """Draw each path's parameters.
 
-        `ended` weighs the ends of the `intervals` that paths repeat, if those are not just its events. Paths
-        that follow the `calls` of a plan repeat only its faults.
+        Args:
+            fit: The Weibull frailty model of the intervals between turnings.
+            intervals: The lifetimes that it describes.
+            visits: As `PastVisits` takes them.
+            paths: How many to simulate for each set of wheels.
+            ended: How far each interval's end counts as an event, as for `IntervalLaw`. By default, its `event`.
+            scrapping: The depot's practice. By default, wheels are scrapped exactly at the scrap diameter.
+            idle_days: Past stays in stock after a turning, to draw from.
+            calls: The fleet's plan, if it may have one. Paths that follow it draw only faults from the model.
         """
         self._rng = rng = np.random.default_rng(fit.sampling.seed)
         self.draws, self.past, self.calls = fit.typical_draws(paths), PastVisits(visits, intervals.groups), calls
@@ -67,12 +81,16 @@ class Forecaster:
     def simulate(self, sets: pl.DataFrame, within_days: np.ndarray | None = None) -> Iterator[SimulatedPaths]:
         """The paths of `sets`, block by block.
 
-        Each has a `group`, a `life`, and `run_km` run since its last record, of which no odometer shows `guessed_km`.
-        It had `margin_mm` of metal left, with an SD of `margin_sd_mm`, at `measured_run_km`. Under a plan it has
-        the `plan_km` between calls, and the `since_call_km` of its last record, which is negative if a call has passed
-        since. One that is `only_inspected` was part of the way through an interval at that record.
-        With an infinite margin only the next turning is forecast. A future is followed no further than its
-        `within_days`, if given: past them its scrap day is only a lower bound.
+        Args:
+            sets: A row for each set of wheels that are turned together, with these columns.
+                group, life: Whose frailty and random effects it has.
+                run_km: The distance since its last record, of which `guessed_km` is estimated from its usual pace.
+                margin_mm, margin_sd_mm: Its metal above the scrap diameter, as measured at `measured_run_km`.
+                    If that is infinite, only the next turning is forecast.
+                only_inspected: It was never seen turned, so its last record lies somewhere inside an interval.
+                plan_km, since_call_km: Under a plan, the distance between calls, and from the last call to its last
+                    record. The latter is negative if the call came after the record.
+            within_days: Paths by sets. A path is followed no further, so a later scrap day is only a lower bound.
         """
         sets, step = self.past.numbered(sets), max(1, _BLOCK // len(self.draws))
         starts = range(0, sets.height, step)
@@ -164,8 +182,8 @@ class _Block:
     def _renew_unseen(self) -> None:
         """Where renewals go unrecorded, a wheel may have been renewed since it was last measured.
 
-        Either it has lasted; or it was called in, was found too small, and its successor has lasted. By Bayes' rule
-        each account gets its share of the paths.
+        There are two explanations of a wheel with no later record. It has had no visit; or it had one, was too small to
+        turn, and its successor has had none. By Bayes' rule each gets its share of the paths.
         """
         model, rng, run, every = self._model, self._rng, self._run, np.arange(self._run.size)
         seen = np.minimum(self._measured_at, run)
@@ -198,7 +216,7 @@ class _Block:
         return np.maximum(self._distance(hazard, at), survived)
 
     def _draw_call(self, survived: np.ndarray) -> np.ndarray:
-        """The same for the plan's next call, for every future. It is infinite for those that follow no plan."""
+        """The same for the plan's next call, for every path. It is infinite for those that follow no plan."""
         if not (calls := self._model.calls):
             return np.full(survived.size, np.inf)
         whole = calls.draw(self._plan_km, self._since_call + survived, self._rng)
@@ -215,14 +233,14 @@ class _Block:
     def _by_law(
         self, method: Callable[[IntervalLaw, np.ndarray], np.ndarray], hazard: np.ndarray, at: np.ndarray
     ) -> np.ndarray:
-        """Each future has the law of all intervals, or under a plan that of the faults alone."""
+        """A path follows the distribution of all intervals, or under a plan that of the faults alone."""
         result, on_plan = np.empty(hazard.size), self._on_plan[at]
         for law, own in zip(self._model.laws, (~on_plan, on_plan), strict=False):
             result[own] = method(law, hazard[own])
         return result
 
     def _weibull(self, sets: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-        """The rate and shape. One life's intervals are longer or shorter than its bogie's, and so more alike."""
+        """Each path's rate and shape. A life's random effect shifts the median, and takes its share of the variance."""
         draws, effect = self._model.draws, self._model.past.log_length
         assert draws.shape is not None, "forecasts use the Weibull baseline"
         rate = (np.exp(draws.log_rate)[:, None] * self._model.frailty[:, sets["group"].to_numpy()]).clip(1e-12)
@@ -251,6 +269,6 @@ def _resampled(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def quantiles(values: np.ndarray) -> np.ndarray:
-    """The 5th, 50th and 95th percentile of each column, with NaN where the future has no end."""
+    """The 5th, 50th and 95th percentile of each column, with NaN where that path has no end."""
     found = np.quantile(values, QUANTILES, axis=0, method="nearest")
     return np.where(np.isfinite(found), found, np.nan)

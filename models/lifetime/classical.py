@@ -1,4 +1,11 @@
-"""Classical life analysis by maximum likelihood, with censoring and late entry (Lin 2014 §3.2, §4.3.3)."""
+"""Classical life analysis by maximum likelihood, with censoring and late entry (Lin 2014 §3.2, §4.3.3).
+
+The model is an accelerated failure time regression, log(T − location) = β₀ + x′β + σ·ε. Here ε follows the smallest
+extreme value distribution (T is Weibull, of shape 1/σ) or the normal (T is lognormal). With density f and
+reliability R, the log likelihood is
+
+    Σ log f(t) over the failures + Σ log R(t) over the censored − Σ log R(entry) over those that entered late
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -20,7 +27,7 @@ _LOG_LIFE: dict[Law, stats.rv_continuous] = {"weibull": stats.gumbel_l, "lognorm
 
 @dataclass(frozen=True)
 class Regression:
-    """log(life − location) = intercept + x′β + σ·ε. For the Weibull law the shape is 1/σ."""
+    """A fitted model. The module's docstring gives its equation."""
 
     law: Law
     coefficients: dict[str, float]  # the intercept first
@@ -47,7 +54,15 @@ class Regression:
 
 
 def fit_regression(data: Lifetimes, law: Law = "weibull") -> Regression:
-    """With no covariates, this is the plain two-parameter fit."""
+    """Fit β and σ, with the location at zero. Standard errors are from the inverse of the observed information.
+
+    Args:
+        data: The lifetimes. With no covariates, this is the plain two-parameter fit.
+        law: The distribution of life.
+
+    Raises:
+        UnfitData: If the likelihood has no maximum.
+    """
     from statsmodels.tools.numdiff import approx_hess
 
     data.require_information()
@@ -94,9 +109,9 @@ def fit_regression(data: Lifetimes, law: Law = "weibull") -> Regression:
 
 
 def fit_three_parameter(data: Lifetimes, law: Law = "weibull") -> Regression:
-    """A fit with a distance before which nothing fails.
+    """As `fit_regression`, with a location: a distance before which nothing fails. It is found by profile likelihood.
 
-    The likelihood grows without bound as that location nears the first failure, so only a peak before
+    The likelihood grows without bound as the location nears the first failure, so only a local maximum before
     then is an estimate. With none, the two-parameter fit is returned, with a note.
     """
     plain = fit_regression(data, law)
@@ -129,7 +144,13 @@ def fit_three_parameter(data: Lifetimes, law: Law = "weibull") -> Regression:
 
 
 def two_factor(table: pl.DataFrame, time: str, first: str, second: str) -> pl.DataFrame:
-    """Analysis of variance of lives, all taken as failures, by two factors and their interaction."""
+    """Type II analysis of variance of life = μ + aᵢ + bⱼ + (ab)ᵢⱼ + ε, taking all lives as failures (Lin 2014).
+
+    Args:
+        table: A row for each life.
+        time: The column of the lives.
+        first, second: The columns of the factors a and b.
+    """
     import pandas as pd
     import statsmodels.formula.api as formulas
     from statsmodels.stats.anova import anova_lm

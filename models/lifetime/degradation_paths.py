@@ -15,7 +15,9 @@ from models.lifetime.lifetimes import numbers
 from schemas.errors import UnfitData
 
 Curve = Callable[[np.ndarray], np.ndarray]
-HORIZON = 50  # times a wheel's longest distance; a path that needs more never reaches the limit
+# Times a wheel's longest distance. A path that needs more is said never to reach the limit; the value only ends the
+# search, far beyond any extrapolation that could be believed.
+HORIZON = 50
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,15 @@ class PathFits:
 
 
 def fit_paths(table: pl.DataFrame, distance: str, loss: str, wheel: str, limit: float) -> PathFits:
-    """A life is in the unit of `distance`, and is null where the path never reaches `limit`."""
+    """Fit every path to every wheel. A life is in the unit of `distance`, and null where the path never gets there.
+
+    Args:
+        table: A row for each measurement.
+        distance: The column of x, the distance run since the wheel was new.
+        loss: The column of y, the diameter lost since then, in mm.
+        wheel: The column that tells the wheels apart.
+        limit: The loss at which a life ends.
+    """
     if not limit > 0:
         raise UnfitData("The limit must be a loss of diameter above zero.")
     points = pl.DataFrame(

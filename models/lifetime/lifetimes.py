@@ -15,9 +15,9 @@ _EVENT_WORDS = {"1": True, "true": True, "yes": True, "0": False, "false": False
 
 @dataclass(frozen=True)
 class Lifetimes:
-    time: np.ndarray  # when the event came, or when watching ended
+    time: np.ndarray  # of the event, or of censoring
     event: np.ndarray  # False: right-censored
-    entry: np.ndarray  # when watching began
+    entry: np.ndarray  # the time from which it was observed; above 0 it is left-truncated
     group: np.ndarray  # an index into `groups`
     groups: list[str]
     x: np.ndarray  # a column per covariate
@@ -78,7 +78,7 @@ class Lifetimes:
         return hashlib.sha256(ordered.tobytes() + repr([self.groups, self.covariates]).encode()).hexdigest()
 
     def require_information(self) -> None:
-        """Refuse data on which any answer would come from the priors or from the optimiser's whim."""
+        """Refuse data on which any answer would come from the priors or from the optimiser's starting point."""
         events = self.time[self.event]
         if events.size < 2:
             raise UnfitData(

@@ -1,9 +1,15 @@
-"""The turnings to expect in each period of the calendar, learnt from the calm periods.
+"""The turnings to expect in each week or month, learnt from the in-control periods: those with no sign of a shift.
 
-They follow from the distance that each bogie ran, how far into its interval it was, its frailty and the season. Each
-reason has its own seasons, and its own part of the interval: flats come at any time, and thin flanges late.
+In a period in which a bogie goes from a to b km since its last turning, it is expected to be turned
 
-Sharp seasons alone are learnt from every past period, calm or not: one that raised an alarm must still be learnt.
+    E = ω · (H₀(b) − H₀(a)) · exp(c₁ cos θ + c₂ sin θ) · sharp season · exp(gₖ)
+
+times. H₀ and the variance of the frailty ω are the maximum-likelihood fit of the Weibull frailty model. θ is the time
+of year, and gₖ corrects the Weibull in the kth band of age, that is, of distance since the turning. The c and g come
+from ridge Poisson regressions. A reason's share of E has its own seasons and its own power of the age: flats come at
+any time, and thin flanges late.
+
+Only the sharp seasons are learnt from every past period, as a leaf fall that raised an alarm must still be learnt.
 """
 
 from dataclasses import dataclass
@@ -17,13 +23,16 @@ from models.lifetime.lifetimes import Lifetimes
 from models.monitoring.seasons import SharpSeasons
 from models.season import harmonics
 
-FEWEST_REASON_EVENTS = 20
-AROUND_PERIODS = 13
-FEWEST_AT_AN_AGE = 5  # expected at it or later; an age that the baseline has seen less of can surprise nobody
-AGES, AGE_STEP = 16, 1.2  # bands of the distance run since a turning, each so many times as far as the last
-# A priori, in log hazard.
-SEASON_SD = 0.5
-BAND_SD = 0.3  # of each band, about the Weibull law
+# These are judgements. docs/benchmarks.md gives the error rates of the charts that rest on them.
+FEWEST_REASON_EVENTS = 20  # five for each coefficient of a reason's regression
+AROUND_PERIODS = 13  # a quarter of a year of weeks, over which the share of turnings with a reason is taken
+# An age is watched only if the baseline expects this many turnings at it or later. At ages that the fleet had hardly
+# reached before, the Weibull hazard is an extrapolation.
+FEWEST_AT_AN_AGE = 5
+AGES, AGE_STEP = 16, 1.2  # bands of age, each so many times as far as the last: together they span a factor of 18
+# Prior standard deviations, in log hazard.
+SEASON_SD = 0.5  # of c₁ and c₂
+BAND_SD = 0.3  # of each gₖ
 POWER_SD = 2.0  # of the power of the age by which a reason's share grows
 
 _EPOCH = np.datetime64("1970-01-01")
@@ -67,9 +76,9 @@ class Pieces:
         cell = (spells.reason + 1) * AGES + self.age[np.cumsum(count) - 1]
         self.events_by_age = self._events_by(cell, (len(spells.reasons) + 1) * AGES).reshape(-1, AGES, self.periods)
 
-    def lifetimes_in(self, calm: np.ndarray) -> Lifetimes:
-        """The intervals as seen in the `calm` periods alone: censored at their end, entered late after a gap."""
-        inside = calm[self.period]
+    def lifetimes_in(self, in_control: np.ndarray) -> Lifetimes:
+        """The intervals as seen in the `in_control` periods alone: censored at their end, entered late after a gap."""
+        inside = in_control[self.period]
         joined = np.append(False, (np.diff(self.spell) == 0) & inside[:-1] & inside[1:])
         starts, ends = inside & ~joined, inside & ~np.append(joined[1:], False)
         spell = self.spell[ends]
@@ -100,15 +109,15 @@ class Pieces:
 
 
 class Baseline:
-    """As it was known before the period `now`. Its arrays are of subjects by periods.
+    """The model as it could be fitted before the period `now`. Its results are arrays of subjects by periods.
 
-    Raises `UnfitData` if the `calm` periods hold too little.
+    Raises `UnfitData` if the `in_control` periods hold too little.
     """
 
-    def __init__(self, pieces: Pieces, calm: np.ndarray, now: int) -> None:
-        best = maximum_likelihood(pieces.lifetimes_in(calm)).draws
+    def __init__(self, pieces: Pieces, in_control: np.ndarray, now: int) -> None:
+        best = maximum_likelihood(pieces.lifetimes_in(in_control)).draws
         assert best.shape is not None
-        self._pieces, self._calm, self._precision = pieces, calm, 1 / best.frailty_variance[0]
+        self._pieces, self._in_control, self._precision = pieces, in_control, 1 / best.frailty_variance[0]
         gained, group = (
             pieces.hazard(best.log_rate[0], best.shape[0], best.time_unit),
             pieces.spells.group[pieces.spell],
@@ -117,30 +126,33 @@ class Baseline:
         self._season, events = np.ones(pieces.periods), pieces.events_by_age.sum(axis=0)
         sharp = np.ones(pieces.periods)
         for _ in range(2):  # frailty, the smooth season and the sharp ones each refine the others
-            frailty = self._frailty(calm)
+            frailty = self._frailty(in_control)
             exposure = frailty @ self._hazard
-            smooth = partial(_rate, events.sum(axis=0), features=SEASON_SD * pieces.seasons, calm=calm)
+            smooth = partial(_rate, events.sum(axis=0), features=SEASON_SD * pieces.seasons, in_control=in_control)
             self._sharp = self._sharp_seasons(exposure * smooth(exposure * sharp), now)
             sharp = self._sharp.usual[0]
             self._season = sharp * smooth(exposure * sharp)
         by_age = self._season * pieces.summed(gained * frailty[group], pieces.age, AGES)
         self._by_age = (
-            by_age * _rate(events @ calm, by_age @ calm, BAND_SD * np.eye(AGES), np.ones(AGES, bool))[:, None]
+            by_age
+            * _rate(events @ in_control, by_age @ in_control, BAND_SD * np.eye(AGES), np.ones(AGES, bool))[:, None]
         )
-        self._is_known = (self._by_age @ calm)[::-1].cumsum()[::-1, None] >= FEWEST_AT_AN_AGE
+        self._is_known = (self._by_age @ in_control)[::-1].cumsum()[::-1, None] >= FEWEST_AT_AN_AGE
 
     def of_fleet(self) -> np.ndarray:
         by_age = self._by_age * self._leeway(0)
         return np.where(self._is_known, by_age, self._pieces.events_by_age.sum(axis=0)).sum(axis=0)[None]
 
-    def of_reasons(self, calm: np.ndarray) -> np.ndarray:
-        """Each is learnt from its own `calm` periods, and is NaN if those hold too few."""
+    def of_reasons(self, in_control: np.ndarray) -> np.ndarray:
+        """Each is learnt from its own `in_control` periods, and is NaN if those hold too few."""
         pieces = self._pieces
         smooth = self._by_age * pieces.share_with_a_reason() / self._sharp.usual[0]
         log_ages = np.log(AGE_STEP) * (np.arange(AGES) - AGES / 2).repeat(pieces.periods)
         features = np.column_stack([SEASON_SD * np.tile(pieces.seasons, (AGES, 1)), POWER_SD * log_ages])
-        expected = np.full(calm.shape, np.nan)
-        for reason, (events, own) in enumerate(zip(pieces.events_by_age[1:], calm & self._calm, strict=True)):
+        expected = np.full(in_control.shape, np.nan)
+        for reason, (events, own) in enumerate(
+            zip(pieces.events_by_age[1:], in_control & self._in_control, strict=True)
+        ):
             if events[:, own].sum() >= FEWEST_REASON_EVENTS:
                 by_age = smooth * self._sharp.usual[1 + reason]
                 share = _rate(events.ravel(), by_age.ravel(), features, np.tile(own, AGES)).reshape(by_age.shape)
@@ -148,9 +160,14 @@ class Baseline:
                 expected[reason] = np.where(self._is_known, by_age, events).sum(axis=0)
         return expected
 
-    def of_bogies(self, calm: np.ndarray) -> np.ndarray:
-        """One that was always frail must not pass for one that has changed, so it has the benefit of the doubt."""
-        return self._frailty(calm & self._calm, sds_above=1)[:, None] * self._hazard * self._season * self._leeway(0)
+    def of_bogies(self, in_control: np.ndarray) -> np.ndarray:
+        """With each frailty one posterior SD above its mean, so that a bogie that was always frail shows no change."""
+        return (
+            self._frailty(in_control & self._in_control, sds_above=1)[:, None]
+            * self._hazard
+            * self._season
+            * self._leeway(0)
+        )
 
     def _sharp_seasons(self, exposure: np.ndarray, now: int) -> SharpSeasons:
         """What a smooth `exposure` leaves unexplained: of the fleet, and then of each reason."""
@@ -169,10 +186,14 @@ class Baseline:
         return (shape + sds_above * np.sqrt(shape)) / (self._precision + exposure)
 
 
-def _rate(observed: np.ndarray, exposure: np.ndarray, features: np.ndarray, calm: np.ndarray) -> np.ndarray:
-    """Observed over expected: a Poisson regression by Newton's method, whose effects are standard normal a priori."""
+def _rate(observed: np.ndarray, exposure: np.ndarray, features: np.ndarray, in_control: np.ndarray) -> np.ndarray:
+    """The fitted ratio of `observed` to `exposure`, by a ridge Poisson regression on the `in_control` rows.
+
+    observed ~ Poisson(exposure · exp(b₀ + features · b)), where b is standard normal a priori. So a feature is scaled
+    by its prior SD. Newton's method finds the posterior mode.
+    """
     design = np.column_stack([np.ones(len(features)), features])
-    x, events, offset = design[calm], observed[calm], exposure[calm]
+    x, events, offset = design[in_control], observed[in_control], exposure[in_control]
     ridge, effects = np.diag([0.0, *np.ones(features.shape[1])]), np.zeros(design.shape[1])
     effects[0] = np.log(events.sum() / offset.sum())
     for _ in range(12):

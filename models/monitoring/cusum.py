@@ -1,10 +1,14 @@
 """A risk-adjusted CUSUM for a rise in the rate of turnings in calendar time.
 
-Each period's turnings are set against those that the `baseline` expects.
-The evidence is the log likelihood ratio of a raised hazard, summed since it was last zero.
+With Oₜ turnings observed in period t and Eₜ expected by the `baseline`, the evidence for a hazard ρ times as high is
 
-The baseline is refitted twice a year, on periods from before the evidence last began to build and outside
-every earlier alarm. So a shift cannot teach the baseline that it is normal, until it has lasted for years.
+    Sₜ = max(0, Sₜ₋₁ + Oₜ log ρ − (ρ − 1) Eₜ)
+
+whose step is the Poisson log likelihood ratio. An alarm starts when S reaches the threshold, and ends when S is back at
+zero. The shift is dated from the period after S was last zero.
+
+The baseline is refitted twice a year, on periods from before S last left zero and outside every earlier alarm.
+So a shift cannot become part of the baseline until it has lasted for years.
 """
 
 from contextlib import suppress
@@ -15,21 +19,23 @@ import numpy as np
 from models.monitoring.baseline import Baseline, Pieces, Spells
 from schemas.errors import UnfitData
 
+# These are judgements. docs/benchmarks.md gives the error rates that they lead to on simulated fleets.
 FEWEST_BASELINE_DAYS = 365  # one of each season
-FEWEST_BASELINE_EVENTS = 60
+FEWEST_BASELINE_EVENTS = 60  # which give the baseline's level to about 1/√60 = 13%
 REFIT_DAYS = 182
-GUARD_DAYS = 60  # left between the baseline and the first sign of a shift
-CEILING = 1.5  # times the threshold; without one, the evidence would take years to drain after a shift ends
+GUARD_DAYS = 60  # left out of the baseline before the first sign of a shift, which may have begun earlier
+CEILING = 1.5  # S stops at this many times the threshold, or it would take years to fall after a shift has ended
 NEW_NORMAL_DAYS = 900  # a shift that lasts this long becomes the baseline, so that the next can be seen
-LULL_TURNINGS = 4  # with none where so many were expected, the lathe is taken to have been shut
-BACKLOG_DAYS = 42  # in which it then catches up
+# No turnings where this many were expected has a chance of e⁻⁴ = 2%, so the lathe is taken to have been shut.
+LULL_TURNINGS = 4
+BACKLOG_DAYS = 42  # in which it may then catch up
 
 
 @dataclass(frozen=True)
 class Level:
     """How one kind of subject is watched."""
 
-    factor: float  # the rise that the chart is tuned to
+    factor: float  # ρ, the hazard ratio that the chart is tuned to
     threshold: float
 
 
@@ -80,7 +86,7 @@ class Charts:
             self.shifted[subject, self._start[subject] :] = False
             self._alarm[subject], self._start[subject], self.evidence[subject, period - 1] = -1, period, 0
 
-    def calm(self, guard: int) -> np.ndarray:
+    def in_control(self, guard: int) -> np.ndarray:
         """For each subject, the periods that may serve as its baseline."""
         periods = np.arange(self.observed.shape[1])
         return (self._normal_since[:, None] <= periods) & (periods < self._start[:, None] - guard) & ~self.shifted
@@ -105,9 +111,12 @@ class Charts:
 
 
 def watch(spells: Spells, edges: np.ndarray, levels: dict[str, Level]) -> dict[str, Charts]:
-    """Run the charts of the `fleet`, each `reason` and each `bogie` over the periods between `edges`.
+    """Run the charts of the `fleet`, each `reason` and each `bogie`. Their `expected` is NaN until there is a baseline.
 
-    Their `expected` is NaN until there is history enough for a baseline.
+    Args:
+        spells: The intervals between turnings.
+        edges: The bounds of the periods, in days since 1970.
+        levels: The ρ and the threshold of each of the three kinds of chart.
     """
     pieces = Pieces(spells, edges)
     by_reason = pieces.events_by_age.sum(axis=1)
@@ -129,11 +138,11 @@ def watch(spells: Spells, edges: np.ndarray, levels: dict[str, Level]) -> dict[s
             for chart in charts.values():
                 chart.accept_as_normal(period, round(NEW_NORMAL_DAYS / days))
             with suppress(UnfitData):
-                baseline = Baseline(pieces, charts["fleet"].calm(guard)[0], period)
+                baseline = Baseline(pieces, charts["fleet"].in_control(guard)[0], period)
                 expected = {
                     "fleet": baseline.of_fleet(),
-                    "reason": baseline.of_reasons(charts["reason"].calm(guard)),
-                    "bogie": baseline.of_bogies(charts["bogie"].calm(guard)),
+                    "reason": baseline.of_reasons(charts["reason"].in_control(guard)),
+                    "bogie": baseline.of_bogies(charts["bogie"].in_control(guard)),
                 }
         put_off = backlog.factor(charts["fleet"].observed[0, period], expected["fleet"][0, period]) if expected else 1
         for level, values in expected.items():
@@ -142,7 +151,7 @@ def watch(spells: Spells, edges: np.ndarray, levels: dict[str, Level]) -> dict[s
 
 
 class _Backlog:
-    """The turnings that a shut lathe has put off. They come in the periods after, and are no rise."""
+    """When the lathe reopens after a stop, the turnings that it had put off do not count as a rise in hazard."""
 
     def __init__(self, periods: int) -> None:
         self._periods, self._periods_left, self._missed, self._owed = periods, 0, 0.0, 0.0

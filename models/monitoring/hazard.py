@@ -17,10 +17,12 @@ from schemas.reasons import PLANNED
 from schemas.tables.alerts import HazardMonitor, WatchLevel
 
 _MONDAY = 4  # the first after the epoch; weeks on a fixed grid keep the result steady from run to run
-# The rise that each chart is tuned to. One bogie is turned a few times a year: only a large one can show.
+# The hazard ratio that each chart is tuned to. A doubling is judged worth an alert. One bogie is turned only a few
+# times a year, so there only a larger rise can show.
 _FACTORS: dict[WatchLevel, float] = {"fleet": 2, "reason": 2, "bogie": 4}
-LONGEST_SEASON_DAYS = 182  # a rise that goes on for longer covers more of the year than not
-SAME_SEASON_DAYS = 45  # between the times of year at which two rises began; a start is known only to some weeks
+LONGEST_SEASON_DAYS = 182  # a rise that covers more than half the year is not a season
+SAME_SEASON_DAYS = 45  # between the times of year at which two rises began; a judgement of how well a start is dated
+MONTHLY_SHARE = 0.2  # with more of the visits dated only to the month, the charts go by months; a judgement
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,8 @@ class HazardWatch:
 
 
 def watch_hazard(history: FleetHistory, thresholds: dict[WatchLevel, float]) -> HazardWatch:
-    by_month = (history.visits["month_only"].sum() or 0) > 0.2 * history.visits.height
+    """Run the CUSUMs on the turnings that faults brought about. `thresholds` has the alarm limit of each level."""
+    by_month = (history.visits["month_only"].sum() or 0) > MONTHLY_SHARE * history.visits.height
     faults, _ = faults_among(history.for_models.intervals)
     spells = _spells(faults.filter(pl.col("end") > pl.col("start")))
     if not spells.turned.any():
@@ -101,10 +104,10 @@ def _may_be_seasonal(charts: Charts, name: str, shift: Shift, edges: np.ndarray)
 
 
 def _is_a_campaign(charts: dict[str, Charts], shift: Shift) -> bool:
-    """Whether planned turnings make up the rise.
+    """Whether a rise in the fleet is a campaign of planned turnings: less than half of it shows in those for faults.
 
-    A fleet that is not turned to a plan brings some forward when its wheels go bad. So there they do count, as long
-    as the turnings for faults have risen too.
+    A fleet without a plan may bring planned turnings forward when its wheels go bad. So they do count towards a rise,
+    as long as the turnings for faults have risen too.
     """
     if PLANNED not in charts["reason"].names:
         return False

@@ -1,22 +1,24 @@
-"""What is normal, judged so that the abnormal cannot pull it."""
+"""Robust estimates of what is normal, so that the outliers that are looked for do not distort them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-_MAD_TO_SD = 1.4826
-_TUKEY = 4.685  # residuals beyond this many SDs get no weight; 95% efficient on normal data
-_PRIOR_WEIGHT = 6  # the assumed spread counts as this many observations
+_MAD_TO_SD = 1.4826  # 1 / Φ⁻¹(¾), as for a normal distribution
+_TUKEY = 4.685  # SDs beyond which a residual has no weight: the usual constant, as in statsmodels' TukeyBiweight
+# The rest are judgements. They keep a few values that happen to agree from making the next look abnormal.
+_PRIOR_WEIGHT = 6  # the assumed spread of a regression counts as this many observations
+_LOG_SPREAD, _LOG_SPREAD_WEIGHT = 0.2, 2  # the spread that `out_of_line` assumes, and its weight likewise
 
 
 @dataclass(frozen=True)
 class Norm:
     expected: np.ndarray
-    spread: np.ndarray  # the SD of each value about `expected`, with the doubt about `expected` itself
-    freedom: float
+    spread: np.ndarray  # the SD of each value about `expected`, including the standard error of `expected`
+    freedom: float  # the degrees of freedom of `spread`
 
     def z_score(self, values: np.ndarray) -> np.ndarray:
-        """How far above normal, as a z-score that allows for a small sample."""
+        """How far above normal each value is: Student's t = (value − expected) / spread, as an equally rare z."""
         from scipy.special import ndtri, stdtr  # every command imports the alert rules, and few need SciPy
 
         chance = stdtr(self.freedom, (self.expected - values) / self.spread)
@@ -24,10 +26,19 @@ class Norm:
 
 
 def robust_norm(values: np.ndarray, features: np.ndarray, assumed_spread: float, effect_sd: float) -> Norm:
-    """A ridge regression with Tukey's biweight.
+    """A ridge regression with Tukey's biweight, by iteratively reweighted least squares.
 
-    On a first small file the features' effects (a priori of SD `effect_sd`) stay near zero and the spread
-    near the assumed one; both follow the data as history grows.
+        y = μ + X b + ε,    b ~ Normal(0, effect_sd²),    SD(ε) = s
+        weight = (1 − (r / 4.685 s)²)² for a residual r within 4.685 s, and 0 beyond
+
+    s² is a weighted mean of the squared robust SD of the residuals and of `assumed_spread`². So on a first small file
+    the effects stay near zero and the spread near the assumed one, and both follow the data as history grows.
+
+    Args:
+        values: y.
+        features: X, a row for each value.
+        assumed_spread: The prior guess at s.
+        effect_sd: The prior SD of each coefficient.
     """
     design = np.column_stack([np.ones(values.size), features])
     expected = np.full(values.size, np.median(values))
@@ -47,12 +58,17 @@ def robust_norm(values: np.ndarray, features: np.ndarray, assumed_spread: float,
 
 
 def out_of_line(values: np.ndarray, counts: np.ndarray | None = None) -> tuple[np.ndarray, float]:
-    """For positive values, such as each bogie's wear rate: how far above the rest each is, as a z-score
-    of its logarithm, and the typical value. One from fewer observations than is usual is allowed more room.
+    """How far above the rest each of some positive values is, and their median.
+
+    z = (log value − median) / s, where s is the robust SD of the logarithms, shrunk towards an assumed one.
+
+    Args:
+        values: Such as each bogie's wear rate.
+        counts: The observations behind each. With fewer than the median count, s grows by √(median count / count).
     """
     logs = np.log(values)
     centre = np.median(logs)
     seen = _MAD_TO_SD * np.median(np.abs(logs - centre))
-    spread = np.sqrt((logs.size * seen**2 + 2 * 0.2**2) / (logs.size + 2))
+    spread = np.sqrt((logs.size * seen**2 + _LOG_SPREAD_WEIGHT * _LOG_SPREAD**2) / (logs.size + _LOG_SPREAD_WEIGHT))
     room = 1 if counts is None else np.sqrt(np.maximum(np.median(counts) / counts, 1))
     return (logs - centre) / (spread * room), float(np.exp(centre))

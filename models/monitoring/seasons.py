@@ -2,7 +2,11 @@
 
 A scan statistic finds them. Every window of the year is set against the quarter on either side of it, within each
 year, so a lasting shift in the level is no season. Given a year's turnings in window and flanks together, those in the
-window are binomial if there is no season. Observed and expected counts are then summed over the years.
+window are binomial if there is no season. Observed and expected counts O and E are summed over the years, and
+
+    z = ±√(2 Σ (O log(O/E) − O + E)),    over the window and its flanks
+
+is the signed root of their deviance, which is near normal even for small counts.
 """
 
 from dataclasses import dataclass
@@ -11,13 +15,14 @@ import numpy as np
 from scipy.special import kl_div
 
 YEAR_DAYS = 365.25
+# These are judgements.
 WINDOW_WEEKS = (3, 4, 6, 8, 10, 13)  # a longer season is smooth enough for the baseline's harmonics
 FLANK_DAYS = 91
 ENDED_DAYS = 28  # a window counts once it has been over for so long: until then, it may be the start of a shift
-YEARS_KEPT = 5
+YEARS_KEPT = 5  # so that a season that has been cured is forgotten
 LEAST_Z = 3.5  # all years together; so high, as every window is tried for every reason at every refit
 RECURRING_Z = 2.33  # and with any one year left out, so that a single bad autumn is no season: 1%, one-sided
-LEAST_RATIO = 1.5  # a smaller rise adds no evidence to a chart that is tuned to a doubling
+LEAST_RATIO = 1.5  # a chart tuned to a doubling gains evidence only from rises above 1 / ln 2 = 1.44
 ONE_YEAR_RATIO = 1.5  # the most by which a single year can raise a season's size
 EARLY_OR_LATE_DAYS = 21  # leaves do not fall by the calendar, so a season fades out over this long on either side
 
@@ -31,10 +36,13 @@ class SharpSeasons:
 
     @classmethod
     def of(cls, observed: np.ndarray, expected: np.ndarray, middles: np.ndarray, now: int) -> "SharpSeasons":
-        """Learnt from the periods before the one numbered `now`. `middles` are their days since 1970.
+        """Find the seasons. One that shows in any subject is sized for each of the others too, by its own turnings.
 
-        `expected` need only be in proportion to each subject's turnings. A season that shows in any one subject is
-        sized for each of the others too, as far as its own turnings bear it out.
+        Args:
+            observed: Turnings, subjects by periods.
+            expected: The same without sharp seasons. It need only be in proportion to each subject's turnings.
+            middles: The middle of each period, in days since 1970.
+            now: Only the periods before this one are used.
         """
         opens, days = (grid.ravel() for grid in np.meshgrid(np.arange(0, 364, 7), 7 * np.array(WINDOW_WEEKS)))
         scan = _Scan(observed[:, :now], expected[:, :now], middles[:now], opens, days)
@@ -80,9 +88,7 @@ class _Scan:
 
 
 def _z_and_ratio(terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From the turnings observed in the window and in its flanks, and those expected in each: the signed root of
-    the deviance, which holds for small counts, and the rate in the window over that in the flanks.
-    """
+    """z, and the rate in the window over that in the flanks. `terms` are O in each of the two, then E in each."""
     observed, expected = terms[:2].clip(0), terms[2:].clip(1e-9)
     in_window, in_flanks = (observed + 0.5) / (expected + 0.5)
     deviance = 2 * kl_div(observed, expected).sum(axis=0).clip(0)

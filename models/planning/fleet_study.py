@@ -23,9 +23,11 @@ from schemas.tables.ledger import Wear
 from schemas.tables.records import Records
 
 WHEELSET = "wheelset"  # the one type: a bogie's wheelsets are cut to one diameter, and share one life
-ECONOMIC_THINNER_MM = 2.5  # as in the paper's study
-REFITS = 20
-SIMULATED_VEHICLES = 300
+# How much thinner an economic turning leaves the flange: the 28.5 mm that the built-in study of Andrade & Stow (2017)
+# assumes for a new one, less its 26 mm.
+ECONOMIC_THINNER_MM = 2.5
+REFITS = 20  # bootstrap samples, which give the standard error of a saving to about 16%; each costs a refit
+SIMULATED_VEHICLES = 300  # trades time against Monte Carlo error, which the reported interval includes
 _WEAR = {"diameter": "natural_wear_mm", "flange_thickness": "thickness_change_mm", "flange_height": "height_change_mm"}
 _PAPER = "borrowed from Andrade & Stow (2017)"
 
@@ -90,6 +92,13 @@ def prices(fleet: FleetSettings, paper: Study) -> tuple[dict[str, float], list[s
 
 
 def fit_fleet_study(visits: DataFrame[PlanningVisits], fleet: FleetSettings, paper: Study) -> FleetStudy:
+    """Fit the models of Andrade & Stow (2017) to a fleet, by `own_fleet`.
+
+    Args:
+        visits: The fleet's visits.
+        fleet: Its diameters, limits and prices.
+        paper: The paper's study, which supplies what neither the records nor the settings give.
+    """
     if not (fleet.new_diameter_mm and fleet.scrap_diameter_mm):
         raise UnfitData("Planning needs new_diameter_mm and scrap_diameter_mm in the fleet's settings.")
     visits = PlanningVisits.of(visits.drop_nulls("thousands_km"))
@@ -184,7 +193,7 @@ def refitted(fleet: FleetStudy) -> list[Study]:
     vehicles = fleet.visits.select(pl.col("vehicle").unique().sort())
     has_interval = fleet.current.interval < study.validity.longest_distance - 0.1
     for seed in range(REFITS):
-        report("Measuring the doubt in the fitted models", seed, REFITS)
+        report("Measuring the uncertainty of the fitted models", seed, REFITS)
         visits = vehicles.sample(min(vehicles.height, 200), with_replacement=True, seed=seed).join(
             fleet.visits, on="vehicle", maintain_order="left_right"
         )

@@ -18,9 +18,9 @@ from schemas.errors import UnfitData
 
 PER_KM = 100_000  # rates are in mm per this distance
 PERCENTS = (50, 55, 60, 65, 70, 75, 80, 85, 90, 95, 99)
-SIGNIFICANCE = 0.05
-FEWEST_RATES = 10
-RESAMPLES = 1000
+SIGNIFICANCE = 0.05  # of the χ² test, as in the paper
+FEWEST_RATES = 10  # a judgement: it gives five bins, and so two degrees of freedom to test a two-parameter law
+RESAMPLES = 1000  # of the bootstrap
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,17 @@ class IntervalPlan:
 
 
 def plan_interval(distance_km: np.ndarray, wear_mm: np.ndarray, limit_mm: float, seed: int = 1) -> IntervalPlan:
+    """The γ-percent life for each γ of PERCENTS.
+
+    With c = wear / distance, the paper's life is limit / (c̄ + z_γ · SD), from the binned rates. The best law's is
+    limit / F⁻¹(γ), where F is the maximum-likelihood distribution of c with the lowest AIC.
+
+    Args:
+        distance_km: The distance of each measurement.
+        wear_mm: The wear over that distance.
+        limit_mm: The wear that is allowed.
+        seed: Of the bootstrap that gives the best law's 95% interval.
+    """
     if not 0 < limit_mm < np.inf:
         raise UnfitData("The limit must be a wear above zero, in mm.")
     for problem, bad in (("the distance is zero or negative", distance_km <= 0), ("the wear is negative", wear_mm < 0)):

@@ -1,7 +1,10 @@
 """The life of a wheelset, simulated: equations 1 to 13 of Andrade & Stow (2017).
 
-Every policy meets the same random numbers, wheelset by wheelset and cycle by cycle, so that a difference
-between two is the policies' own.
+A life is a series of cycles. In each, the wheelset runs until it needs turning or the fixed interval ends, wears (2,
+6 to 8) and may be damaged (3). It is then turned in full (4), turned economically (5) or kept running, as its strategy
+says (13), until a cut would take it under the scrap diameter (12). A policy is rated by Σ cost (1) / Σ distance.
+
+Policies share common random numbers, wheelset by wheelset and cycle by cycle, so that their differences are precise.
 """
 
 from collections.abc import Sequence
@@ -12,7 +15,7 @@ import numpy as np
 from schemas.errors import UnfitData
 from schemas.settings.costs import Effects, Strategy, Study
 
-MOST_CYCLES = 300
+MOST_CYCLES = 300  # far more than any wheel has metal for: it only stops a study whose wheels never wear out
 FULL_TURN, ECONOMIC_TURN, KEEP_RUNNING = 0, 1, 2
 _BLOCK = 200_000  # lives simulated at a time
 
@@ -55,7 +58,7 @@ def economic_cut(full_cut: np.ndarray, damage_cut: np.ndarray, thickness: np.nda
     return np.where(to_restore > 0, np.maximum(to_restore, at_least), damage_cut)
 
 
-class Chances:
+class RandomNumbers:
     """The random numbers of a study. Those of a cycle are drawn when it is first reached."""
 
     def __init__(self, study: Study) -> None:
@@ -106,32 +109,32 @@ class Chances:
 
 def simulate_lives(study: Study, policies: Sequence[Policy]) -> Lives:
     """One life of every wheelset under every policy."""
-    chances = Chances(study)
-    step = max(1, _BLOCK // chances.size)
-    blocks = [_simulate(study, policies[start : start + step], chances) for start in range(0, len(policies), step)]
+    numbers = RandomNumbers(study)
+    step = max(1, _BLOCK // numbers.size)
+    blocks = [_simulate(study, policies[start : start + step], numbers) for start in range(0, len(policies), step)]
     return Lives(*np.concatenate(blocks, axis=1))
 
 
-def _simulate(study: Study, policies: Sequence[Policy], chances: Chances) -> np.ndarray:
+def _simulate(study: Study, policies: Sequence[Policy], numbers: RandomNumbers) -> np.ndarray:
     wheels, costs = study.wheels, study.costs
-    count = len(policies) * chances.size
+    count = len(policies) * numbers.size
     intervals = np.array([policy.interval for policy in policies])
     economic_below, keep_below = (
         np.array([getattr(policy.strategy, name) or -np.inf for policy in policies])
         for name in ("economic_below_mm", "keep_running_below_mm")
     )
     totals = np.zeros((5, count))
-    totals[0] = np.tile(chances.by_kind(costs.renewal), len(policies))
+    totals[0] = np.tile(numbers.by_kind(costs.renewal), len(policies))
     # Only the lives still running are carried from cycle to cycle.
     running = np.arange(count)
-    policy, wheelset = np.divmod(running, chances.size)
+    policy, wheelset = np.divmod(running, numbers.size)
     diameter, thickness, height = (
         np.full(count, size)
         for size in (wheels.new_diameter_mm, wheels.flange_thickness_new_mm, wheels.flange_height_new_mm)
     )
     sums = np.zeros((4, count))
     for cycle in range(MOST_CYCLES):
-        drawn = {name: values[wheelset] for name, values in chances.cycle(cycle).items()}
+        drawn = {name: values[wheelset] for name, values in numbers.cycle(cycle).items()}
         interval = intervals[policy]
         run = np.minimum(drawn["distance"], interval)
         change = {name: _effect(model, drawn[name], run, diameter) for name, model in study.wear}

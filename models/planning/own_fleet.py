@@ -15,9 +15,12 @@ from schemas.errors import UnfitData
 from schemas.reasons import PLANNED
 from schemas.settings.costs import Cut, Damage, Effects, Turnings
 
-FEWEST_VISITS = 60
-FEWEST_CASES = 15  # of one kind of damage, and of its absence
+# These are judgements.
+FEWEST_VISITS = 60  # eight or nine for each of a wear model's seven parameters
+FEWEST_CASES = 15  # of one kind of damage, and of its absence: five for each fixed effect
 MOST_VISITS = 1500  # for the mixed models, whose cost grows steeply; whole vehicles are sampled
+# Planned turnings keep to a fixed interval if the coefficient of variation of their distances is under this.
+MOST_VARIATION = 0.15
 # The reasons that stand for each kind of damage.
 DAMAGE = {
     "rcf": ["3", "10", "shelling", "spalling", "thermal cracks"],
@@ -33,9 +36,14 @@ def kinds_of_damage(visits: pl.DataFrame) -> list[str]:
 
 
 def fit_wear(visits: pl.DataFrame, column: str, like: Effects | None = None) -> Effects | None:
-    """A linear mixed model, quadratic in distance. None with too few visits.
+    """The paper's equation 2, a linear mixed model in the distance M, by REML. None with too few visits.
 
-    With `like`, only the fixed effects are fitted and the rest is kept: quick enough to repeat.
+        change = β₀ + β₁M + β₂M² + u(month) + u(vehicle) + u(bogie) + ε
+
+    Args:
+        visits: A row for each visit.
+        column: The change in service that is modelled.
+        like: A model whose variances are kept. Only the β are then fitted, by least squares, which is quick to repeat.
     """
     from statsmodels.regression.mixed_linear_model import MixedLM, VCSpec
 
@@ -68,7 +76,12 @@ def fit_wear(visits: pl.DataFrame, column: str, like: Effects | None = None) -> 
 
 
 def fit_damage(visits: pl.DataFrame, kind: str, like: Effects | None = None) -> Damage:
-    """A logistic mixed model in distance and diameter, by variational Bayes. `like` is as for `fit_wear`."""
+    """The paper's equation 3, a logistic mixed model in the distance M and the diameter D, by variational Bayes.
+
+        logit P(damage) = β₀ + β₁M + β₂D + u(month) + u(vehicle) + u(bogie)
+
+    `kind` is a key of DAMAGE, and the other arguments are as for `fit_wear`.
+    """
     from statsmodels.genmod.bayes_mixed_glm import BinomialBayesMixedGLM
     from statsmodels.genmod.families import Binomial
     from statsmodels.genmod.generalized_linear_model import GLM
@@ -111,7 +124,12 @@ def cut_terms(visits: pl.DataFrame, kinds: list[str]) -> tuple[list[str], np.nda
 
 
 def fit_cut(visits: pl.DataFrame, damage: dict[str, Damage]) -> tuple[Cut, dict[str, Damage]]:
-    """The frontier, and `damage` with what each kind adds to the cut. With no excess, plain least squares."""
+    """The paper's equation 4, a stochastic frontier in the distance M and the flange thickness F.
+
+        cut = β₀ + β₁M + β₂F + Σ (aₖ + bₖM) over the kinds of damage present + normal noise + half-normal excess
+
+    Returns it, and `damage` with each kind's aₖ and bₖ. If the cuts show no excess, the fit is by least squares.
+    """
     names, design = cut_terms(visits, list(damage))
     cuts = visits["cut_mm"].to_numpy()
     try:
@@ -133,7 +151,8 @@ def fit_cut(visits: pl.DataFrame, damage: dict[str, Damage]) -> tuple[Cut, dict[
 def fixed_interval(visits: pl.DataFrame) -> float | None:
     """The distance at which planned turnings are done, if they keep to one."""
     planned = visits.filter(reason=PLANNED)["thousands_km"].to_numpy()
-    return float(np.median(planned)) if planned.size >= FEWEST_CASES and stats.variation(planned) < 0.15 else None
+    is_fixed = planned.size >= FEWEST_CASES and stats.variation(planned) < MOST_VARIATION
+    return float(np.median(planned)) if is_fixed else None
 
 
 def fit_turnings(visits: pl.DataFrame, interval: float | None) -> Turnings:

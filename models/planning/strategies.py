@@ -10,7 +10,9 @@ from models.planning.life_cycle import Lives, Policy, simulate_lives
 from schemas.settings.costs import Strategy, Study
 
 Z_95 = 1.96
-MOST_BREACHES_ADDED = 0.005  # of cycles; a policy that ends more with a flange out of limits is not within them
+# A policy is within the limits if it adds at most this to the share of cycles that end with a flange out of limits.
+# A judgement: not zero, so that Monte Carlo error alone does not rule a policy out.
+MOST_BREACHES_ADDED = 0.005
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,8 @@ def compare_strategies(study: Study) -> Comparison:
     """Each strategy against the first, and against the first that is as safe as itself."""
     intervals, strategies = study.intervals, study.strategies
     lives = simulate_lives(study, [Policy(strategy, interval) for strategy in strategies for interval in intervals])
-    cost, sway = (
-        values.reshape(len(strategies), len(intervals), *values.shape[1:]) for values in _cost_and_sway(lives)
+    cost, influence = (
+        values.reshape(len(strategies), len(intervals), *values.shape[1:]) for values in _cost_and_influence(lives)
     )
     wheelsets = study.trains.units * sum(map(len, study.trains.vehicles))
     life = lives.distance.sum(axis=1).reshape(cost.shape) / wheelsets
@@ -38,16 +40,16 @@ def compare_strategies(study: Study) -> Comparison:
         )
         labels = {"strategy": strategy.name, "comparable": peer == 0}
         for column, interval in enumerate(intervals):
-            saving = _saving(cost[[number, 0], column, None], sway[[number, 0], column, None])
+            saving = _saving(cost[[number, 0], column, None], influence[[number, 0], column, None])
             cells.append(
                 {**labels, "interval": interval, "cost": cost[number, column], "life": life[number, column], **saving}
             )
-        on_peer = _saving(cost[[number, peer]], sway[[number, peer]])
+        on_peer = _saving(cost[[number, peer]], influence[[number, peer]])
         overall.append(
             {
                 **labels,
                 "cost": cost[number].mean(),
-                **_saving(cost[[number, 0]], sway[[number, 0]]),
+                **_saving(cost[[number, 0]], influence[[number, 0]]),
                 "peer": strategies[peer].name,
             }
             | {f"peer_{name}": value for name, value in on_peer.items()}
@@ -55,19 +57,19 @@ def compare_strategies(study: Study) -> Comparison:
     return Comparison(pl.DataFrame(cells), pl.DataFrame(overall))
 
 
-def _cost_and_sway(lives: Lives) -> tuple[np.ndarray, np.ndarray]:
-    """Each policy's cost, a sum over a sum, and how each unit sways its logarithm (the delta method).
+def _cost_and_influence(lives: Lives) -> tuple[np.ndarray, np.ndarray]:
+    """Each policy's cost C̄ / L̄, and each unit's influence on its logarithm, Cᵢ/C̄ − Lᵢ/L̄ (the delta method).
 
-    Units are independent; the wheelsets within one are not.
+    C is cost and L distance. Units are independent; the wheelsets within one are not.
     """
     cost, distance = (values.mean(axis=1, keepdims=True) for values in (lives.cost, lives.distance))
     return (cost / distance)[:, 0], lives.cost / cost - lives.distance / distance
 
 
-def _saving(cost: np.ndarray, sway: np.ndarray) -> dict[str, float]:
-    """Of the first row on the second, averaged over the columns."""
+def _saving(cost: np.ndarray, influence: np.ndarray) -> dict[str, float]:
+    """100 (1 − first row's cost / second row's), averaged over the columns, with its 95% Monte Carlo interval."""
     ratio = cost[0] / cost[1]
-    by_unit = (ratio[:, None] * (sway[0] - sway[1])).mean(axis=0)
+    by_unit = (ratio[:, None] * (influence[0] - influence[1])).mean(axis=0)
     saving, margin = 100 * (1 - ratio.mean()), 100 * Z_95 * by_unit.std(ddof=1) / np.sqrt(by_unit.size)
     return {"saving": float(saving), "saving_low": float(saving - margin), "saving_high": float(saving + margin)}
 
@@ -149,8 +151,13 @@ def search_policies(
 ) -> Search:
     """Try every interval with every alert diameter, then measure the winner on fresh random numbers.
 
-    The best of many noisy figures flatters itself, hence the second simulation. `refits` are the study as
-    other samples of the fleet's data might have given it, and widen the interval by that doubt.
+    The lowest of many noisy costs is biased downwards, hence the second simulation.
+
+    Args:
+        study: The models, the prices and the intervals to try.
+        current: Today's policy, against which savings are measured.
+        refits: The study as fitted to bootstrap samples. The spread of their savings widens the interval.
+        with_alert_limits: Whether to try other diameters for economic turning than today's.
     """
     wheels = study.wheels
     limits: list[float | None] = [
@@ -176,7 +183,7 @@ def search_policies(
             {
                 "strategy": [policy.strategy.name for policy in policies],
                 "interval": [float(policy.interval) for policy in policies],
-                "cost": _cost_and_sway(lives)[0],
+                "cost": _cost_and_influence(lives)[0],
                 "within_limits": breaches <= breaches[0] + MOST_BREACHES_ADDED,
                 "comparable": [
                     policy.strategy.keep_running_below_mm == current.strategy.keep_running_below_mm
@@ -190,13 +197,15 @@ def search_policies(
     best = policies[tried.filter("within_limits", "comparable")["index"][0]]
 
     def measured(version: Study, seed: int) -> tuple[np.ndarray, dict[str, float]]:
-        cost, sway = _cost_and_sway(simulate_lives(version.model_copy(update={"seed": seed}), [best, current]))
-        return cost, _saving(cost[:, None], sway[:, None])
+        cost, influence = _cost_and_influence(
+            simulate_lives(version.model_copy(update={"seed": seed}), [best, current])
+        )
+        return cost, _saving(cost[:, None], influence[:, None])
 
     cost, saving = measured(study, study.seed + 1)
     if refits:
-        doubt = Z_95 * np.std([measured(refit, study.seed + 1)[1]["saving"] for refit in refits], ddof=1)
-        margin = float(np.hypot(saving["saving_high"] - saving["saving"], doubt))
+        of_fitting = Z_95 * np.std([measured(refit, study.seed + 1)[1]["saving"] for refit in refits], ddof=1)
+        margin = float(np.hypot(saving["saving_high"] - saving["saving"], of_fitting))
         saving |= {"saving_low": saving["saving"] - margin, "saving_high": saving["saving"] + margin}
     return Search(
         current,

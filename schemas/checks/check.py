@@ -48,7 +48,7 @@ class Check:
     meaning: str
     fixed: bool = False  # the row cannot become a record, so no setting or acceptance overrides the check
     suspects_date: bool = False  # the row's date may be what is wrong with it
-    costs_value: bool = False  # where only optional values are at fault, it costs those, and not the row
+    costs_value: bool = False  # if only optional values are at fault, they are left out and the row is kept
     test: Callable[..., Test] | None = None  # None where code of its own finds the faults
 
     def severity_in(self, settings: Settings) -> str:
@@ -82,7 +82,7 @@ def columns_where(is_at_fault: dict[str, pl.Expr]) -> pl.Expr:
 
 
 def inspected_diameters(is_at_fault: Callable[[pl.Expr], pl.Expr]) -> pl.Expr:
-    """The diameter columns that a fault costs an inspection. Null for other events, which fall with their diameters."""
+    """For an inspection, the diameter columns to leave out. Null for other events, whose whole row is at fault."""
     names = (measurement("diameter", stage) for stage in STAGES)
     return pl.when(event="inspection").then(columns_where({name: is_at_fault(pl.col(name)) for name in names}))
 

@@ -53,7 +53,7 @@ class Settlement:
 
 
 def settle(rows: pl.DataFrame, into: Settlement) -> pl.DataFrame:
-    """`rows` with each event's rows reduced to those that stand. What became of the rest goes `into`."""
+    """`rows` with each event's rows reduced to those in force. The rest are accounted for in `into`."""
     key = pl.struct("slot", MONTH_READING, "half", pl.when(event="inspection").then("time"))
     if rows["slot"].n_unique() == rows.height or not (shared := rows.select(key.is_duplicated()).to_series()).any():
         return rows
@@ -127,7 +127,7 @@ def _given(row: Row) -> list[str]:
 
 
 def _conflicts(one: Row, other: Row) -> list[str]:
-    """Clocks differ from one export to the next, so the time of day is never one."""
+    """The columns in which two rows disagree. Not the time of day, as clocks differ from one export to the next."""
     return [name for name in _given(one) if name != "time" and other[name] not in (None, one[name])]
 
 

@@ -12,9 +12,11 @@ from schemas.settings import Settings
 from schemas.tables.records import BogieDays, VisitFindings
 
 MANY_BOGIES, WITHIN_DAYS = 5, 3 * 365  # as found in the Malmbanan work orders (Lin 2014)
+# The rest are judgements.
 RADIUS_SHARE = (0.44, 0.56)  # of the usual diameter: a half, give or take a wheel's whole wear
 USUAL_SHARE = 0.75  # of a bogie's visits must be complete before an incomplete one is odd
-FEWEST_LONE_AXLES, LONE_AXLE_SHARE = 3, 0.02  # visits, and their share, that make turning single axles a custom
+# With this many visits of a single axle, and this share of all, the fleet is taken to turn axles singly.
+FEWEST_LONE_AXLES, LONE_AXLE_SHARE = 3, 0.02
 
 _PLACE = ["vehicle", "bogie_position"]
 

@@ -10,18 +10,18 @@ from schemas.checks.order import FIRST_DIAMETER
 from schemas.identity import BY_SERIAL
 from schemas.record import AFTER
 
-MARGIN_MM = 1.0  # wheels cut to one diameter agree within this
+MARGIN_MM = 1.0  # wheels cut to one diameter agree within this; a judgement, at twice the 0.5 mm that some rules allow
 
 
-def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: pl.DataFrame) -> pl.Series:
+def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, incomplete_visits: pl.DataFrame) -> pl.Series:
     """The `row_id` of each turning or installation whose interval hides a turning.
 
     `records` are in order. `rejected` are turnings that did not become records, any of whose values may
     be the wrong one: so its date, its odometer or its diameters each suffice to place it.
-    `thin_visits` are visits at which a bogie's wheel may have been turned and not listed.
+    `incomplete_visits` are visits at which a bogie's wheel may have been turned and not listed.
     """
-    in_thin_visit = pl.col("bogie_key").is_in(thin_visits["bogie_key"].implode())
-    suspects = pl.concat([rejected["wheel_number"], records.filter(in_thin_visit)["wheel_number"]])
+    in_incomplete_visit = pl.col("bogie_key").is_in(incomplete_visits["bogie_key"].implode())
+    suspects = pl.concat([rejected["wheel_number"], records.filter(in_incomplete_visit)["wheel_number"]])
     # A used wheelset that is fitted without being measured carries its interval on to the next turning.
     is_refitted = pl.col("wheel").str.starts_with(BY_SERIAL) & FIRST_DIAMETER.is_null()
     earlier = pl.col("date", "odometer_km", "diameter_after_mm", "bogie_key").shift().over("wheel_number")
@@ -42,7 +42,7 @@ def rows_after_gaps(records: pl.DataFrame, rejected: pl.DataFrame, thin_visits: 
         on="wheel_number",
     ).filter(by_date | same_day | (pl.col("misplaced") & (_between("odometer_km") | by_metal)))
     # An unlisted wheel that is still larger than the visit's cut was simply not turned.
-    visits = thin_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER)
+    visits = incomplete_visits.lazy().select("bogie_key", hidden_date="date", hidden_diameter_after_mm=AFTER)
     unlisted = [
         intervals.join(visits, left_on=bogie, right_on="bogie_key").filter(by_date & by_metal.fill_null(True))
         for bogie in ("bogie_key", "earlier_bogie_key")  # a wheelset may have moved in between

@@ -1,8 +1,11 @@
 """Checks of a wheel's records against one another.
 
-When two records disagree, either may be the wrong one. The check looks for the cheapest story that
-explains the whole history, where dropping a record, an unrecorded renewal and a stepped odometer
-each have a price. So one bad row is dropped alone, and a lasting change condemns nothing after it.
+When two records disagree, either may be the wrong one. So the check chooses the records to keep that minimise
+
+    Σ the penalty of each dropped record + Σ the penalty of each fault between neighbours that are kept
+
+by dynamic programming, as a shortest path through the history. One bad row is then dropped alone, and a lasting change
+such as a replaced odometer is kept, with all the records after it.
 """
 
 from dataclasses import dataclass
@@ -81,14 +84,16 @@ Jump = Literal["ran_back", "ran_too_far", "grew", "renewed", "large_loss", "impo
 class _Fault:
     """One way in which two records can disagree."""
 
-    price: float  # of a story that keeps both
+    penalty: float  # for keeping both
     if_kept: _Advised | None
     if_dropped: _Advised
 
 
-DROP_PRICE = 1.0
-# Each is below two drops, so that two records which agree outvote the past. An odometer step or a
-# growth is dearer than one drop; a renewal or a large loss is so only with another against it.
+DROP_PENALTY = 1.0
+INSPECTION_PENALTY = 0.8  # less, so that a gauge in service is suspected before the lathe
+# The penalties are not estimates: only how their sums compare matters. Each is below two drops, so two records that
+# agree are kept against the past. Above one drop, a single record with that fault is dropped. A renewal or a large
+# loss costs less than that and is kept, unless the next record undoes it and the two faults together cost more.
 _FAULTS: dict[Jump, _Fault] = {
     "ran_back": _Fault(1.5, ODOMETER_STEP, ODOMETER_BACKWARDS),
     "ran_too_far": _Fault(1.5, ODOMETER_STEP, ODOMETER_TOO_FAST),
@@ -97,12 +102,11 @@ _FAULTS: dict[Jump, _Fault] = {
     "large_loss": _Fault(0.6, None, DIAMETER_OUT_OF_LINE),  # alone it is real wear, for the alerts to weigh
     "impossible_loss": _Fault(1.2, DIAMETER_OUT_OF_LINE, DIAMETER_OUT_OF_LINE),
 }
+# These are judgements.
 LARGE_LOSS_SHARE = 0.025  # of the diameter, worn between two records: 31 mm of 1250, where 5 is usual
-IMPOSSIBLE_LOSS_SHARE = 0.2
+IMPOSSIBLE_LOSS_SHARE = 0.2  # more than a wheel has to lose in its whole life
 GRACE_DAYS = 3  # an odometer is often read a few days from the turning
-LONGEST_BAD_RUN = 3  # records dropped in a row
-
-INSPECTION_PRICE = 0.8  # of dropping one, as a gauge in service errs more than a lathe
+LONGEST_BAD_RUN = 3  # records dropped in a row, which bounds the search
 
 
 class _Found(NamedTuple):
@@ -175,7 +179,7 @@ def check_history(rows: pl.DataFrame, settings: Settings) -> History:
 
 def _diameter_fault() -> pl.Expr:
     growth = (pl.col("first") - pl.col("earlier_last")).round(6)
-    # A reading under the scrap diameter stands however far it fell, until a later record contradicts it.
+    # A reading under the scrap diameter is kept however far it fell, until a later record contradicts it.
     shows_breach = (pl.col("inspected") & (pl.col("first") < pl.col("scrap"))).fill_null(False)
     return (
         pl.when("installed")
@@ -233,7 +237,7 @@ class _WheelHistory:
     of_diameter: bool
 
     def findings(self) -> list[_Found]:
-        kept = self._cheapest()
+        kept = self._least_penalised()
         found = [self._why_dropped(at, kept) for at in range(len(self.links)) if at not in kept]
         for earlier, later in pairwise(kept):
             if (fault := self._fault(earlier, later)) and fault.if_kept:
@@ -244,21 +248,23 @@ class _WheelHistory:
         jump = self.links[later].get(str(later - earlier))
         return _FAULTS[jump] if jump else None
 
-    def _cheapest(self) -> list[int]:
-        """The events to keep. Between equal stories, the one that doubts the newer record wins."""
+    def _least_penalised(self) -> list[int]:
+        """The events to keep. Between equal penalties, the newer record is the one dropped."""
         count = len(self.links)
-        prices = [INSPECTION_PRICE if link["inspected"] and self.of_diameter else DROP_PRICE for link in self.links]
-        drop = [price * (1 + (count - at) * 1e-6) for at, price in enumerate(prices)]
+        penalties = [
+            INSPECTION_PENALTY if link["inspected"] and self.of_diameter else DROP_PENALTY for link in self.links
+        ]
+        drop = [penalty * (1 + (count - at) * 1e-6) for at, penalty in enumerate(penalties)]
         best: list[tuple[float, list[int]]] = []
         for at in range(count):
-            stories = [(sum(drop[:at]), [at])]
+            paths = [(sum(drop[:at]), [at])]
             for earlier in range(max(0, at - LONGEST_BAD_RUN - 1), at):
-                price, kept = best[earlier]
+                penalty, kept = best[earlier]
                 fault = self._fault(earlier, at)
-                price += sum(drop[earlier + 1 : at]) + (fault.price if fault else 0)
-                stories.append((price, [*kept, at]))
-            best.append(min(stories))
-        return min((price + sum(drop[kept[-1] + 1 :]), kept) for price, kept in best)[1]
+                penalty += sum(drop[earlier + 1 : at]) + (fault.penalty if fault else 0)
+                paths.append((penalty, [*kept, at]))
+            best.append(min(paths))
+        return min((penalty + sum(drop[kept[-1] + 1 :]), kept) for penalty, kept in best)[1]
 
     def _why_dropped(self, at: int, kept: list[int]) -> _Found:
         nearest = sorted(range(len(self.links)), key=lambda other: (other not in kept, abs(other - at), other))

@@ -1,4 +1,4 @@
-"""Signs that different wheels are taken for one. The readers look for them in a file, and `judge` in a history."""
+"""Signs that different wheels are taken for one. Readers look for them in a file, and `validate` in a history."""
 
 import polars as pl
 
@@ -17,7 +17,7 @@ MERGED_WHEELS = declare(
     )
 )
 
-SOON_DAYS = 14  # a wheelset that is taken out is seldom measured under another vehicle sooner
+SOON_DAYS = 14  # a wheelset that is taken out is seldom measured under another vehicle sooner; a judgement
 _SERIAL = pl.coalesce("wheelset", "bogie")
 
 

@@ -7,7 +7,7 @@ from schemas.dimensions import DIMENSIONS, MEASUREMENTS, measurement
 from schemas.identity import BY_SERIAL
 from schemas.record import AFTER, BEFORE
 
-SAME_SIZE_MM = 2.5  # two readings this close can be of one wheel in one state
+SAME_SIZE_MM = 2.5  # two readings this close can be of one wheel in one state. A judgement: over noise, under a cut
 
 FIRST_DIAMETER, LAST_DIAMETER = pl.coalesce(BEFORE, AFTER), pl.coalesce(AFTER, BEFORE)
 # The places in a day. With nothing to go by, a wheel is installed, then inspected, then turned.
@@ -44,10 +44,10 @@ def _places_in_the_day(rows: pl.DataFrame) -> pl.DataFrame:
         distance(name, "turned", "before").fill_null(SAME_SIZE_MM) - distance(name, "turned", "after")
         for name in DIMENSIONS
     )
-    lean = pl.sum_horizontal(nearer_after)
+    towards_after = pl.sum_horizontal(nearer_after)
     from_workshop = pl.col("turned key").str.starts_with(BY_SERIAL)
     after_turning = pl.col("turned key").is_not_null() & pl.coalesce(
-        by_clock("turned"), (lean > 0) | ((lean == 0) & from_workshop)
+        by_clock("turned"), (towards_after > 0) | ((towards_after == 0) & from_workshop)
     )
     unlike_fitted = pl.any_horizontal(distance(name, "fitted", "after") > SAME_SIZE_MM for name in DIMENSIONS)
     place = (

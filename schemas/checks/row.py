@@ -15,6 +15,8 @@ from schemas.reasons import REASONS
 from schemas.record import AFTER, BEFORE, EARLIEST_DATE, IS_TURNING, LONGEST_RUN_KM, RecordColumns
 from schemas.settings import Settings
 
+# These are judgements. They are wide, as they are to catch slips of the pen, and a wheel that is truly under its scrap
+# diameter must reach the alerts.
 OVERSIZE, UNDERSIZE = 1.05, 0.9  # of the new and of the scrap diameter
 WORN_SHARE = 0.75  # the least that a worn wheel can be of a new one, when only one of the two is set
 DEEPEST_CUT_SHARE = 0.1  # of the diameter; a 1250 mm wheel has 8% to lose in its whole life

@@ -1,7 +1,7 @@
 """The verdict on a set of rows: which become records, and why the others do not.
 
 The verdict on a wheel depends only on that wheel's rows, the settings and the fleet-wide findings,
-so wheels can be judged in any order and in any batches.
+so wheels can be checked in any order and in any batches.
 """
 
 from collections.abc import Sequence
@@ -41,20 +41,20 @@ class Verdict:
 def validate(stored: DataFrame[RowsToCheck], settings: Settings, visit_findings: DataFrame[VisitFindings]) -> Verdict:
     """Check all the stored rows of some wheels."""
     rows = with_slots(with_fleet(stored, settings)).with_columns(half=HALF, reason=standard_reasons(stored["reason"]))
-    fates = _RowFates(rows, settings)
-    remaining = fates.without_repeats(rows)
-    remaining = fates.with_a_reading_left(remaining, check_rows(remaining, "cells", settings))
-    remaining = fates.joined(remaining)
-    remaining = fates.passing(remaining, check_rows(remaining, "turning", settings))
-    remaining = fates.settled(remaining)
-    remaining = in_order(fates.with_a_reading_left(remaining, _of_visits(remaining, visit_findings)))
+    statuses = _RowStatuses(rows, settings)
+    remaining = statuses.without_repeats(rows)
+    remaining = statuses.with_a_reading_left(remaining, check_rows(remaining, "cells", settings))
+    remaining = statuses.joined(remaining)
+    remaining = statuses.passing(remaining, check_rows(remaining, "turning", settings))
+    remaining = statuses.settled(remaining)
+    remaining = in_order(statuses.with_a_reading_left(remaining, _of_visits(remaining, visit_findings)))
     history = check_history(remaining, settings)
-    merged = check_merged(remaining, _only(rows, fates.replaced))
-    records = fates.passing(remaining, gather([history.findings, merged]))
+    merged = check_merged(remaining, _only(rows, statuses.replaced))
+    records = statuses.passing(remaining, gather([history.findings, merged]))
 
-    set_aside, findings = fates.outcome(records)
-    thin_visits = visit_findings.select("date", AFTER, bogie_key="unlisted_bogie_key").drop_nulls("bogie_key")
-    gaps = rows_after_gaps(records, _rejected_turnings(rows, set_aside, findings), thin_visits)
+    set_aside, findings = statuses.outcome(records)
+    incomplete_visits = visit_findings.select("date", AFTER, bogie_key="unlisted_bogie_key").drop_nulls("bogie_key")
+    gaps = rows_after_gaps(records, _rejected_turnings(rows, set_aside, findings), incomplete_visits)
     where = pl.concat_str("source_file", pl.format(" sheet {}", "source_sheet"), ignore_nulls=True)
     located = findings.join(_only(rows, findings), on="row_id")
     located = located.with_columns(message=pl.format("{} row {}: {}", where, "source_row", "message"))
@@ -69,7 +69,7 @@ def validate(stored: DataFrame[RowsToCheck], settings: Settings, visit_findings:
     )
 
 
-class _RowFates:
+class _RowStatuses:
     """Keeps account of every row that drops out on the way to being a record."""
 
     def __init__(self, rows: pl.DataFrame, settings: Settings) -> None:
@@ -115,10 +115,10 @@ class _RowFates:
         return self.passing(rows, findings)
 
     def outcome(self, records: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The status of each row that is not a record, and the findings that still stand."""
+        """The status of each row that is not a record, and the findings that still apply."""
         quarantined = self.findings.filter(severity="error").select("row_id").unique()
-        mended = _mended(_with_misdated(_only(self.rows, quarantined), self.findings), records)
-        replaced = pl.concat([self.replaced, mended])
+        corrected = _corrected(_with_misdated(_only(self.rows, quarantined), self.findings), records)
+        replaced = pl.concat([self.replaced, corrected])
         statuses = pl.concat(
             [
                 self.repeats.with_columns(status=pl.lit("repeat")),
@@ -126,7 +126,7 @@ class _RowFates:
                 quarantined.with_columns(other_id=pl.lit(None, pl.Int64), status=pl.lit("quarantined")),
             ]
         ).unique("row_id", keep="first")
-        # A row that was merged into another shares that one's fate.
+        # A row that was merged into another shares that one's status.
         parts = _without(self.merged, statuses).join(
             statuses.select("status", other_id="row_id"), on="other_id", how="left"
         )
@@ -134,7 +134,9 @@ class _RowFates:
         shared = parts.filter(status="quarantined").join(
             self.findings.filter(severity="error"), left_on="other_id", right_on="row_id"
         )
-        findings = pl.concat([self.findings, shared.select(self.findings.columns), self._mendings(mended)])
+        findings = pl.concat(
+            [self.findings, shared.select(self.findings.columns), self._correction_warnings(corrected)]
+        )
         findings = _unless_made_good(findings, records)
         set_aside = pl.concat([statuses, parts])
         return set_aside, _without(findings, set_aside.filter(pl.col("status").is_in(["repeat", "replaced"])))
@@ -159,10 +161,10 @@ class _RowFates:
             )
         )
 
-    def _mendings(self, mended: pl.DataFrame) -> pl.DataFrame:
+    def _correction_warnings(self, corrected: pl.DataFrame) -> pl.DataFrame:
         """A warning on each record that replaces a quarantined row."""
         named = self.rows.select("row_id", other_id="replaced_by").drop_nulls()
-        old = pl.concat([mended, named]).join(self.rows.select("row_id", "source_file", "source_row"), on="row_id")
+        old = pl.concat([corrected, named]).join(self.rows.select("row_id", "source_file", "source_row"), on="row_id")
         findings = old.select(
             row_id="other_id",
             rule=pl.lit(CORRECTED.name),
@@ -209,13 +211,13 @@ def _only(rows: pl.DataFrame, others: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_misdated(rows: pl.DataFrame, findings: pl.DataFrame) -> pl.DataFrame:
-    """Mark the rows whose finding casts doubt on their date."""
+    """Mark the rows whose finding may be due to a wrong date."""
     suspecting_date = [name for name, check in CHECKS.items() if check.suspects_date]
-    doubted = findings.filter(pl.col("rule").is_in(suspecting_date))["row_id"].implode()
-    return rows.with_columns(misdated=pl.col("row_id").is_in(doubted))
+    suspects = findings.filter(pl.col("rule").is_in(suspecting_date))["row_id"].implode()
+    return rows.with_columns(misdated=pl.col("row_id").is_in(suspects))
 
 
-def _mended(quarantined: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
+def _corrected(quarantined: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
     """Quarantined rows for which a later file has a record: on the same day, or with the same diameters."""
     later = records.filter(pl.col("wheel_number").is_in(quarantined["wheel_number"].implode()))
     pairs = quarantined.join(later, on=["wheel_number", "event"]).filter(pl.col("file_id_right") > pl.col("file_id"))
@@ -254,14 +256,14 @@ def _rejected_turnings(rows: pl.DataFrame, set_aside: pl.DataFrame, findings: pl
     )
 
 
-def _with_lives(records: pl.DataFrame, settings: Settings, gaps: pl.Series, doubts: list[int]) -> pl.DataFrame:
+def _with_lives(records: pl.DataFrame, settings: Settings, gaps: pl.Series, odometer_breaks: list[int]) -> pl.DataFrame:
     """Number each wheel's lives and records, and mark the intervals that give no distance."""
     first = pl.col("wheel_number").ne_missing(pl.col("wheel_number").shift())
     starts = starts_a_life(settings).cum_sum()
-    # An inspection lies inside an interval, so a doubt about its odometer passes to the next turning.
+    # An inspection lies inside an interval, so a break in its odometer passes to the next turning.
     owner = odometer_owner(settings)
-    doubted = pl.col("row_id").is_in(doubts) & pl.col("odometer_km").is_not_null()
-    breaks = (doubted | owner.ne_missing(owner.shift())).cum_sum()
+    is_break = pl.col("row_id").is_in(odometer_breaks) & pl.col("odometer_km").is_not_null()
+    breaks = (is_break | owner.ne_missing(owner.shift())).cum_sum()
     at_last_turning = pl.when(pl.col("event") != "inspection").then(breaks).shift().forward_fill()
     place = pl.int_range(pl.len())
     return records.with_columns(

@@ -1,1 +1,1 @@
-"""From a file to judged records: the inbox, the archive, intake, review and corrections."""
+"""From a file to checked records: the inbox, the archive, intake, review and corrections."""

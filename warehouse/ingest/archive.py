@@ -35,7 +35,7 @@ class Receipt(BaseModel):
     file_id: int
     name: str
     sha256: str
-    received_on: date  # the "today" against which its dates are judged
+    received_on: date  # the "today" against which its dates are checked
     loaded_at: datetime
     read_by: int = 1  # the READER that accepted it
     is_edition: bool = False  # it came to replace the earlier files of a cumulative source

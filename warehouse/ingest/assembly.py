@@ -1,4 +1,4 @@
-"""Making whole turnings of measurements that came one by one, in whichever files, before they are judged."""
+"""Making whole turnings of measurements that came one by one, in whichever files, before they are checked."""
 
 import polars as pl
 
@@ -7,7 +7,9 @@ from schemas.identity import fleet_setting, with_fleet
 from schemas.record import AFTER, BEFORE, IS_TURNING
 from schemas.settings import Settings
 
-LATHE_HOURS = 18  # at most, between a wheel's measurements before and after one turning
+# At most, between a wheel's measurements before and after one turning. A judgement: it spans a night shift, and not
+# the same round on the next day.
+LATHE_HOURS = 18
 
 _STANDS = pl.col("replaced_by").is_null()
 

@@ -1,6 +1,6 @@
 """Cumulative sources. Such a source is a book, and each of its files an edition that replaces the one before.
 
-An edition is compared with the rows that stand, and only the difference is stored: its new rows are added, and
+An edition is compared with the rows in force, and only the difference is stored: its new rows are added, and
 those that it lacks are marked as `dropped_by` it. So a load costs the same however many editions came before, and a row
 that stays in the book keeps its findings, its alert and its acceptance.
 """
@@ -27,10 +27,11 @@ from warehouse.queries import sql
 from warehouse.readers.formats.remarks import FileWarning
 from warehouse.readers.layout.mapping import SourceTable
 
-# A week's mending touches a visit or a train, of up to about a hundred wheels. A filter left on, or an export cut
-# short, takes more. In a small book one visit is itself a large share, so there only a quarter is too much.
+# How much of the book a new edition may lack; judgements. A week's corrections touch a visit or a train, of up to about
+# a hundred wheels. A filter left on, or an export cut short, loses more. In a small book one visit is itself a large
+# share, so there the limit is a quarter.
 MOST_LOST_ROWS, MOST_LOST_SHARE, MOST_LOST_SHARE_OF_SMALL = 100, 0.05, 0.25
-_LEAST_REPEATED = 0.8  # of the earlier files' rows, for a file to look like a book; the rest may have been mended
+_LEAST_REPEATED = 0.8  # of the earlier files' rows, for a file to look like a book; the rest may be corrected
 _ROWS_AT_A_TIME = 500_000
 _PLACE = ("source_sheet", "source_row", "replaces")  # a row that has only moved is the same row
 

@@ -39,7 +39,7 @@ def store_cancellations(db: Database, reading: ParsedFile, file_id: int, spared:
 
 
 def without_cancelled(db: Database, rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows to judge, less those values. One with none left is replaced by what that file says instead, if any."""
+    """The rows without their cancelled values. A row with none left is replaced by the later file's, if it has one."""
     cancelled = db.query(_LIVE).filter(pl.col("row_id").is_in(rows["row_id"].implode()))
     if cancelled.is_empty():
         return rows

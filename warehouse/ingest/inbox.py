@@ -11,7 +11,7 @@ from pathlib import Path
 from schemas.errors import FileRefused
 from warehouse.ingest.archive import digest_of
 
-QUIET_SECONDS = 2.0  # a file changed more recently than this may still be growing
+QUIET_SECONDS = 2.0  # a file changed more recently than this may still be growing; FAT keeps times to two seconds
 _UNFINISHED = (".part", ".partial", ".filepart", ".crdownload", ".tmp")
 _LITTER = ("thumbs.db", "desktop.ini")
 

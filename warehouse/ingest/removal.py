@@ -11,7 +11,7 @@ _LINKS = ("store.replacements", "store.cancellations")
 
 
 def mark_as_stale(db: Database, file_ids: Sequence[int]) -> None:
-    """The wheels that are judged otherwise with these files than without."""
+    """Mark the wheels whose verdicts these files can change, so that they are checked again."""
     linked = " or ".join(f"row_id in (select row_id from {table} where by_file_id {_CHOSEN})" for table in _LINKS)
     db.execute(
         f"""insert into store.stale_wheels select distinct wheel from store.rows

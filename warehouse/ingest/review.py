@@ -24,7 +24,7 @@ from warehouse.stamp import code_version, stamp_of
 from warehouse.stores import tables
 from warehouse.stores.revisions import mark_as_revised, revised_since, stale_wheels
 
-_MOST_ROUNDS = 5  # two is the rule; a third needs a correction of a row that a fleet-wide check refused
+_MOST_ROUNDS = 5  # two are usual; a third needs a correction of a row that a fleet-wide check refused
 
 Keep = Callable[[pl.Series, DataFrame[Records]], None]
 
@@ -60,13 +60,13 @@ def review(db: Database, settings: Settings, keep: Keep = lambda wheels, records
 
 
 def start_afresh(db: Database) -> None:
-    """With an empty ledger, for which the next review judges every row."""
+    """Empty the Parquet parts, so that the next review checks every row and writes them again."""
     db.parts.clear()
     db.set_state("judged_with", "")
 
 
 def _stamp(settings: Settings, other_sizes: Sequence[str] = ()) -> str:
-    """Changes whenever the same rows could be judged otherwise."""
+    """Changes whenever the same rows could get another verdict."""
     fleets = [
         (name, fleet.model_dump(exclude={"limits", "planning"}), "gauge_tolerance_mm" in fleet.model_fields_set)
         for name, fleet in settings.fleets.items()
@@ -138,7 +138,7 @@ def _update_bogie_days(db: Database, after: int) -> None:
 
 
 def _look_across_fleet(db: Database, settings: Settings) -> None:
-    """Run the fleet-wide checks, and mark as stale the wheels about which they have changed their mind."""
+    """Run the fleet-wide checks, and mark as stale the wheels whose findings have changed."""
     bogie_days = db.query("from store.sightings").with_columns(visit=visit_number(among=pl.col("turned") > 0))
     found = check_fleet(BogieDays.of(bogie_days), settings)
     changed = db.query(

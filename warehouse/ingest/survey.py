@@ -12,7 +12,7 @@ from warehouse.database import Database
 from warehouse.queries import LIVE_ROWS, sql
 from warehouse.stores import tables
 
-LARGE_ROWS = 200_000  # beyond which a day's rows change nothing, and are not worth a look at all the rest
+LARGE_ROWS = 200_000  # a judgement: past this, one day's rows hardly move the result, and do not repay a new survey
 
 
 def surveyed(db: Database, settings: Settings, stamp: str) -> Settings:

@@ -14,7 +14,8 @@ from schemas.tables.mileage import Odometers
 from schemas.tables.records import Records
 from warehouse.mileage.totals import owner
 
-REACH_DAYS = 31  # beyond a vehicle's first and last reading
+# The next three are judgements.
+REACH_DAYS = 31  # of extrapolation beyond a vehicle's first and last reading: one monthly report
 _PACE_DAYS = 90  # next to that reading, from which its pace is taken
 _SAME_ODOMETER_KM = 3000  # a record's own reading that differs more from the mileage is of another counter
 _APART = 10_000_000  # days: puts every stretch of readings on one axis, far from the others

@@ -8,8 +8,9 @@ from schemas.identity import UNKNOWN, fleet_setting, with_fleet
 from schemas.settings import Settings
 from schemas.tables.mileage import Odometers
 
+# These are judgements.
 IDLE_DAYS = 7  # files of daily distances leave out the days on which a vehicle stood; a longer gap is unknown
-_GRACE_DAYS = 3
+_GRACE_DAYS = 3  # by which a reading may be misdated, before its rise counts as too fast
 _SLACK_KM = 10  # by which a standing vehicle's readings may differ, as from rounding
 
 _KM, _DAY, _OWNER = pl.col("reading_km"), pl.col("date"), "owner"
@@ -44,7 +45,7 @@ def _follows(back: int, forth: int) -> pl.Expr:
 
 
 def _of_readings(readings: pl.DataFrame) -> pl.DataFrame:
-    """A reading that its two neighbours agree against is left out. Any other step is a reset."""
+    """A reading is left out if it fits neither neighbour while they fit each other. Any other step is a reset."""
     is_lone = (_follows(1, 1) & ~(_follows(1, 0) & _follows(0, 1))).fill_null(False)
     # Of two that disagree, either may be wrong: it is the one that lies further off the line between its neighbours.
     share = days_between(_DAY.shift(), _DAY) / days_between(_DAY.shift(), _DAY.shift(-1))

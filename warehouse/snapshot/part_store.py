@@ -1,7 +1,7 @@
 """The large tables that follow from the stored rows. Each is written once, as parts that the snapshot shares.
 
 The warehouse holds the list of the parts, so a change counts when its transaction commits. A lost part loses nothing:
-the rows are judged again.
+the rows are checked again.
 """
 
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""Writing the snapshot: the ledger's parts as they are, and a copy of every other table that has a published model."""
+"""Writing the snapshot: the Parquet parts as they are, and a copy of every other table that has a published model."""
 
 import time
 import uuid

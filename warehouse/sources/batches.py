@@ -1,4 +1,4 @@
-"""Which of the rows fetched are news. The archive's earlier batches are the only memory of what was taken."""
+"""Which of the fetched rows are new or changed. They are compared with the source's earlier batches in the archive."""
 
 import zlib
 from dataclasses import dataclass

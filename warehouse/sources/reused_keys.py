@@ -14,6 +14,7 @@ from warehouse.sources.batches import News
 from warehouse.sources.feed import SourceFailed
 
 # A correction gives a visit, or at most a train's hundred wheels, another date or vehicle, and keeps what was measured.
+# Both limits are judgements.
 MOST_MOVED = 100
 MOST_REWRITTEN = 2  # an axle's wheels, entered afresh in place of wrong ones
 

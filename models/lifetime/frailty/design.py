@@ -19,7 +19,7 @@ FAMILIES = {
     "gamma": ("alpha", "beta"),
     "exponential": ("lam",),
 }
-MOST_INTERVALS = 8
+MOST_INTERVALS = 8  # of a piecewise baseline whose cuts are not given. A judgement; Lin & Asplund 2013 use six
 
 
 class _Frozen(BaseModel):
@@ -42,7 +42,11 @@ def parse_prior(text: str) -> tuple[str, dict[str, float]]:
 
 
 class Priors(_Frozen):
-    """Weak by default. They apply to time divided by the mean event time, and to standardised covariates."""
+    """Priors for time divided by the mean event time, and for standardised covariates.
+
+    The defaults are judgements, meant to be weak: 95% of the prior on the shape lies between 0.09 and 31, and that on
+    κ lies under 3. `PRESETS` has the papers' own.
+    """
 
     level: str = "normal(0, 10)"  # the log hazard: at the mean event time, or in the first interval
     coefficient: str = "normal(0, 2.5)"

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from models.lifetime.frailty.design import Design
-from models.lifetime.frailty.likelihood import Draws, burden, exposure, group_hazards, log_likelihood_of_events
+from models.lifetime.frailty.likelihood import Draws, exposure, frailty_term, group_hazards, log_likelihood_of_events
 from models.lifetime.lifetimes import Lifetimes
 
-MOST_GROUPS = 600
-_LEAST_VARIANCE = 0.05  # of the frailty, in choosing the bands: its posterior reaches beyond a best guess of none
+MOST_GROUPS = 600  # trades the time of a step against the evenness of the weights, which `fit_frailty` checks
+_LEAST_VARIANCE = 0.05  # κ, in choosing the bands: its posterior reaches above zero even where its maximum is there
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,11 @@ class Exposures:
         return cls(time, weight, data.group[rows], data.x[rows], data.events_per_group, np.ones(len(data.groups)))
 
     def log_likelihood(self, draws: Draws, data: Lifetimes) -> np.ndarray:
-        """As the sampler saw it. For stand-ins, which have no covariates."""
+        """The approximate log likelihood that the sampler saw. Only for stand-ins, which have no covariates."""
         hazards = draws.cumulative_hazard(self.time) @ self.summing(self.group).T
-        return log_likelihood_of_events(draws, data) - burden(draws.frailty_variance, hazards, self.events, self.copies)
+        return log_likelihood_of_events(draws, data) - frailty_term(
+            draws.frailty_variance, hazards, self.events, self.copies
+        )
 
     def summing(self, cell: np.ndarray) -> sparse.csr_array:
         """The matrix that sums the rows, by their weights, into each one's `cell`."""
@@ -53,7 +55,7 @@ def can_be_stood_in_for(data: Lifetimes) -> bool:
 
 
 def stand_ins(data: Lifetimes, design: Design, best: Draws) -> Exposures:
-    """They are closest to the truth near `best`, which is one draw."""
+    """At most MOST_GROUPS stand-ins for the groups. They are most exact near `best`, which is one draw."""
     exact = Exposures.of(data)
     band = _bands(exact.events, group_hazards(best, data)[0], max(best.frailty_variance[0], _LEAST_VARIANCE))
     copies = np.bincount(band)

@@ -14,13 +14,15 @@ from models.lifetime.lifetimes import Lifetimes
 from models.lifetime.posterior import Estimate, chain_health, estimate, resample, smoothed_weights
 from schemas.tables.models import Method
 
-# Vehtari et al. 2021 for the first two, and 2024 for k̂.
+# The usual limits: Vehtari et al. 2021 for R-hat and effective draws, and 2024 for the Pareto k̂.
 LARGEST_R_HAT = 1.01
 FEWEST_EFFECTIVE_DRAWS = 400
 LARGEST_K_HAT = 0.7
-LARGEST_DIVERGENT_SHARE = 0.005
-FEWEST_AFTER_UPDATE = 600  # effective draws; keeps the error of a mean near 0.04 posterior SD
-LEAST_SHARE_OF_STAND_INS = 0.8  # of the effective draws must survive their weighting, or all the groups are sampled
+LARGEST_DIVERGENT_SHARE = 0.005  # a judgement: a stray divergence in thousands of draws should not withhold a forecast
+FEWEST_AFTER_UPDATE = 600  # effective draws; keeps the Monte Carlo error of a mean at 1/√600 = 0.04 posterior SD
+# Of the effective draws that must be left after weighting, or all the groups are sampled. A judgement: it leaves room
+# for later updates.
+LEAST_SHARE_OF_STAND_INS = 0.8
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,19 @@ class Refit:
 
 
 def fit_frailty(data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None) -> FrailtyFit:
-    """Sample the posterior. If the checks fail it tries once more, longer and with smaller steps."""
+    """Sample the posterior by NUTS. If the convergence checks fail it tries once more, longer and with smaller steps.
+
+    Args:
+        data: The lifetimes, their groups and their covariates.
+        design: The baseline and the priors. By default Weibull, with weak priors.
+        sampling: The draws, chains and seed.
+
+    Returns:
+        The fit, even if it failed its checks: ask `is_sound`.
+
+    Raises:
+        UnfitData: If the data cannot determine the parameters.
+    """
     data.require_information()
     design, sampling = design or Design(), sampling or Sampling()
     if can_be_stood_in_for(data):
@@ -170,10 +184,14 @@ def _reweighted(fit: FrailtyFit, data: Lifetimes) -> FrailtyFit:
 def refit(
     previous: FrailtyFit | None, data: Lifetimes, design: Design | None = None, sampling: Sampling | None = None
 ) -> Refit:
-    """The cheapest way to a posterior for `data`: keep the fit, reweight its draws, or sample anew.
+    """The cheapest way to a posterior for `data`: keep the `previous` fit, reweight its draws, or sample anew.
 
-    Each draw's weight is its likelihood on today's lifetimes over that on the lifetimes that the sampler
-    saw. So a still-running interval replaces its shorter self, and no distance is counted twice.
+    Reweighting is Pareto-smoothed importance sampling (Vehtari et al. 2024). A draw θ gets the weight
+
+        w(θ) ∝ L(θ | today's lifetimes) / L(θ | the lifetimes that the sampler saw)
+
+    So a still-running interval replaces its shorter self. Using yesterday's posterior as today's prior would count its
+    distance twice. The other arguments are those of `fit_frailty`.
     """
     design, sampling = design or Design(), sampling or Sampling()
     if previous is None:

@@ -4,7 +4,8 @@ With d events and a summed cumulative hazard H, a group's log likelihood is
 
     Σ log h at the events + Σₘ₌₀..d₋₁ log(1 + mκ) − (1/κ + d) log(1 + κH)
 
-and afterwards ω ~ Gamma(1/κ + d, 1/κ + H). Late entry takes the hazard before entry out of H.
+where h and H are without the frailty: H = Σ (H₀(t) − H₀(entry)) exp(x′β) over the group's lifetimes. Given the data,
+the group's frailty is ω ~ Gamma(shape 1/κ + d, rate 1/κ + H).
 """
 
 from collections.abc import Iterator
@@ -84,20 +85,27 @@ def log_likelihood(draws: Draws, data: Lifetimes) -> np.ndarray:
     """The log likelihood of each draw."""
     total, events = log_likelihood_of_events(draws, data), data.events_per_group
     for block, hazard in _group_hazards(draws, data):
-        total[block] -= burden(draws.frailty_variance[block], hazard, events, np.ones(events.size))
+        total[block] -= frailty_term(draws.frailty_variance[block], hazard, events, np.ones(events.size))
     return total
 
 
 def log_likelihood_of_events(draws: Draws, data: Lifetimes) -> np.ndarray:
-    """Its first two terms."""
+    """The first two terms of the log likelihood, summed over the groups."""
     beyond = groups_beyond(data.events_per_group)
     # A sum, as the equal difference of log-gammas loses its precision as κ → 0.
     frailty = np.log1p(np.outer(draws.frailty_variance, np.arange(beyond.size))) @ beyond
     return _log_hazard_at_events(draws, data) + frailty
 
 
-def burden(kappa: np.ndarray, hazard: np.ndarray, events: np.ndarray, copies: np.ndarray) -> np.ndarray:
-    """Its last term, with each group counted `copies` times. `hazard` is H, draws by groups, and is overwritten."""
+def frailty_term(kappa: np.ndarray, hazard: np.ndarray, events: np.ndarray, copies: np.ndarray) -> np.ndarray:
+    """Σ (1/κ + d) log(1 + κH) over the groups: the last term of the log likelihood.
+
+    Args:
+        kappa: κ, for each draw.
+        hazard: H, draws by groups. It is overwritten.
+        events: d, for each group.
+        copies: How many times each group counts.
+    """
     hazard *= kappa[:, None]
     logs = np.log1p(hazard, out=hazard)
     return logs @ copies / kappa + logs @ (copies * events)

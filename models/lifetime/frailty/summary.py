@@ -32,7 +32,7 @@ class Comparison:
 
 
 def frailties(fit: FrailtyFit, data: Lifetimes) -> pl.DataFrame:
-    """Each group's hazard as a multiple of the typical group's."""
+    """Each group's posterior ω: its hazard as a multiple of the average group's, with a 95% interval."""
     count = int(np.clip(_MOST_NUMBERS // len(data.groups), 400, len(fit.draws)))
     omega = draw_frailties(fit.typical_draws(count), data, np.random.default_rng(fit.sampling.seed))
     low, high = highest_density(omega)
@@ -56,7 +56,10 @@ def curves(fit: FrailtyFit, time: np.ndarray) -> pl.DataFrame:
 
 
 def fleet_reliability(fit: FrailtyFit, time: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The share of wheels with the covariates `x` that last so long, frail and robust together; and its band."""
+    """The share of wheels that last each `time`, with the frailty integrated out: its median and 95% band.
+
+    It is the mean, over the rows of `x`, of R(t) = (1 + κ H₀(t) exp(x′β))^(−1/κ).
+    """
     draws = fit.typical_draws(1000)
     cumulative, kappa = draws.cumulative_hazard(time), draws.frailty_variance[:, None]
     surviving = sum(np.exp(-np.log1p(kappa * cumulative * np.exp(risk)[:, None]) / kappa) for risk in draws.risk(x).T)
@@ -69,7 +72,7 @@ def time_grid(data: Lifetimes, points: int = 120) -> np.ndarray:
 
 
 def change_point(fit: FrailtyFit) -> ChangePoint | None:
-    """Where the piecewise hazard most probably rises most. None for a Weibull fit, or if it only falls."""
+    """The cut at which log λₖ₊₁ − log λₖ is largest in the most draws. None for a Weibull fit, or a falling hazard."""
     if fit.draws.shape is not None:
         return None
     steps = np.diff(fit.typical_draws(len(fit.draws)).log_rate, axis=1)
@@ -80,7 +83,11 @@ def change_point(fit: FrailtyFit) -> ChangePoint | None:
 
 
 def compare(weibull: FrailtyFit, piecewise: FrailtyFit, data: Lifetimes) -> Comparison:
-    """Which baseline better predicts a lifetime from all the others (Pareto-smoothed leave-one-out)."""
+    """Which baseline better predicts a lifetime from all the others, by Pareto-smoothed leave-one-out.
+
+    The difference is Σ [log p(tᵢ | the rest, piecewise) − log p(tᵢ | the rest, Weibull)]. In a large fleet it is
+    scaled up from a sample of the lifetimes, and its standard error allows for that.
+    """
     rows = np.sort(np.random.default_rng(0).permutation(len(data))[:_MOST_COMPARED])
     (first, first_k), (second, second_k) = (_left_out(fit, data, rows) for fit in (weibull, piecewise))
     gains = second - first

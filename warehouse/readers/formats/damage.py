@@ -5,8 +5,9 @@ import re
 
 from schemas.errors import FileRefused
 
-_ALIKE_LINES = 3  # with the same count of cells, before a shorter last line is held to be cut
-_ALIKE_NUMBERS = 5
+# Judgements of how much regularity it takes to conclude that a file was cut short.
+_ALIKE_LINES = 3  # with the same count of cells, above a last line that has fewer
+_ALIKE_NUMBERS = 5  # in a column, above a last number that has fewer digits
 _NUMBER = re.compile(r"(\d+)([.,]\d*)?")
 
 

@@ -12,7 +12,9 @@ from warehouse.readers.values.dates import NAMED, ORDERS, SERIAL, TRIPLE, Day, p
 Days = Mapping[str, Day | None]  # by the cell's text
 Faults = Callable[[Days], int]  # how often odometers fall or wheels grow, if the dates are these
 
-_TYPO_SHARE = 0.1  # of the telling dates may contradict the rest, and are then unreadable
+# Of the dates that show the order of day and month, this share may contradict the rest. They are then taken for typing
+# errors, and are unreadable. A judgement.
+_TYPO_SHARE = 0.1
 _DAYS_TO_1904 = timedelta(1462)
 _RECENT = timedelta(5 * 365)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
@@ -20,7 +22,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 
 @dataclass
 class Calendar:
-    """Reads a file's dates, keeping to what the first batch that needed it settled."""
+    """Reads a file's dates. What one batch settles, such as the order of day and month, holds for the later ones."""
 
     remarks: Remarks
     today: date

@@ -8,9 +8,10 @@ from warehouse.readers.values.calendar import Days
 from warehouse.readers.values.sample import WHEEL
 
 _USUAL = FleetSettings()
-_LARGE_LOSS_SHARE = 0.025  # of the diameter: a renewal, read backwards
-_TELLING_PAIRS = 5
-_MOST_CARS = 24
+# These are judgements.
+_LARGE_LOSS_SHARE = 0.025  # of the diameter: so large a loss is likely a renewal, with the dates in the wrong order
+_TELLING_PAIRS = 5  # of readings on one day, before their differences count as evidence
+_MOST_CARS = 24  # in a train: a higher number is the car's own, and not its place
 
 
 def faults_in(rows: pl.DataFrame, days: Days) -> int:

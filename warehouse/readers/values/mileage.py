@@ -9,7 +9,7 @@ from schemas.settings.fleets import FleetSettings
 from schemas.tables.mileage import ReadMileage
 from warehouse.readers.formats.remarks import FileWarning, Remarks, listed
 
-_TELLING_STEPS = 6
+_TELLING_STEPS = 6  # between readings, before the values can overrule the header; a judgement
 _OWNER = ("vehicle", "bogie")
 
 

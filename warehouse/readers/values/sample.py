@@ -1,4 +1,4 @@
-"""Some whole vehicles from the start of a file, as plain objects for the tests of sense."""
+"""Some whole vehicles from the start of a file, as plain objects for the plausibility tests of `layout.sense`."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping

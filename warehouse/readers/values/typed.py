@@ -43,7 +43,7 @@ _ROUNDED_BY_EXCEL = r"^\d[.,]\d+E\+\d\d$"
 
 @dataclass
 class Typer:
-    """Types a file's batches, keeping to the formats that the first to need them settled."""
+    """Types a file's batches. A format that one batch settles, such as a decimal mark, holds for the later ones."""
 
     source: SourceSettings
     calendar: Calendar
