@@ -9,7 +9,7 @@ from schemas.reasons import REASONS
 
 def reason_of(*wheels):
     rows = pl.DataFrame(wheels, {"reason": pl.String, "cut_mm": pl.Float64}, orient="row")
-    found = {order.group_by(visit=1).agg(visit_reason())["reason"].item() for order in (rows, rows.reverse())}
+    found = {order.group_by(pl.lit(1)).agg(visit_reason())["reason"].item() for order in (rows, rows.reverse())}
     [reason] = found  # whatever the order of the rows
     return reason
 

@@ -35,5 +35,6 @@ def test_the_installed_source_is_found(tmp_path):
 
 def test_the_layers_are_those_that_the_import_linter_enforces():
     project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())
-    [layers] = (one["layers"] for one in project["tool"]["importlinter"]["contracts"] if one["type"] == "layers")
-    assert layers == ["wheelwatch", *reversed(LAYERS)]
+    assert ["wheelwatch", *reversed(LAYERS)] in [
+        one.get("layers") for one in project["tool"]["importlinter"]["contracts"]
+    ]
