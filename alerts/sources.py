@@ -11,6 +11,7 @@ import polars as pl
 from schemas.settings import Settings
 from warehouse.readers.layout.mapping import SourceTable
 
+# These are judgements.
 FEWEST_FILES, USUAL_FILES = 3, 12  # what is usual is learnt from so many before the one in question
 FEWEST_ROWS = 8  # two bogies. Smaller files are corrections, and any of their columns may be empty
 SHRUNK_SHARE = 1 / 3  # of the usual rows

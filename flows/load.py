@@ -126,9 +126,9 @@ def _size(path: Path) -> int:
 
 
 def refresh(db: Database, settings: KpiSettings) -> None:
-    """Judge the wheels whose rows changed and recompute their KPIs."""
+    """Check the wheels whose rows changed and recompute their KPIs."""
     if not db.parts.is_whole():
-        with db.transaction():  # so that nothing ever reads half a ledger
+        with db.transaction():  # so that nothing ever reads half of the parts
             start_afresh(db)
             refresh(db, settings)
         return

@@ -50,7 +50,7 @@ def rebuild(workspace: Folder, without_lost: Action | None = None) -> list[str]:
                         db.append(table, rows)
                     db.close()
                     workspace.snapshot.mkdir(exist_ok=True)
-                    for part in draft.snapshot.glob("*"):  # of the new ledger
+                    for part in draft.snapshot.glob("*"):  # of the new warehouse
                         move(part, workspace.snapshot / part.name)
                     replace_database(workspace, draft)
         finally:

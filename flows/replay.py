@@ -40,7 +40,7 @@ def replay_days(start: date, end: date | None, every_days: int, records: tuple[d
 
 
 def replay(workspace: Folder, days: list[date]) -> Replay:
-    """Rows are judged anew as they come, so that no verdict, model or alert draws on a later record."""
+    """Rows are checked anew as they come, so that no verdict, model or alert draws on a later record."""
     settings, chronicle = read_settings(workspace).model_copy(update={"routes": {}}), Chronicle()
     with tempfile.TemporaryDirectory(prefix="wheelwatch-replay-") as folder:
         scratch = Folder(Path(folder))

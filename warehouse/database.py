@@ -37,9 +37,9 @@ _LEDGER_TABLE = re.compile(
 
 Parameters = Mapping[str, object] | None
 StateKey = Literal[
-    "ledger",  # the list of its parts, as JSON; none until the rows have been judged for it
-    "revision",  # counts the batches of wheels that were judged
-    "refreshed_to",  # the last file with which the rows were judged and the KPIs computed to the end
+    "ledger",  # the list of the Parquet parts, as JSON; none until the rows have been checked
+    "revision",  # counts the batches of wheels that were checked
+    "refreshed_to",  # the last file with which the rows were checked and the KPIs computed to the end
     "reread_by",  # the reader that has looked over the files that earlier ones stored
     "judged_with",  # a stamp of the checks and settings that gave the records
     "fleet_unchecked_after",  # the revision after which the fleet-wide checks have not seen the wheels, if any
@@ -73,7 +73,7 @@ class _BorrowedFrame:
 class Database:
     """An open warehouse. Values go in as `$name` parameters or as named frames, never as SQL text.
 
-    A query can read the ledger's tables by their names, like any other.
+    A query can read the tables of the Parquet parts by their names, like any other.
     """
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, workspace: Folder) -> None:

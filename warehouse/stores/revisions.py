@@ -1,4 +1,4 @@
-"""Which wheels, bogies and vehicles have changed. A revision is one batch of wheels judged."""
+"""Which wheels, bogies and vehicles have changed. A revision is one batch of wheels checked."""
 
 import math
 from typing import Literal
@@ -13,7 +13,7 @@ Owner = Literal["bogie_key", "vehicle"]
 
 
 def stale_wheels(db: Database) -> list[pl.Series]:
-    """Those with rows that have not been judged, in batches."""
+    """Those with rows that have not been checked, in batches."""
     return _in_batches(
         db, "wheel", db.query("select distinct wheel from store.stale_wheels order by wheel")["wheel"], BATCH_ROWS
     )
@@ -39,7 +39,7 @@ def revised_since(db: Database, revision: int, owner: Owner, times: int = 1) -> 
 
 
 def _in_batches(db: Database, key: str, keys: pl.Series, rows: int) -> list[pl.Series]:
-    """With about so many stored `rows` in each. In order, as the ledger's parts are."""
+    """With about so many stored `rows` in each. In order, as the Parquet parts are."""
     if keys.is_empty():
         return []
     count = 1

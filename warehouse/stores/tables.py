@@ -27,7 +27,7 @@ def read(db: Database, model: type[Model], /, **equal: object) -> DataFrame[Mode
 def read_columns(
     db: Database, model: type[Table], names: Sequence[str], until: date, /, **equal: object
 ) -> pl.DataFrame:
-    """The distinct values of a few columns of a dated table of the ledger."""
+    """The distinct values of a few columns of a dated table that is kept as Parquet parts."""
     return db.parts.scan(model.table_name(), **equal).filter(pl.col("date") <= until).select(names).unique().collect()
 
 
