@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The pins were tested on Python 3.11. A newer Python takes the ranges in pyproject.toml.
 PINS = $$($(BIN)/python -c 'import sys; print("-c constraints.txt" * (sys.version_info < (3, 12)))')
 
-.PHONY: demo install test test-quick test-long test-lowest lint bench pins
+.PHONY: demo install test test-quick test-long test-lowest coverage lint bench pins
 
 demo: install
 	@$(BIN)/wheelwatch demo
@@ -14,13 +14,17 @@ test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-quick: .venv/installed-dev
-	$(BIN)/pytest -n 2 -m 'not slow and not long'
+	$(BIN)/pytest -n 2 -m 'not slow and not long and not workspace'
 
 test-long: test-lowest .venv/installed-dev
 	$(BIN)/pytest -m long
 
 test-lowest: .venv-lowest/installed
 	.venv-lowest/bin/pytest -n 2 -m 'not slow and not long'
+
+# Of some tests only: make coverage ONLY=tests/kpi
+coverage: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist loadgroup --cov --cov-report term --cov-report html $(ONLY)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,18 +1,48 @@
+import gc
 import os
+import shutil
 
 import pytest
-from filelock import FileLock
 
 from flows.runtime.prefect_server import prefect_api
 from tests.support import mariadb, postgres
-from tests.support.fitting import FLEET, fit
-from tests.support.records import WHEELS_1250, assert_tables_fit_their_models, load_rows
+from tests.support.alerting import AS_OF
+from tests.support.fitting import FLEET, fit, model_condition
+from tests.support.records import MALMBANAN, WHEELS_1250, assert_tables_fit_their_models, load_rows
 from tests.support.servers import Mailbox, Webhook
+from tests.support.workspaces import Templates, migrating_once
+from warehouse import database
 from warehouse.folder import Folder
 from wheelwatch import Workspace
 
 for name in ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING", "WHEELWATCH_WORKSPACE", "WHEELWATCH_DEBUG"):
     os.environ.pop(name, None)  # the tests must touch nothing of the developer's own
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "new_workspace" in item.fixturenames:
+            item.add_marker("workspace")
+
+
+def pytest_collection_finish():
+    """The libraries' objects live to the end, and the garbage collector need not keep looking them over."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+@pytest.fixture(scope="session")
+def templates(tmp_path_factory, worker_id):
+    base = tmp_path_factory.getbasetemp()
+    return Templates((base if worker_id == "master" else base.parent) / "templates")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _new_warehouses_are_copies(templates):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(database, "migrate", migrating_once(templates))
+        yield
 
 
 @pytest.fixture
@@ -38,19 +68,29 @@ def workspace(new_workspace):
     return new_workspace()
 
 
+@pytest.fixture
+def loaded(workspace, templates):
+    """`workspace`, with the Malmbanan records loaded and their condition modelled. No alert has been raised."""
+
+    def fill(template):
+        template.load(MALMBANAN)
+        model_condition(template, AS_OF)
+
+    template = templates.workspace("malmbanan", WHEELS_1250, fill)
+    shutil.copytree(template.folder.root, workspace.folder.root, dirs_exist_ok=True)
+    return workspace
+
+
 @pytest.fixture(scope="session")
-def fitted(tmp_path_factory, worker_id):
-    """A simulated fleet with its models, made once for all the workers. Copy it before changing it."""
-    base = tmp_path_factory.getbasetemp()
-    root = (base if worker_id == "master" else base.parent) / "fitted" / "workspace"
-    with FileLock(root.with_suffix(".lock")):
-        if not root.exists():
-            root.mkdir()
-            (root / "wheelwatch.toml").write_text(WHEELS_1250)
-            load_rows(Workspace(root), FLEET.records)
-            fit(Workspace(root))
-    assert_tables_fit_their_models(Workspace(root))
-    return Workspace(root)
+def fitted(templates):
+    """A simulated fleet with its models. Copy it before changing it."""
+
+    def fill(template):
+        load_rows(template, FLEET.records)
+        fit(template)
+        assert_tables_fit_their_models(template)
+
+    return templates.workspace("fitted", WHEELS_1250, fill)
 
 
 @pytest.fixture(scope="session")

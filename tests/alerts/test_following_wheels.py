@@ -12,6 +12,7 @@ from alerts.detect import Detection
 from alerts.lifecycle import reconcile
 from alerts.rules.scrap_due import scrap_due
 from tests.support.alerting import alert_and_send, route
+from tests.support.marks import long
 from tests.support.readings import WHEELS, day, open_alerts, readings, run_on
 from tests.support.records import add_settings, load_rows, turning
 
@@ -49,7 +50,7 @@ ANSWERS = {
 }
 
 
-@pytest.mark.parametrize("answer", ANSWERS)
+@pytest.mark.parametrize("answer", ["acknowledged", *long("silenced", "resolved")])
 def test_a_second_axle_opens_an_alert_that_was_answered_and_is_sent_once(answer, workspace, webhook):
     rows = flanges({AXLE_1: lambda _: 21, AXLE_3: lambda days: 28 if days < 120 else 18}, rounds=7)
     [alert] = open_alerts(run_on(workspace, rows[: 4 * ROUND]), "limit_breach")

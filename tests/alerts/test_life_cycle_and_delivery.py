@@ -26,12 +26,6 @@ CORRECTED_CUT = REAL.filter(diameter_after_mm="1165.30").with_columns(
 )
 
 
-@pytest.fixture
-def loaded(workspace):
-    workspace.load(MALMBANAN)
-    return workspace
-
-
 def test_ids_are_the_same_in_any_workspace_and_a_rerun_repeats_nothing(loaded, new_workspace, webhook):
     route(loaded, "hook", webhook.url)
     raised, _ = alert_and_send(loaded)

@@ -125,7 +125,7 @@ def run_steps(workspace, as_of):
 
 
 CASES = [
-    pytest.param(*case, marks=pytest.mark.slow if number < 4 else pytest.mark.long)
+    pytest.param(*case, marks=pytest.mark.slow if number < 2 else pytest.mark.long)
     for number, case in enumerate(all_pairs(KINDS, SOURCES, SETTINGS, COMMANDS, seed=1))
 ]
 

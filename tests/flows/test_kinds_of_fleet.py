@@ -16,6 +16,7 @@ from models.fleet.plan import faults_among
 from models.simulation import WearShift
 from tests.support.alerting import alert_and_send
 from tests.support.fitting import fit, model_condition
+from tests.support.marks import long
 from tests.support.readings import open_alerts
 from tests.support.records import add_settings, found, history, load_rows, turning, visit
 from warehouse.stores.history import fleet_histories, gauge_records
@@ -39,7 +40,7 @@ def notices(workspace):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["heavy-haul", "metro", "tram", "regional", "freight"])
+@pytest.mark.parametrize("kind", ["heavy-haul", "metro", *long("tram", "regional", "freight")])
 def test_a_healthy_fleet_is_accepted_and_quiet(new_workspace, kind):
     workspace, fleet = run_fleet(new_workspace, Scenario(kind=kind, vehicles=24, years=5, seed=5))
     assert workspace.table("quarantine").height <= 0.002 * fleet.records.height
@@ -50,7 +51,7 @@ def test_a_healthy_fleet_is_accepted_and_quiet(new_workspace, kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *long(1, 2, 3)])
 def test_trains_turned_to_a_plan_are_no_rise_in_faults_though_no_reason_is_given(new_workspace, seed):
     scenario, workspace = Scenario(kind="metro", vehicles=40, seed=seed), new_workspace("")
     load_rows(workspace, simulate(scenario).records.filter(event="reprofiling").drop("reason"))
@@ -115,7 +116,7 @@ def test_a_metro_is_forecast_by_its_plan_and_from_its_inspections(new_workspace)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 3, 8])
+@pytest.mark.parametrize("seed", [0, *long(3, 8)])
 def test_wear_that_is_read_only_at_the_lathe_has_its_planted_rate_and_no_change(new_workspace, seed):
     scenario, workspace = Scenario(kind="freight", vehicles=50, years=5, seed=seed), new_workspace("")
     load_rows(workspace, simulate(scenario).records)
@@ -148,7 +149,7 @@ def test_flanges_that_all_reach_the_lathe_at_one_size_are_no_step_in_the_gauge_b
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("over_mm", [2, -2])
+@pytest.mark.parametrize("over_mm", [2, *long(-2)])
 def test_a_gauge_that_has_always_disagreed_with_the_lathe_is_said_once_and_costs_nothing(new_workspace, over_mm):
     scenario = Scenario(kind="metro", vehicles=32, years=3)
     records, off = simulate(scenario).records, over_mm * (pl.col("event") == "inspection")
@@ -175,14 +176,15 @@ def readings_of(workspace, scenario):
 
 
 @pytest.mark.slow
-def test_wear_that_doubles_in_autumn_is_mostly_found_within_90_days(new_workspace):
+@pytest.mark.parametrize(("fleets", "least"), [(2, 1), *long((10, 8))])
+def test_wear_that_doubles_in_autumn_is_mostly_found_within_90_days(new_workspace, fleets, least):
     found = 0
-    for seed in range(10):
+    for seed in range(fleets):
         scenario = Scenario(kind="metro", vehicles=48, years=3, seed=seed)
         shifted = replace(scenario, wear_shift=WearShift(scenario.end - timedelta(90)))
         wear = fit_fleet_wear(readings_of(new_workspace(""), shifted).of("flange_thickness"))
         found += [change.kind for change in wear.changes] == ["rate"]
-    assert found >= 8
+    assert found >= least
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ from flows.fitting import ConditionJob, fit_jobs
 from models.condition import fleet, incremental
 from schemas.tables.condition import Condition, Gauges
 from tests.support.alerting import alert_and_send
+from tests.support.marks import long
 from tests.support.readings import day, first_wheel, open_alerts, readings, run_on
 from tests.support.records import add_settings, load_rows
 
@@ -111,7 +112,7 @@ def test_time_ends_no_breach_and_a_retirement_does(workspace, of, size):
     assert open_alerts(workspace, "limit_breach") == open_alerts(workspace, "measurement_overdue") == []
 
 
-@pytest.mark.parametrize("ungauged", [0, 2, 12])
+@pytest.mark.parametrize("ungauged", [2, 12, *long(0)])
 def test_vehicles_that_are_gauged_no_more_are_named_and_many_are_one_alert(workspace, ungauged):
     records = simulated(workspace, replace(METRO, ungauged_vehicles=ungauged)).records
     unmeasured = set(records["vehicle"]) - set(records.filter(pl.col("date") > METRO.end - timedelta(70))["vehicle"])

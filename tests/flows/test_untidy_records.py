@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 from tests.support.fitting import fit
+from tests.support.marks import long
 from tests.support.records import history, load_rows, turning
 from warehouse.stores.history import fleet_histories
 from wheelwatch import Scenario, simulate, work_list
@@ -59,7 +60,7 @@ def test_a_wheel_that_was_only_inspected_is_in_service_and_no_interval(workspace
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("sampler")
-@pytest.mark.parametrize("is_gauged", [True, False])
+@pytest.mark.parametrize("is_gauged", [False, *long(True)])
 def test_an_untidy_metro_has_true_forecasts_and_no_renewed_wheel_on_its_work_list(new_workspace, is_gauged):
     scenario = Scenario(kind="metro", vehicles=64, years=6, **UNTIDY)
     fleet, today = simulate(replace(scenario, years=7.5)), scenario.end

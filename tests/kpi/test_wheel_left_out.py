@@ -3,6 +3,7 @@
 import polars as pl
 import pytest
 
+from tests.support.marks import long
 from tests.support.records import load_rows, turning, visit
 from wheelwatch import Scenario, simulate
 
@@ -33,7 +34,7 @@ def test_on_a_pooled_wheelset_that_is_fitted_again_unmeasured(workspace):
     assert workspace.table("wear").filter(side="left")["natural_wear_mm"].to_list() == [None, 5, None]
 
 
-@pytest.mark.parametrize("kind", ["heavy-haul", "metro", "tram", "regional", "freight"])
+@pytest.mark.parametrize("kind", ["heavy-haul", "freight", *long("metro", "tram", "regional")])
 def test_in_each_kind_of_fleet(kind, new_workspace):
     records = simulate(Scenario(kind=kind, vehicles=8, years=4)).records.filter(pl.col("event") != "inspection")
     is_left_out = (pl.col("event") == "reprofiling") & (pl.int_range(pl.len()) % 23 == 0)

@@ -3,6 +3,7 @@
 from datetime import date
 
 from flows import fitting, steps
+from warehouse.database import open_warehouse
 from wheelwatch import Scenario, simulate
 
 SCENARIO = Scenario(seed=11, winter_hazard=0, operator_excess_mm={"OP-A": 1, "OP-B": 6, "OP-C": 1})
@@ -10,11 +11,14 @@ FLEET = simulate(SCENARIO)
 
 
 def model_condition(workspace, as_of):
-    """The half of the step that needs no sampler."""
-    _, jobs = fitting.fit_jobs(workspace.folder, as_of)
+    """The half of the step that needs no sampler. Like the whole, it is left out when its inputs are as they were."""
+    stamp, jobs = fitting.fit_jobs(workspace.folder, as_of)
+    half_done = f"only the condition of {stamp}"
+    with open_warehouse(workspace.folder) as db:
+        if not jobs or db.state("fitted_with") == half_done:
+            return
     results = [job.run() for job in jobs if isinstance(job, fitting.ConditionJob)]
-    if jobs:
-        fitting.store_fits(workspace.folder, results, [], stamp="")
+    fitting.store_fits(workspace.folder, results, [], half_done)
 
 
 def fit(workspace, as_of=date.max):

@@ -19,6 +19,7 @@ MALMBANAN = REAL_RECORDS
 WHEELS_1250 = "alerts.history_after_days = 9999\n[fleets.default]\nnew_diameter_mm = 1250\nscrap_diameter_mm = 1150\n"
 HEADER = "date,vehicle,axle,side,diameter_before_mm,diameter_after_mm"
 LEDGER = ["records", "wear", "visits", "lives", "bogies", "vehicles"]
+_VALIDATED = set()  # many tests leave the same tables
 
 
 def turning(number=0, **changes):
@@ -86,5 +87,7 @@ def assert_tables_fit_their_models(workspace):
     if (workspace.folder.snapshot / "manifest.json").exists():
         snapshot = Snapshot(workspace.folder)
         for name, model in TABLES.items():
-            if (rows := snapshot.table(name)).height:
+            rows = snapshot.table(name)
+            if rows.height and (content := (name, str(rows.schema), hash(tuple(rows.hash_rows())))) not in _VALIDATED:
                 model.validate(rows, lazy=True)
+                _VALIDATED.add(content)

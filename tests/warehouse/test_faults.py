@@ -20,6 +20,7 @@ from polars.testing import assert_frame_equal
 from tests.support.alerting import alert_and_send, deep_cut
 from tests.support.command import exported, wheelwatch
 from tests.support.job import STEPS, run_job
+from tests.support.marks import long
 from tests.support.records import (
     LAYOUTS,
     LEDGER,
@@ -57,7 +58,7 @@ def contents(folder):
 
 
 @pytest.mark.xdist_group("sampler")
-@pytest.mark.parametrize("kills", [6, pytest.param(100, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kills", [6, *long(100)])
 def test_after_a_kill_at_any_moment_the_next_run_ends_as_an_undisturbed_one(
     kills, workspace, webhook, next_format, tmp_path
 ):
@@ -168,7 +169,7 @@ def test_readers_see_a_whole_snapshot_while_it_is_written(workspace):
     assert len(seen) > 1
 
 
-@pytest.mark.parametrize("room", [20_000, 150_000, 800_000])
+@pytest.mark.parametrize("room", [150_000, *long(20_000, 800_000)])
 def test_a_full_disk_is_a_clear_error_and_loses_nothing(room, workspace, new_workspace, tmp_path):
     """A limit on the size of files fails each write as a full disk does, and needs no privileges."""
     undisturbed, big = (

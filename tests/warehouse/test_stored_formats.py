@@ -13,6 +13,7 @@ from polars.testing import assert_frame_equal
 
 from models.lifetime.frailty.fit import FrailtyFit
 from tests.support.alerting import alert_and_send, deep_cut
+from tests.support.marks import long
 from tests.support.records import LAYOUTS
 from tests.support.stored_format import FORMATS
 from warehouse.migrate import format_version
@@ -58,7 +59,7 @@ workspace.load()
 """
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(30, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kills", [2, *long(30)])
 def test_a_kill_during_the_upgrade_from_the_first_format_loses_nothing(kills, tmp_path):
     def upgrade(name, killed_after=None):
         shutil.unpack_archive(FORMATS / "0001.zip", tmp_path / name)

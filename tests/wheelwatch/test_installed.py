@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.marks import long
+
 pytestmark = pytest.mark.slow
 CHECKOUT = Path(__file__).parents[2]
 
@@ -25,7 +27,7 @@ def the_repository(_):
     return f"git+{CHECKOUT.as_uri()}"
 
 
-@pytest.mark.parametrize("source", [a_wheel, pytest.param(the_repository, marks=pytest.mark.long)])
+@pytest.mark.parametrize("source", [a_wheel, *long(the_repository)])
 def test_the_demo_runs_beside_someone_elses_models_and_flows(source, tmp_path):
     environment = tmp_path / "environment"
     venv.create(environment)

@@ -30,12 +30,6 @@ pytestmark = pytest.mark.slow
 PASSWORD = "p@ss/w0rd#1"
 
 
-@pytest.fixture
-def loaded(workspace):
-    workspace.load(MALMBANAN)
-    return workspace
-
-
 def runs(workspace, count, first_day=0):
     """A day apart, so that no back-off is in the way."""
     days = range(first_day, first_day + count)

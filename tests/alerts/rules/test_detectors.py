@@ -120,12 +120,15 @@ def test_a_flange_that_needed_little_is_no_fault_but_one_that_the_lathe_thinned_
     assert len(found) == is_raised
 
 
-@pytest.mark.parametrize(("days_since", "has_worn_back"), [(0, False), (100, True)])
-def test_a_flange_that_left_the_lathe_too_thick_is_history_once_it_must_have_worn(days_since, has_worn_back, workspace):
+@pytest.mark.parametrize("has_worn_back", [False, True])
+def test_a_flange_that_left_the_lathe_too_thick_is_history_only_once_it_is_read_again(has_worn_back, workspace):
     sizes = {"flange_thickness_before_mm": 30, "flange_thickness_after_mm": 32}
     others = [row for n in range(5) for row in history(6, vehicle=f"V{n}{n}", bogie=f"C{n}{n}", **sizes)]
-    day = turning(5)["date"] - timedelta(days_since)
+    day = turning(5)["date"] - timedelta(100)
     rows = [*others, turning(0, date=day, flange_thickness_after_mm=33.2)]
+    if has_worn_back:
+        read = {BEFORE: 1232, AFTER: None, "flange_thickness_before_mm": 31.8, "odometer_km": 133_000}
+        rows.append(turning(0, date=turning(5)["date"], event="inspection", **read))
     [signal] = [one for one in signals(workspace, "limit_breach", rows) if one.about.bogie == "B1"]
     assert "33.2 mm, limit 33" in signal.message and bool(signal.over) == has_worn_back
     with workspace.warehouse() as db:

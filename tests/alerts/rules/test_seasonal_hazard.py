@@ -7,6 +7,7 @@ import pytest
 from models.monitoring.hazard import watch_hazard
 from models.simulation import HazardShift
 from tests.support.alerting import alert_and_send
+from tests.support.marks import long
 from tests.support.readings import open_alerts
 from tests.support.records import load_rows
 from warehouse.stores.history import fleet_histories
@@ -21,7 +22,7 @@ def fleet_alerts(workspace, scenario):
     return [alert for alert in open_alerts(workspace, "hazard_change") if alert["bogie"] is None]
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, *long(1)])
 def test_leaf_fall_raises_nothing_from_its_third_year_on(workspace, seed):
     load_rows(workspace, simulate(Scenario(seed=seed, leaf_fall=4, **FLATS)).records)
     with workspace.warehouse() as db:

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from schemas.checks import CHECKS
+from tests.support.marks import long
 from tests.support.records import add_settings, found, history, load_rows, turning, visit, write_rows
 from wheelwatch import Scenario, SettingsError, simulate
 
@@ -229,7 +230,7 @@ def test_scores_per_file_and_per_rule(workspace):
     assert workspace.table("quality").select("rule", "rows", "score").rows() == [("implausible_diameter", 1, 75)]
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, *long(2)])
 def test_a_healthy_fleet_has_no_findings_and_every_planted_fault_is_found(seed, new_workspace, tmp_path):
     healthy, faulty = new_workspace(), new_workspace()
     assert healthy.load(write_rows(tmp_path / "a.csv", simulate(Scenario(seed=seed)).records)).findings.is_empty()

@@ -9,6 +9,7 @@ import pytest
 
 from flows.workspace import create
 from tests.support.command import wheelwatch
+from tests.support.marks import long
 from tests.support.records import LAYOUTS, LEDGER, assert_same_tables, found, history, load_rows, turning, write_rows
 from warehouse.ingest import inbox
 from warehouse.stores import revisions
@@ -165,7 +166,7 @@ def messy_records(rng):
     return rows
 
 
-@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(4, 60))])
+@pytest.mark.parametrize("seed", [0, 1, *long(*range(2, 60))])
 def test_every_row_is_accounted_for_and_any_order_and_split_gives_the_same_tables(seed, new_workspace, monkeypatch):
     rng = random.Random(seed)
     rows, whole, split = messy_records(rng), new_workspace(), new_workspace()

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from schemas.errors import FileRefused
 from schemas.settings import Settings
+from tests.support.marks import long
 from tests.support.records import LAYOUTS
 from warehouse.readers.formats import limits
 from warehouse.readers.parsing import ParsedFile
@@ -123,7 +124,7 @@ def mutated_workbook(content, rng):
     return out.getvalue()
 
 
-@pytest.mark.parametrize("rounds", [40, pytest.param(1500, marks=pytest.mark.long)])
+@pytest.mark.parametrize("rounds", [40, *long(1500)])
 def test_damaged_files_are_read_or_refused_and_never_crash(rounds, tmp_path):
     table, parquet = pl.read_csv(LAYOUTS / "clean.csv").head(12), io.BytesIO()
     table.write_parquet(parquet)
