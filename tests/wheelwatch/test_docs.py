@@ -86,6 +86,7 @@ def test_the_settings_in_the_docs_and_in_the_template_are_valid():
     assert (everything.fleets["default"].scrap_diameter_mm, list(everything.routes)) == (1150, ["depot_mail"])
 
 
+@pytest.mark.slow
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     [example] = blocks("python")

@@ -237,6 +237,7 @@ def planted_visits(seed, wasteful=1.0):
     )
 
 
+@pytest.mark.slow
 def test_planted_wear_damage_and_cut_coefficients_are_recovered():
     visits = planted_visits(1)
     wear = own_fleet.fit_wear(visits, "natural_wear_mm")

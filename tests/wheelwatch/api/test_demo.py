@@ -1,11 +1,14 @@
 """What the demo opens on. test_installed.py runs it whole."""
 
+import pytest
+
 from tests.support.alerting import alert_and_send
 from wheelwatch import Workspace
 from wheelwatch.api.demo import SCENARIO, prepare_demo
 from wheelwatch.presentation.overview import fleet_names, living_first, overview
 
 
+@pytest.mark.slow
 def test_the_demo_opens_on_a_living_simulated_fleet_with_a_missed_target_and_a_flange_near_its_limit(tmp_path):
     workspace = Workspace(tmp_path)
     workspace.load(*prepare_demo(workspace.folder), as_of=SCENARIO.end)
