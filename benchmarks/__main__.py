@@ -12,6 +12,7 @@ NAMES = (
     "condition",
     "readings",
     "alerts",
+    "differences",
     "year",
     "replay",
     "forecasts",

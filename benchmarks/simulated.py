@@ -11,7 +11,7 @@ from alerts.rule import WorkspaceView
 from alerts.rules import RULES
 from alerts.signal import Signal
 from benchmarks.measure import new_workspace
-from flows import fitting, steps
+from flows import comparing, fitting, steps
 from models.fleet.history import FleetHistory
 from models.simulation import Scenario
 from warehouse.stores.history import fleet_histories
@@ -32,10 +32,11 @@ def loaded(folder: Path, scenario: Scenario, records: pl.DataFrame | None, limit
 
 
 def run_steps(workspace: Workspace, as_of: date, lifetimes: bool = True) -> list[str]:
-    """Fit, alert and publish. Returns the ids of the alerts that were opened."""
+    """Fit, compare, alert and publish. Returns the ids of the alerts that were opened."""
     stamp, jobs = fitting.fit_jobs(workspace.folder, as_of)
     results = [job.run() for job in jobs if lifetimes or isinstance(job, fitting.ConditionJob)]
     fitting.store_fits(workspace.folder, results, [], stamp)
+    comparing.compare_levels(workspace.folder, as_of)
     raised, failed = steps.raise_alerts(workspace.folder, as_of, {})
     if failed:
         raise RuntimeError(failed)

@@ -11,7 +11,7 @@ from prefect.cache_policies import NO_CACHE
 
 from alerts.delivery.heartbeat import send_heartbeat
 from alerts.delivery.send import Delivery, send_due
-from flows import fitting, steps
+from flows import comparing, fitting, steps
 from flows.load import load
 from flows.runtime.log_file import logging_to
 from flows.runtime.page_address import with_running_page
@@ -33,6 +33,7 @@ _task = task(cache_policy=NO_CACHE, persist_result=False)
 load_files = _task(load)
 fit_jobs = _task(fitting.fit_jobs)
 store_fits = _task(fitting.store_fits)
+compare_levels = _task(comparing.compare_levels)
 raise_alerts = _task(steps.raise_alerts)
 look_back = _task(steps.look_back)
 publish_snapshot = _task(steps.publish_snapshot)
@@ -75,6 +76,8 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
             result.loaded = load_files(place, [Path(file) for file in files or []], as_of)
         with _step(result, "fit"):
             _fit(place, result)
+        with _step(result, "compare"):
+            compare_levels(place, result.as_of)
         if reached:
             result.notes.append(LOOKED_BACK.format(reached))
             with _step(result, "alert"):
@@ -131,6 +134,7 @@ def _fit(place: Folder, result: RunResult) -> None:
 _DOING = {
     "load": "Loading",
     "fit": "Updating the models",
+    "compare": "Comparing sides, axles and labels",
     "alert": "Looking for alerts",
     "send": "Sending alerts",
     "publish": "Publishing",

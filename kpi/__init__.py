@@ -1,1 +1,1 @@
-"""The wear ledger, its roll-ups, trends and targets: SQL files, and small wrappers."""
+"""What each figure is: the wear ledger, its roll-ups, trends and targets. Frames in, frames out."""

@@ -1,5 +1,7 @@
 """The sums of each bogie and day, from which the KPIs' trends and targets follow."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from kpi.definitions import KPIS, Kpi, Source
@@ -28,8 +30,8 @@ def day_sums(
     other_sizes: pl.Series,
     settings: Settings,
     limits: dict[str, Limits],
-) -> pl.DataFrame:
-    """The columns of `DaySums`, from all the `entries` of some bogies and their rows that were `set_aside`.
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The columns of `DaySums` and `Assessments`, from some bogies' `entries` and their rows that were `set_aside`.
 
     `faulty_rows` are the ids of those that broke a check, and `other_sizes` the vehicles with another size of wheel.
     """
@@ -42,7 +44,18 @@ def day_sums(
         is_beyond=pl.coalesce(*verdicts, pl.lit(None, pl.Boolean)),
         is_faulty=pl.col("row_id").is_in(faulty_rows.implode()),
     )
-    return _sums(pl.concat([records, set_aside.lazy()], how="diagonal"))
+    inputs = {name for kpi in KPIS.values() for side in _sides(kpi).values() for name in side.meta.root_names()}
+    observed = records.select(sorted({*_PLACE, "simulated", "row_id", *inputs})).collect()
+    return _sums(pl.concat([observed.lazy(), set_aside.lazy()], how="diagonal")), observed
+
+
+def record_sums(entries: pl.LazyFrame, assessments: pl.LazyFrame, kpis: Sequence[str]) -> pl.LazyFrame:
+    """Each entry with its own sums, named as in `DaySums`, for subjects that part the wheels of a bogie."""
+    records = entries.with_columns(**DELTAS)
+    sides = {name: side for kpi in kpis for name, side in _sides(KPIS[kpi]).items()}
+    if any({"usable_mm", "is_beyond"} & set(side.meta.root_names()) for side in sides.values()):
+        records = records.join(assessments.drop("bogie_key"), on="row_id", how="left")
+    return records.with_columns(**sides)
 
 
 def _is_beyond(limits: Limits, is_other_size: pl.Expr) -> pl.Expr:
@@ -65,11 +78,14 @@ def _sums(observed: pl.LazyFrame) -> pl.DataFrame:
     return days.agg(pl.max("simulated"), pl.sum(*sides).round(8)).sort("bogie_key", "date").collect()
 
 
-def _sides(kpi: Kpi) -> dict[str, pl.Expr]:
+def fraction_of(kpi: Kpi) -> dict[str, pl.Expr]:
+    """A record's `amount` and `weight`; both null if it does not count towards the KPI."""
     amount, weight = (pl.sql_expr(side).cast(pl.Float64) for side in (kpi.amount, kpi.weight))
     counts = _IS_OF[kpi.source] & pl.sql_expr(kpi.where) & amount.is_not_null() & weight.is_not_null()
-    return {
-        sum_name(kpi.name, "count"): counts.cast(pl.Int64),
-        sum_name(kpi.name, "amount"): pl.when(counts).then(amount),
-        sum_name(kpi.name, "weight"): pl.when(counts).then(weight),
-    }
+    return {"amount": pl.when(counts).then(amount), "weight": pl.when(counts).then(weight)}
+
+
+def _sides(kpi: Kpi) -> dict[str, pl.Expr]:
+    sides = fraction_of(kpi)
+    sides["count"] = sides["weight"].is_not_null().cast(pl.Int64)
+    return {sum_name(kpi.name, name): side for name, side in sides.items()}

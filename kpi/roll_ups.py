@@ -90,13 +90,16 @@ def fleet_figures(records: pl.LazyFrame, stints: pl.LazyFrame) -> pl.DataFrame:
     return reach.join(sums, on="fleet", how="left").collect()
 
 
+def season_of(day: pl.Expr) -> pl.Expr:
+    return (day.dt.month() % 12 // 3).replace_strict(_SEASONS, default=None, return_dtype=pl.String)
+
+
 def metal_lost(wear: pl.LazyFrame) -> pl.DataFrame:
     """The columns of `MetalLost`."""
     metal = ["cut_mm", "natural_wear_mm"]
     finest = (
-        wear.group_by("fleet", "reason", "axle", season=pl.col("date").dt.month() % 12 // 3)
+        wear.group_by("fleet", "reason", "axle", season=season_of(pl.col("date")))
         .agg(total(pl.col(metal)), pl.count(*metal).name.suffix(" count"))
-        .with_columns(pl.col("season").replace_strict(_SEASONS, return_dtype=pl.String))
         .collect()
     )
     splits = pl.concat(

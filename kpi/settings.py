@@ -1,5 +1,6 @@
 """The targets that a user sets for KPIs."""
 
+import re
 from typing import Self
 
 from pydantic import Field, field_validator, model_validator
@@ -8,7 +9,9 @@ from kpi.definitions import KPIS
 from schemas.settings import Settings
 from schemas.settings.section import Section
 from schemas.tables.alerts import Severity
-from schemas.tables.trends import By
+from schemas.tables.ledger import Wear
+from schemas.tables.records import Records
+from schemas.tables.trends import BY, BY_WHEEL, FACTORS
 
 
 class TargetSettings(Section):
@@ -16,8 +19,8 @@ class TargetSettings(Section):
 
     kpi: str = Field(examples=["cut_mm"])
     """The KPI, as docs/targets.md names it."""
-    by: By = "fleet"
-    """What is held to it, each by itself: fleet, vehicle, bogie, lathe or operator."""
+    by: str = "fleet"
+    """What is held to it, each by itself: fleet, vehicle, bogie, lathe, operator, side, axle, or a label's name."""
     subjects: list[str] = Field(default=[], examples=[["North"]])
     """Only these of them, as the table `trends` names them. Unset: all."""
     fleets: list[str] = Field(default=[], examples=[["default"]])
@@ -52,3 +55,20 @@ class TargetSettings(Section):
 
 class KpiSettings(Settings):
     targets: dict[str, TargetSettings] = Field(default={})
+
+    @model_validator(mode="after")
+    def _labels_have_names_of_their_own(self) -> Self:
+        for name in self.labels:
+            if name in (*BY, *FACTORS, *Records.polars_schema(), *Wear.polars_schema()):
+                raise ValueError(f'labels.{name} is a name already in use. Take another, with headers = ["{name}"]')
+            if not re.fullmatch(r"\w[\w -]*", name):
+                raise ValueError(f"labels.{name} must be letters and digits. Give the column's header under headers")
+        return self
+
+    @model_validator(mode="after")
+    def _targets_have_subjects(self) -> Self:
+        for name, target in self.targets.items():
+            choices = BY if KPIS[target.kpi].source == "rows" else (*BY, *BY_WHEEL, *self.labels)
+            if target.by not in choices:
+                raise ValueError(f'targets.{name}.by is "{target.by}", and for this KPI can be {", ".join(choices)}')
+        return self

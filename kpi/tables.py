@@ -5,7 +5,7 @@ from typing import Annotated
 import polars as pl
 
 from kpi.definitions import KPIS
-from schemas.table import optional, required
+from schemas.table import Table, optional, required
 from schemas.tables.shared_columns import Labelled
 from schemas.tables.trends import OfKpi, Sums
 
@@ -34,7 +34,17 @@ class DaySums(_OfDay):
     }
 
 
+class Assessments(Table, key="row_id"):
+    """What the KPIs need of a record that only the settings can say. With these, the entries give any finer sum."""
+
+    row_id: int = required("The stored row that the record stands on")
+    bogie_key: str = required("What the bogie is followed by")
+    usable_mm: float = optional("The new diameter less the scrap diameter")
+    is_beyond: bool = optional("Whether a reading is beyond a limit")
+
+
 class KpiDays(Sums, OfKpi, _OfDay):
     """The same for one KPI."""
 
     bogie: str = optional("What the bogie is followed by")
+    subject: str = optional("Its name among the subjects that were asked for")

@@ -12,14 +12,13 @@ from kpi.settings import TargetSettings
 from kpi.tables import KpiDays
 from kpi.wording import counted
 from schemas.table import Row
-from schemas.tables.trends import By
 
 # A miss is over once the target is met by this share of it, or has not been missed for so many days.
 CLEAR_SHARE, SETTLED_DAYS = 0.05, 28
 MOST_CONTRIBUTORS = 3
 STATES = {False: "missed", True: "met", None: "not judged"}
 
-_PARTS: dict[By, str] = {"vehicle": "bogie", "bogie": "date"}  # a miss is put down to these; else to vehicles
+_PARTS: dict[str, str] = {"vehicle": "bogie", "bogie": "date"}  # a miss is put down to these; else to vehicles
 _SUMS = pl.col("amount", "weight", "count").sum()
 _VALUE = pl.when(pl.col("weight") > 0).then(pl.col("amount") / pl.col("weight")).round(6).alias("value")
 
@@ -42,7 +41,7 @@ def first_day_needed(target: TargetSettings, as_of: date) -> date:
 
 
 def _results(days: DataFrame[KpiDays], target: TargetSettings, first: date) -> list[Row]:
-    rows = days.with_columns(subject=target.by).drop_nulls("subject")
+    rows = days.drop_nulls("subject")
     if target.subjects:
         rows = rows.filter(pl.col("subject").is_in(target.subjects))
     window = rows.filter(pl.col("date") >= first)
@@ -118,7 +117,7 @@ def _unseen(fleet: str, target: TargetSettings, found: list[Row], days: pl.DataF
         wanted = [fleet if target.by == "fleet" else None]
     if not (subjects := [subject for subject in dict.fromkeys(wanted) if subject not in seen]):
         return []
-    known = days[target.by].drop_nulls().unique().sort().to_list()
+    known = days["subject"].drop_nulls().unique().sort().to_list()
     note = _too_few(0, target)
     if not has_kpi:
         note = f"It cannot be judged without {KPIS[target.kpi].needs}."

@@ -43,6 +43,11 @@ def _ungrouped(serials: pl.Series) -> pl.Expr:
     )
 
 
+def label_owner(of: str) -> pl.Expr:
+    """The key under which a label of a vehicle, a wheelset or a record is kept."""
+    return {"vehicle": pl.col("vehicle"), "wheelset": WHEELSET_KEY, "record": pl.col("wheel")}[of]
+
+
 def with_fleet(rows: pl.DataFrame, settings: Settings) -> pl.DataFrame:
     """Add `fleet`: the first whose patterns match the vehicle; with none, the bogie or else the wheelset."""
     patterns = [(pattern, name) for name, fleet in settings.fleets.items() for pattern in fleet.vehicles]

@@ -27,7 +27,7 @@ def export_all(workspace: Folder, folder: Path, form: Literal["parquet", "csv"],
         try:
             folder.mkdir(parents=True, exist_ok=True)
             for name, draft in drafts.items():
-                table = TABLES[name].as_exported(snapshot.table(name))
+                table = snapshot.exported(name)
                 with draft.open("wb") as file:
                     if form == "csv":
                         file.write(codecs.BOM_UTF8 * bom)

@@ -6,6 +6,7 @@ from pydantic import Field, field_validator
 
 from schemas.settings.export import ExportSettings
 from schemas.settings.fleets import FleetSettings
+from schemas.settings.labels import LabelSettings
 from schemas.settings.models import ModelSettings
 from schemas.settings.section import Section
 from schemas.settings.serve import ServeSettings
@@ -19,6 +20,7 @@ class Settings(Section):
 
     fleets: dict[str, FleetSettings] = Field(default={}, validate_default=True)
     sources: dict[str, SourceSettings] = Field(default={})
+    labels: dict[str, LabelSettings] = Field(default={})
     checks: dict[str, Literal["error", "warning", "off"]] = Field(
         default={}, examples=[{"missing_wheels": "off", "unknown_reason": "error"}]
     )

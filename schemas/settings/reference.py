@@ -12,7 +12,13 @@ from schemas.settings.section import Section
 from schemas.settings.toml import toml_value
 
 # What the example calls a table whose name is the user's to choose.
-EXAMPLE_NAMES = {"fleets": "default", "routes": "depot_mail", "sources": "lathe", "targets": "shallow_cuts"}
+EXAMPLE_NAMES = {
+    "fleets": "default",
+    "labels": "route",
+    "routes": "depot_mail",
+    "sources": "lathe",
+    "targets": "shallow_cuts",
+}
 
 
 @dataclass(frozen=True)

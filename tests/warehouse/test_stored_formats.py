@@ -34,7 +34,10 @@ def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp
 
     def assert_whole(names):
         for name in names:
-            assert_frame_equal(workspace.table(name).select(kept[name].columns), kept[name], check_row_order=False)
+            table = workspace.table(name)
+            if name == "trends":  # later releases follow more kinds of subject
+                table = table.filter(~pl.col("by").is_in(["side", "axle"]))
+            assert_frame_equal(table.select(kept[name].columns), kept[name], check_row_order=False)
 
     old = Snapshot(workspace.folder)  # as a page reads it before anything has migrated the warehouse
     assert sorted(old.manifest.tables) == sorted(kept)

@@ -39,6 +39,7 @@ class Receipt(BaseModel):
     loaded_at: datetime
     read_by: int = 1  # the READER that accepted it
     is_edition: bool = False  # it came to replace the earlier files of a cumulative source
+    is_register: bool = False  # it holds only labels, and so can be read only while they are declared
     withdrawn: Action | None = None
     accepted: dict[int, Action] = {}  # by the row's place among the file's rows
 

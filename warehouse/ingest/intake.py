@@ -24,7 +24,7 @@ from warehouse.ingest.defects import defect_in, refusal_for
 from warehouse.ingest.file_warnings import store_file_warnings
 from warehouse.ingest.fixity import receipt_of, receipts_of_stored
 from warehouse.ingest.removal import mark_as_withdrawn, remove_files
-from warehouse.ingest.rereading import warn_of_earlier_parsing
+from warehouse.ingest.rereading import read_labels_again, warn_of_earlier_parsing
 from warehouse.ingest.row_writer import RowWriter
 from warehouse.mileage.store import store_mileage
 from warehouse.readers.formats.remarks import READER
@@ -32,6 +32,7 @@ from warehouse.readers.layout.file_names import given_by_name
 from warehouse.readers.layout.mapping import SourceTable
 from warehouse.readers.opening import require_small_enough
 from warehouse.readers.parsing import ParsedFile
+from warehouse.stores.labels import store_labels
 
 FILES_AT_A_TIME = 100  # in one transaction
 
@@ -67,6 +68,7 @@ class Intake:
         """Store every archived file that the warehouse lacks, as after a kill, or holds as an outdated edition."""
         outdated = outdated_editions(self._db, self._settings)
         stored = set(self._db.query("select file_id from store.files")["file_id"])
+        read_labels_again(self._db, self._archive, self._settings)
         with self._db.transaction() if outdated else nullcontext():
             if outdated:
                 remove_files(self._db, outdated)
@@ -85,7 +87,7 @@ class Intake:
                 with self._writing() as writer:
                     self._store(writer, receipt, reading)
             except FileRefused as refusal:
-                if not receipt.withdrawn:
+                if not (receipt.withdrawn or receipt.is_register):
                     raise WheelwatchError(f"An archived file can no longer be read. {refusal}") from None
 
     def redo_actions(self) -> None:
@@ -192,6 +194,7 @@ class Intake:
                 received_on=today,
                 read_by=READER,
                 is_edition=book is not None,
+                is_register=not reading.layouts,
                 loaded_at=datetime.now().replace(microsecond=0),
             )
             notes = self._store(writer, receipt, reading, is_new=True)
@@ -246,6 +249,7 @@ class Intake:
             store_cancellations(db, reading, file_id, spared=earlier)
         store_mileage(db, mileage, cancelled_mileage, file_id)
         store_file_warnings(db, [*reading.warnings, *warnings], receipt.name, file_id)
+        store_labels(db, reading.labels, file_id)
         rows = tally.rows + reading.mileage.height
         db.insert(
             "store.files",
@@ -254,7 +258,7 @@ class Intake:
             sha256=receipt.sha256,
             received_on=receipt.received_on,
             loaded_at=receipt.loaded_at,
-            rows=rows,
+            rows=rows + reading.register_rows,
             simulated=tally.simulated,
             book=book,
             builds_on=len(earlier),

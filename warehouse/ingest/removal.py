@@ -6,7 +6,7 @@ from warehouse.database import Database
 from warehouse.ingest.archive import Action
 
 _CHOSEN = "in $files::integer[]"
-_OWN = ("store.rows", "store.mileage", "findings", "store.files")
+_OWN = ("store.rows", "store.mileage", "store.labels", "findings", "store.files")
 _LINKS = ("store.replacements", "store.cancellations")
 
 

@@ -1,11 +1,12 @@
-"""Once after an upgrade: whether today's readers find the same wheels in the archive as those that stored it did."""
+"""Reading stored files again: for labels that were declared since, and once after an upgrade, for merged wheels."""
 
+from collections import deque
 from collections.abc import Collection
 from functools import partial
 
 from models.progress import report
 from schemas.checks.file import DOUBTFUL_FILE
-from schemas.errors import WheelwatchError
+from schemas.errors import SettingsError, WheelwatchError
 from schemas.identity import UNKNOWN, with_keys
 from schemas.record import ROW_BITS
 from schemas.settings import Settings
@@ -14,7 +15,32 @@ from warehouse.ingest.archive import Archive
 from warehouse.ingest.defects import defect_in
 from warehouse.ingest.file_warnings import store_file_warnings
 from warehouse.readers.formats.remarks import READER, FileWarning
+from warehouse.readers.layout.labels import TooManyValues
 from warehouse.readers.parsing import ParsedFile
+from warehouse.stamp import stamp_of
+from warehouse.stores.labels import store_labels
+
+
+def read_labels_again(db: Database, archive: Archive, settings: Settings) -> None:
+    """If other labels are declared than when the stored files were read. Their rows stay as they are."""
+    stamp = stamp_of(sorted(settings.labels.items())) if settings.labels else ""
+    if (db.state("labels_read_with") or "") == stamp:
+        return
+    file_ids = db.query("select file_id from store.files where withdrawn_at is null order by 1")["file_id"]
+    with db.transaction():
+        db.execute("delete from store.labels")
+        for done, file_id in enumerate(file_ids if settings.labels else []):
+            report("Reading labels from the archive", done, len(file_ids))
+            try:
+                receipt = archive.receipt(file_id)
+                file = ParsedFile(archive.source(receipt), settings, receipt.name, receipt.received_on, receipt.read_by)
+                deque(file.batches(), maxlen=0)
+            except TooManyValues as refusal:
+                raise SettingsError(str(refusal)) from None
+            except (WheelwatchError, OSError):
+                continue  # a register of labels that are no longer declared, or a loss that `backup` reports
+            store_labels(db, file.labels, file_id)
+        db.set_state("labels_read_with", stamp)
 
 
 def warn_of_earlier_parsing(db: Database, archive: Archive, settings: Settings, file_ids: Collection[int]) -> None:

@@ -62,6 +62,7 @@ def review(db: Database, settings: Settings, keep: Keep = lambda wheels, records
 def start_afresh(db: Database) -> None:
     """Empty the Parquet parts, so that the next review checks every row and writes them again."""
     db.parts.clear()
+    db.set_state("labelled_with", "")
     db.set_state("judged_with", "")
 
 

@@ -15,6 +15,7 @@ from schemas.checks.merged import MERGED_WHEELS
 from schemas.errors import FileRefused, Remedy
 from schemas.settings import Settings
 from schemas.settings.toml import in_words, toml_value
+from schemas.tables.labels import ReadLabels
 from schemas.tables.mileage import ReadMileage
 from schemas.tables.records import ReadRows
 from schemas.vocabulary.headers import DISTANCES, IGNORE, SUPERSEDED, date_order_in
@@ -22,6 +23,7 @@ from warehouse.readers.formats.remarks import READER, FileWarning, Remarks
 from warehouse.readers.formats.sheet import Sheet
 from warehouse.readers.layout.advice import Adviser, amended, merged
 from warehouse.readers.layout.columns import WHEEL_FIELDS, Layout, NoTable
+from warehouse.readers.layout.labels import LabelReader, Register, TooManyValues
 from warehouse.readers.layout.locate import find_layout
 from warehouse.readers.layout.mapping import SourceTable
 from warehouse.readers.layout.reshape import Reshaper
@@ -39,7 +41,8 @@ from warehouse.readers.values.typed import Typer
 class ParsedFile:
     """A file whose layout is known. Its rows are read on demand, a batch at a time.
 
-    Once they have been, `mileage` and `cancelled` hold the rows that are no records of wheels.
+    Once they have been, `mileage` and `cancelled` hold the rows that are no records of wheels, and `labels` what
+    the file says of the labels.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class ParsedFile:
         self.table = SourceTable.of_file(self.name, settings)
         self._remarks, self._today = Remarks(read_by), today or date.today()
         self._tests_sense = MERGED_WHEELS.severity_in(settings) != "off"
+        self._declared = settings.labels
         self._adviser = Adviser(self._attempt)
         with self._naming_the_file():
             self._opened = open_file(path, self.table.settings, self._remarks)
@@ -71,6 +75,9 @@ class ParsedFile:
                 yield ReadRows.of(first.rows)
             del first  # a batch is large
             yield from rest
+            for register in self._registers:
+                self._labels.add_register(register, self._typer)
+            self.labels, self.register_rows = self._labels.finished(), self._labels.register_rows
 
     def rows(self) -> DataFrame[ReadRows]:
         return ReadRows.of(pl.concat([ReadRows.of([]), *self.batches()]))
@@ -81,16 +88,24 @@ class ParsedFile:
         self._remarks.notes, self._remarks.warnings = list(self._of_the_file.notes), list(self._of_the_file.warnings)
         self._suspects: list[tuple[Suggestion, Layout]] = []
         self._open: set[str] = set()  # the headers that the user has been warned of
+        self._registers: list[Register] = []
+        self._labels, self.labels, self.register_rows = LabelReader(self._declared, self._remarks), ReadLabels.of([]), 0
         self.layouts = self._layouts(self._opened.sheets)
         source, first_year = self._source, self._opened.first_year
         stated = (date_order_in(column.header) for layout in self.layouts for column in layout.of("date"))
         order = next((order for order in (source.date_order, *stated) if order), None)
-        self._typer = Typer(source, Calendar(self._remarks, self._today, order, source.dates_swapped, first_year))
+        self._typer: Typer = Typer(
+            source, Calendar(self._remarks, self._today, order, source.dates_swapped, first_year)
+        )
         self.mileage, self.cancelled, self.cancelled_mileage = ReadMileage.of([]), ReadRows.of([]), ReadMileage.of([])
 
     def _start(self) -> tuple[Sense | None, Iterator[DataFrame[ReadRows]]]:
         """The first batch, ready to be tested, and the others."""
-        reshapers = [Reshaper(layout, self._source, self._remarks) for layout in self.layouts]
+        self._labels = LabelReader(self._declared, self._remarks)
+        reshapers = [
+            Reshaper(layout, self._source, self._remarks, self._labels.places([one.header for one in layout.columns]))
+            for layout in self.layouts
+        ]
         batches = self._typed(reshapers)
         if (first := next(batches, None)) is None:
             return None, batches
@@ -137,6 +152,8 @@ class ParsedFile:
         for cells in _cells(reshapers):
             rows = self._typer.typed(cells)
             cancelled = cells["cancelled"].fill_null(False) if "cancelled" in cells else constant(False, rows.height)
+            if label_cells := [frame for one in reshapers for frame in one.body.labels]:
+                self._labels.add(rows.filter(~cancelled), pl.concat(label_cells, how="diagonal"))
             if "is_mileage" in cells.columns:
                 self._keep_mileage(rows, cancelled)
                 continue
@@ -185,7 +202,7 @@ class ParsedFile:
 
     def columns(self) -> list[tuple[str, str, str]]:
         """Each header, what it was read as, and how."""
-        described = []
+        described = [column for register in self._registers for column in register.columns()]
         for layout in self.layouts:
             given = [((g.key and f"{g.key} (above the table)") or "(given)", g.meaning) for g in layout.preamble]
             for header, meaning in given + [
@@ -211,7 +228,10 @@ class ParsedFile:
                     how = [meaning.unit or default, MARKS.get(mark or "", "")]
                 elif meaning and meaning.field == "date":
                     how = [ORDERS.get(self._typer.calendar.order or "", "")]
-                described.append((header, str(meaning) if meaning else "not read", ", ".join(filter(None, how))))
+                label = self._labels.label_in(header)
+                described.append(
+                    (header, str(meaning or (f"label {label}" if label else "not read")), ", ".join(filter(None, how)))
+                )
         return list(dict.fromkeys(described))
 
     def settled(self) -> dict[str, object]:
@@ -246,26 +266,33 @@ class ParsedFile:
             yield
         except FileRefused as refusal:
             message = f"{self.name}: {refusal} {self.table.advice(refusal.setting) if refusal.setting else ''}"
-            raise FileRefused(" ".join(message.split()), refusal.setting, refusal.remedies) from None
+            kind = TooManyValues if isinstance(refusal, TooManyValues) else FileRefused
+            raise kind(" ".join(message.split()), refusal.setting, refusal.remedies) from None
 
     def _layouts(self, sheets: list[Sheet]) -> list[Layout]:
         layouts, without = [], []
         for sheet in sheets:
             try:
-                layout, suspects = find_layout(sheet, self._source, self.name, self._remarks.read_by)
+                layout, suspects = find_layout(
+                    sheet, self._labels.ignored_in(self._source, sheet), self.name, self._remarks.read_by
+                )
                 if layout.is_mileage and self._remarks.lenient:
                     raise NoTable("it is mileage, which was not read when the file was loaded.")
                 layouts.append(layout)
                 self._suspects += [(suspect, layout) for suspect in suspects]
-            except NoTable as refusal:
-                without += [(sheet, refusal)] if sheet.head else []
             except FileRefused as refusal:
+                if register := self._labels.register_in(sheet, self._source):
+                    self._registers.append(register)
+                    continue
+                if isinstance(refusal, NoTable):
+                    without += [(sheet, refusal)] if sheet.head else []
+                    continue
                 raise FileRefused(
                     f"in sheet {sheet.name}, {refusal}" if sheet.name else str(refusal),
                     refusal.setting,
                     refusal.remedies,
                 ) from None
-        if not layouts:
+        if not (layouts or self._registers):
             raise max(without, key=lambda pair: len(pair[0].head))[1] if without else FileRefused("it is empty.")
         for sheet, why in without:
             self._remarks.note(f"sheet {sheet.name} is not read: {why}")

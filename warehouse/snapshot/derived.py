@@ -1,20 +1,26 @@
 """The tables that are worked out when they are read, as storing them would only say the same again."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 
 import polars as pl
 
+from kpi.day_sums import record_sums
 from kpi.definitions import KPIS
+from kpi.labels import label_names, with_labels
 from kpi.roll_ups import rolled_up
-from kpi.tables import DaySums, KpiDays
-from kpi.trends import by_day, by_month
+from kpi.tables import Assessments, DaySums
+from kpi.trends import by_month
 from kpi.wear import turnings
 from schemas.dimensions import MEASUREMENTS
+from schemas.errors import UsageError
 from schemas.table import Table
+from schemas.tables.labels import LabelValues
 from schemas.tables.ledger import Entries, Lives, Stints, Wear
 from schemas.tables.records import Records
-from schemas.tables.trends import BY, Trends
+from schemas.tables.trends import BY, BY_WHEEL, Trends
 
+Stored = Callable[[str], pl.LazyFrame]  # a stored table, by its name
 Equal = Mapping[str, object]  # the values that the wanted rows have
 
 
@@ -29,22 +35,41 @@ def _with_every_dimension(entries: pl.LazyFrame) -> pl.LazyFrame:
     return entries.with_columns(pl.lit(None).alias(name) for name in MEASUREMENTS if name not in stored)
 
 
-# Each table, the stored one that it follows from, and how.
-_DERIVED: dict[type[Table], tuple[type[Table], Callable[[pl.LazyFrame, Equal], pl.LazyFrame]]] = {
-    Records: (Entries, lambda entries, _: _with_every_dimension(entries)),
-    Wear: (Entries, lambda entries, _: turnings(entries)),
-    Lives: (Stints, lambda stints, _: rolled_up(stints, Lives)),
-    KpiDays: (DaySums, lambda sums, equal: by_day(sums, _only(equal, "kpi", tuple(KPIS)))),
-    Trends: (DaySums, lambda sums, equal: by_month(sums, _only(equal, "kpi", tuple(KPIS)), _only(equal, "by", BY))),
+def sums_for(stored: Stored, kind: str, kpis: Sequence[str]) -> pl.LazyFrame:
+    """The coarsest sums that tell subjects of this kind apart."""
+    if kind in BY:
+        return stored(DaySums.table_name())
+    entries = stored(Entries.table_name())
+    if kind not in BY_WHEEL:
+        entries = with_labels(entries, stored(LabelValues.table_name()).filter(label=kind))
+    return record_sums(entries, stored(Assessments.table_name()), kpis)
+
+
+def _trends(stored: Stored, equal: Equal) -> pl.LazyFrame:
+    kpis = _only(equal, "kpi", tuple(KPIS))
+    months = [by_month(stored(DaySums.table_name()), kpis, _only(equal, "by", BY))]
+    of_records = [name for name in kpis if KPIS[name].source != "rows"]  # a quarantined row may have no side or label
+    if of_records and equal.get("by") not in BY:
+        with suppress(UsageError):  # an earlier release's snapshot lacks the tables
+            kinds = _only(equal, "by", (*BY_WHEEL, *label_names(stored(LabelValues.table_name()))))
+            months += [by_month(sums_for(stored, kind, of_records), of_records, [kind]) for kind in kinds]
+    schema = Trends.polars_schema()
+    return pl.concat(one.select(schema.names()).cast(schema) for one in months)
+
+
+_DERIVED: dict[type[Table], Callable[[Stored, Equal], pl.LazyFrame]] = {
+    Records: lambda stored, _: _with_every_dimension(stored(Entries.table_name())),
+    Wear: lambda stored, _: turnings(stored(Entries.table_name())),
+    Lives: lambda stored, _: rolled_up(stored(Stints.table_name()), Lives),
+    Trends: _trends,
 }
 DERIVED = {model.table_name(): model for model in _DERIVED}
 
 
-def scan_table(name: str, stored: Callable[[str], pl.LazyFrame], equal: Equal) -> pl.LazyFrame:
+def scan_table(name: str, stored: Stored, equal: Equal) -> pl.LazyFrame:
     if model := DERIVED.get(name):
-        source, derive = _DERIVED[model]
         schema = model.polars_schema()
-        rows = derive(stored(source.table_name()), equal).select(schema.names()).cast(schema)
+        rows = _DERIVED[model](stored, equal).select(schema.names()).cast(schema)
     else:
         rows = stored(name)
     return rows.filter(**equal) if equal else rows

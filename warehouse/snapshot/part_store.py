@@ -10,8 +10,9 @@ from pathlib import Path
 import polars as pl
 from pydantic import TypeAdapter
 
-from kpi.tables import DaySums
+from kpi.tables import Assessments, DaySums
 from schemas.table import Table
+from schemas.tables.labels import LabelValues
 from schemas.tables.ledger import Bogies, Entries, Stints, Vehicles, Visits
 from warehouse.snapshot.derived import DERIVED, scan_table
 from warehouse.snapshot.parts import DamagedSnapshot, Part, scan_parts, write_part
@@ -24,6 +25,8 @@ KEYS: dict[type[Table], str] = {
     Bogies: "bogie_key",
     Vehicles: "vehicle",
     DaySums: "bogie_key",
+    Assessments: "bogie_key",
+    LabelValues: "label",
 }
 STORED = {model.table_name(): model for model in KEYS}
 NAMES = {*STORED, *DERIVED}

@@ -12,9 +12,13 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 from pydantic import BaseModel
 
+from kpi.labels import PREFIX, with_labels
 from schemas.errors import UsageError, WheelwatchError
 from schemas.table import Model
-from schemas.tables import TABLES
+from schemas.tables import TABLES, table_named
+from schemas.tables.labels import LabelValues
+from schemas.tables.ledger import Wear
+from schemas.tables.records import Records
 from warehouse.folder import Folder, once_free
 from warehouse.snapshot.derived import DERIVED, scan_table
 from warehouse.snapshot.parts import DamagedSnapshot, Part, scan_parts
@@ -72,6 +76,13 @@ class Snapshot:
 
     def table(self, name: str) -> pl.DataFrame:
         return self.scan(name).collect()
+
+    def exported(self, name: str) -> pl.DataFrame:
+        """As users get it. The records and the turnings have the labels as their last columns."""
+        model, rows = table_named(name), self.scan(name)
+        if model in (Records, Wear) and LabelValues.table_name() in self.manifest.stored:
+            rows = with_labels(rows, self.scan(LabelValues.table_name()))
+        return model.as_exported(rows.collect()).rename(lambda column: column.removeprefix(PREFIX))
 
     def read(self, model: type[Model], /, **equal: object) -> DataFrame[Model]:
         return model.of(self.scan(model.table_name(), **equal).collect())

@@ -10,7 +10,7 @@ from kpi.definitions import KPIS
 from kpi.ledger import ledger_of
 from kpi.roll_ups import fleet_figures, metal_lost, rolled_up
 from kpi.settings import KpiSettings
-from kpi.tables import DaySums
+from kpi.tables import Assessments, DaySums
 from kpi.targets import first_day_needed, target_results
 from kpi.visits import visits_of
 from schemas.limits import Limits
@@ -24,6 +24,7 @@ from schemas.tables.trends import Targets
 from warehouse.database import Database
 from warehouse.stamp import stamp_of
 from warehouse.stores import tables
+from warehouse.stores.labels import update_labels
 from warehouse.stores.revisions import Owner, revised_since
 from warehouse.stores.trends import faulty_rows, has_kpi, kpi_days, rows_set_aside
 
@@ -56,12 +57,13 @@ def update_roll_ups(db: Database) -> bool:
 
 def update_targets(db: Database, settings: KpiSettings, as_of: date) -> DataFrame[Targets]:
     """Bring the trends and the targets up to date. Run in a transaction."""
+    update_labels(db, settings)
     update_trends(db, settings)
     rows: list[Row] = []
     for fleet, simulated in tables.read(db, Fleets).select("fleet", "simulated").rows():
         for name, target in settings.targets.items():
             if fleet in (target.fleets or [fleet]):
-                days = kpi_days(db, fleet, target.kpi, first_day_needed(target, as_of), as_of)
+                days = kpi_days(db, fleet, target.kpi, target.by, first_day_needed(target, as_of), as_of)
                 found = target_results(days, target, fleet, as_of, days.height > 0 or has_kpi(db, fleet, target.kpi))
                 rows += [row | {"fleet": fleet, "simulated": simulated, "target": name} for row in found]
     targets = Targets.of(rows)
@@ -73,14 +75,17 @@ def update_trends(db: Database, settings: Settings) -> None:
     """For the bogies that have changed; for all, if a limit or a KPI's formula has. Run in a transaction."""
     limits = _known_limits(db, settings)
     own = {name: (one.regime_name, one.fleet.limits.model_dump(exclude_unset=True)) for name, one in limits.items()}
-    stamp = stamp_of(KPIS, own)
+    stamp = stamp_of(KPIS, own, Assessments.polars_schema().names())
     since = int(db.state("summed_at") or 0)
     if db.state("summed_with") != stamp:
         db.parts.drop(DaySums)
+        db.parts.drop(Assessments)
         since = 0
     for bogies in revised_since(db, since, "bogie_key"):
         rows = db.parts.rows_of(Entries, bogies), rows_set_aside(db, bogies), faulty_rows(db, bogies)
-        db.parts.replace(DaySums, bogies, day_sums(*rows, tables.read(db, OtherSizes)["vehicle"], settings, limits))
+        sums, assessments = day_sums(*rows, tables.read(db, OtherSizes)["vehicle"], settings, limits)
+        db.parts.replace(DaySums, bogies, sums)
+        db.parts.replace(Assessments, bogies, assessments)
     db.set_state("summed_with", stamp)
     db.set_state("summed_at", str(db.revision))
 

@@ -6,9 +6,11 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from kpi.tables import KpiDays
+from kpi.trends import by_day
 from schemas.record import EARLIEST_DATE
 from warehouse.database import Database
 from warehouse.queries import IS_FAULT, sql
+from warehouse.snapshot.derived import sums_for
 
 
 def faulty_rows(db: Database, bogies: pl.Series) -> pl.Series:
@@ -20,10 +22,14 @@ def rows_set_aside(db: Database, bogies: pl.Series) -> pl.DataFrame:
     return db.query(sql("rows_set_aside"), {"earliest": EARLIEST_DATE}, few=bogies.to_frame())
 
 
-def kpi_days(db: Database, fleet: str, kpi: str, since: date, until: date) -> DataFrame[KpiDays]:
-    days = db.parts.scan(KpiDays.table_name(), fleet=fleet, kpi=kpi)
-    return KpiDays.of(days.filter(pl.col("date").is_between(since, until)).collect())
+def kpi_days(db: Database, fleet: str, kpi: str, by: str, since: date, until: date) -> DataFrame[KpiDays]:
+    return KpiDays.of(_days(db, fleet, kpi, by).filter(pl.col("date").is_between(since, until)).collect())
 
 
 def has_kpi(db: Database, fleet: str, kpi: str) -> bool:
-    return not db.parts.scan(KpiDays.table_name(), fleet=fleet, kpi=kpi).head(1).collect().is_empty()
+    return not _days(db, fleet, kpi, "fleet").head(1).collect().is_empty()
+
+
+def _days(db: Database, fleet: str, kpi: str, by: str) -> pl.LazyFrame:
+    days = by_day(sums_for(db.parts.scan, by, [kpi]).filter(fleet=fleet), [kpi], by)
+    return days.select(KpiDays.polars_schema().names())

@@ -75,7 +75,8 @@ class Workspace:
 
     def table(self, name: str) -> pl.DataFrame:
         """A table of the snapshot, such as records, findings, wear, bogies, alerts or forecasts."""
-        return table_named(name).as_exported(self.snapshot().table(name))
+        table_named(name)  # a misspelt name is told before an empty workspace is
+        return self.snapshot().exported(name)
 
     def export_all(
         self, folder: PathLike, form: Literal["parquet", "csv"] = "parquet", *, bom: bool = False

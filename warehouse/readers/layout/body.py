@@ -26,6 +26,8 @@ class Body:
     remarks: Remarks
     skipped: list[int] = field(default_factory=list)  # rows under the headers that are no record
     spare: pl.DataFrame | None = None  # of the first batch: `source_row`, and the cells that are not read, by header
+    label_places: dict[str, int] = field(default_factory=dict)
+    labels: list[pl.DataFrame] = field(default_factory=list)  # their cells, of the rows so far
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """Each column is named after its meaning."""
@@ -36,6 +38,11 @@ class Body:
             if self.spare is None and (headers := {one.header: str(one.at) for one in layout.spare if one.sample}):
                 self.spare = pl.DataFrame(
                     {name: cells[at] for name, at in (headers | {"source_row": "source_row"}).items()}
+                )
+            if self.label_places:
+                labels = {f"label {name}": str(at) for name, at in self.label_places.items()}
+                self.labels.append(
+                    cells.select("source_row", source_sheet=pl.lit(layout.sheet.name, pl.String), **labels)
                 )
             rows = self._body(cells, given)
             self._require_results(rows)

@@ -23,6 +23,7 @@ from warehouse.readers.layout.columns import (
     meaning_in,
 )
 from warehouse.readers.layout.file_names import given_by_name
+from warehouse.readers.layout.labels import offers
 from warehouse.readers.layout.sufficiency import readable
 from warehouse.readers.layout.suggest import IDENTIFIERS, OF_MEANING, Suggestion, suggestions
 from warehouse.readers.values import identifiers
@@ -68,6 +69,7 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, read_by: i
     suspects = {one.column.at: one for one in suggested if one.looks_like in _WORTH_A_WARNING}
     if unknown := [column.header for column in layout.unread if column.at not in suspects]:
         layout.notes.append(f"columns not understood, and kept only in the archive: {', '.join(unknown)}.")
+    layout.notes.extend(offers(layout, [column for column in layout.unread if column.at not in suspects]))
     return layout, list(suspects.values())
 
 

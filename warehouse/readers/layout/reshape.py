@@ -45,10 +45,11 @@ class Reshaper:
     layout: Layout
     source: SourceSettings
     remarks: Remarks
+    label_places: dict[str, int]
 
     @cached_property
     def body(self) -> Body:
-        return Body(self.layout, self.source, self.remarks)
+        return Body(self.layout, self.source, self.remarks, label_places=self.label_places)
 
     def batches(self) -> Iterator[pl.DataFrame]:
         """Those of mileage have the column `is_mileage`."""

@@ -1,0 +1,96 @@
+"""The depot's own columns: with the records or in a register, and as subjects of trends and targets."""
+
+from datetime import date
+
+import pytest
+
+from tests.support.records import add_settings, load_rows, visit, write_rows
+from wheelwatch import SettingsError
+
+ROUTE = '[labels.route]\nof = "vehicle"'
+
+
+def visits(vehicle, routes, **changes):
+    """One for each of the routes: on 2020-01-15, 2020-06-13, 2020-11-10 and so on, each with cuts of 10.25 mm."""
+    return [
+        row | ({} if route is None else {"Route": route})
+        for number, route in enumerate(routes)
+        for row in visit(number, vehicle=vehicle, bogie=f"B{vehicle}", **changes)
+    ]
+
+
+def labels_of(workspace, name="route"):
+    return workspace.table("records").filter(axle="1", side="left").sort("vehicle", "date")[name].to_list()
+
+
+def test_a_label_is_offered_and_once_declared_applies_to_what_is_archived(workspace):
+    loaded = load_rows(workspace, visits("101", ["Coast", "coast ", "Coast"]) + visits("102", ["", "Main", ""]))
+    assert any('"Route" looks like a label' in note and "[labels.route]" in note for note in loaded.files[0].notes)
+    before = workspace.table("records")
+    add_settings(workspace, ROUTE)
+    workspace.load()
+    assert labels_of(workspace) == ["Coast"] * 3 + ["Main"] * 3
+    assert workspace.table("records").columns == [*before.columns, "route"]
+    assert workspace.table("records").drop("route").equals(before)
+    cuts = workspace.table("trends").filter(kpi="cut_mm", month=date(2020, 1, 1))
+    assert cuts.filter(by="route").select("subject", "value", "count").rows() == [
+        ("Coast", 10.25, 6),
+        ("Main", 10.25, 6),
+    ]
+    assert cuts.filter(by="side").select("subject", "value").rows() == [("left", 10.2), ("right", 10.3)]
+    workspace.rebuild()
+    assert labels_of(workspace) == ["Coast"] * 3 + ["Main"] * 3
+
+
+def test_a_register_holds_from_its_dates_until_it_is_withdrawn_and_outlives_its_label(workspace):
+    undeclared = workspace.folder.settings_file.read_text()
+    add_settings(workspace, ROUTE)
+    load_rows(workspace, visits("101", [None] * 3) + visits("102", [None] * 3))
+    register = [("101", "coast", ""), ("101", "main", "2020-07-01"), ("102", "hill", "2020-06-13")]
+    loaded = load_rows(workspace, [{"Vehicle": v, "Route": r, "Valid from": d} for v, r, d in register], "routes.csv")
+    assert (loaded.refusals, loaded.total("rows"), loaded.total("accepted")) == ([], 3, 3)
+    assert labels_of(workspace) == ["coast", "coast", "main", None, "hill", "hill"]
+    load_rows(workspace, [{"vehicle": "101", "route": "quarry"}], "mended.csv")
+    assert labels_of(workspace)[:3] == ["quarry", "quarry", "main"]
+    workspace.withdraw("mended.csv")
+    assert labels_of(workspace)[:3] == ["coast", "coast", "main"]
+    workspace.folder.settings_file.write_text(undeclared)
+    workspace.rebuild()
+    assert "route" not in workspace.table("records").columns
+
+
+def test_a_wheelset_keeps_its_label_and_a_record_does_not(workspace):
+    add_settings(workspace, '[labels.maker]\nof = "wheelset"\n[labels.tool]\nheaders = ["Insert type"]')
+    rows = [row | {"wheelset": f"W{row['axle']}"} for row in visits("101", [None] * 2)]
+    load_rows(workspace, [row | {"Insert type": "round" if at < 6 else ""} for at, row in enumerate(rows)])
+    load_rows(workspace, [{"wheelset": "W1", "maker": "Alpha"}, {"wheelset": "W2", "maker": "Beta"}], "makers.csv")
+    assert (labels_of(workspace, "maker"), labels_of(workspace, "tool")) == (["Alpha"] * 2, ["round", None])
+
+
+def test_a_target_is_judged_by_a_label_and_by_side(workspace):
+    add_settings(workspace, ROUTE)
+    for by in ("route", "side"):
+        add_settings(workspace, f'[targets.{by}]\nkpi = "cut_mm"\nby = "{by}"\nmax = 10.22\nmin_count = 3')
+    load_rows(workspace, visits("101", ["coast"]), as_of=date(2020, 2, 1))
+    judged = workspace.table("targets").select("subject", "value", "met").rows()
+    assert judged == [("coast", 10.25, False), ("left", 10.2, True), ("right", 10.3, False)]
+
+
+def test_a_column_with_too_many_values_is_no_label(workspace, tmp_path):
+    add_settings(workspace, ROUTE)
+    load_rows(workspace, visits("101", ["coast"]))
+    register = write_rows(tmp_path / "serials.csv", [{"vehicle": f"V{n}", "route": f"R{n}"} for n in range(2000)])
+    assert "the label route has 2,000 different values" in workspace.load(register).refusals[0]
+
+
+def test_wheel_sizes_under_unknown_headers_are_not_taken_for_a_register(workspace):
+    add_settings(workspace, ROUTE)
+    load_rows(workspace, visits("101", ["coast"]))
+    rows = [{"date": "2020-01-15", "vehicle": "101", "route": "coast", "xq1": 912.4, "xq2": 903.1}]
+    assert load_rows(workspace, rows, "odd.csv").refusals
+
+
+def test_a_label_cannot_take_the_name_of_a_column(workspace):
+    add_settings(workspace, "[labels.lathe]")
+    with pytest.raises(SettingsError, match="already in use"):
+        workspace.load()
