@@ -14,9 +14,11 @@ from alerts.settings import WorkspaceSettings as Settings
 from schemas.settings.reference import settings_template
 from schemas.tables import TABLES
 from tests.support.generated_docs import DOCS, up_to_date
+from warehouse.migrate import format_version
 from wheelwatch.cli import app
 
-PAGES = {page: page.read_text(encoding="utf-8") for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]}
+ROOT = DOCS.parent
+PAGES = {page: page.read_text(encoding="utf-8") for page in sorted([*ROOT.glob("*.md"), *DOCS.glob("*.md")])}
 EVERYTHING = "\n".join(PAGES.values())
 
 
@@ -61,7 +63,8 @@ def test_each_commands_one_line_help_is_a_whole_sentence_in_80_columns(group):
 
 def test_every_command_alert_rule_table_and_public_name_is_documented():
     assert [path for path in COMMANDS if not re.search(rf"(wheelwatch |`){' '.join(path)}\b", EVERYTHING)] == []
-    assert [rule for rule in RULES if f"| `{rule}` |" not in PAGES[DOCS / "rules-and-alerts.md"]] == []
+    what_to_do = PAGES[DOCS / "rules-and-alerts.md"].partition("<!-- alerts -->")[0]
+    assert [rule for rule in RULES if f"| `{rule}` |" not in what_to_do] == []
     assert [name for name in TABLES if f"## `{name}`" not in PAGES[DOCS / "tables.md"]] == []
     api = PAGES[DOCS / "python-api.md"]
     assert [name for name in wheelwatch.__all__ if not (getattr(wheelwatch, name) and name in api)] == []
@@ -71,10 +74,24 @@ def test_every_command_alert_rule_table_and_public_name_is_documented():
 def test_generated_parts_are_current_and_links_lead_somewhere(page):
     assert PAGES[page] == up_to_date(PAGES[page]), "run python -m tests.support.generated_docs"
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!https?:)(.*?)\)", PAGES[page])):
-        assert (page.parent / target).exists(), target
+        linked = page.parent / (target or page.name)
+        assert linked.exists(), target
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_each_source_file_that_the_docs_name_exists():
+    packages = "|".join(path.parent.name for path in ROOT.glob("*/__init__.py"))
+    named = re.findall(rf"`((?:{packages}|tests)/[a-z\d_/.]*)`", EVERYTHING)
+    assert "kpi/wear.py" in named
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_the_changelog_opens_with_this_version_and_its_stored_format():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    newest = re.search(r"^## (\S+)\n\nStored format (\d+)", PAGES[ROOT / "CHANGELOG.md"], re.MULTILINE)
+    assert newest.groups() == (version, str(format_version()))
 
 
 def test_the_settings_in_the_docs_and_in_the_template_are_valid():

@@ -1,1 +1,1 @@
-"""Readers of depot files: file → text cells → one row per wheel → typed rows. `reading` is the way in."""
+"""Readers of depot files: file → text cells → one row per wheel → typed rows. Start at `parsing.py`."""
