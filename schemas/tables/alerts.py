@@ -31,7 +31,7 @@ class AlertHistory(_OfAlert, name="alert_history", order="id changed_at changed_
 
 
 class Alerts(AlertHistory, name="alerts", key="id", order="event_date id"):
-    """An alert, as it stands."""
+    """An alert, in its present state."""
 
     rule: str = required("The rule that raised it")
     severity: str = required("How grave it is", isin=SEVERITIES)
@@ -80,7 +80,7 @@ class Dispatches(
 
     destination: str = required("Its address if the settings show it, and else its place in the route")
     destination_key: str = required("What the destination is followed by", internal=True)
-    state: str = required("Where it stands", isin=["waiting", "sent", "held", "given up"])
+    state: str = required("How far its sending has come", isin=["waiting", "sent", "held", "given up"])
     unconfirmed: pl.Int32 = required("Tries that failed, but may have arrived", ge=0)
 
     @staticmethod

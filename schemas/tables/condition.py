@@ -83,7 +83,7 @@ class Condition(
         f"limit_date_{name}": Annotated[pl.Date, optional(f"The date on which it reaches the limit, unturned: {share}")]
         for name, share in PERCENTILES.items()
     }
-    status: str = required("How it stands", isin=get_args(Status))
+    status: str = required("Its status against its limit", isin=get_args(Status))
     note: str = optional("Why it has no date")
     usual_mm_per_100_days: float = optional(
         "The rate of its like: the fleet's, at its size and age", unit="mm/100 days"

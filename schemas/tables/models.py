@@ -27,10 +27,10 @@ class _Sized(_OfModel):
 
 
 class Models(_Sized, name="models", key="fleet model"):
-    """A model as it stands."""
+    """A model, in its present state."""
 
     state: str = required(
-        "`old`: the newest fit failed, and the last sound one stands. `unsound`: it failed, with none before",
+        "`old`: the newest fit failed, and the last sound one is used. `unsound`: it failed, with none before",
         isin=get_args(ModelState),
     )
     note: str = required("Why it is in that state")

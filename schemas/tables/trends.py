@@ -38,7 +38,7 @@ class Trends(
 
 
 class Targets(_OfSubject, name="targets", key="fleet target subject"):
-    """A target of the settings, and how one subject stands to it."""
+    """A target of the settings, and whether one subject meets it."""
 
     target: str = required("The target, as the settings name it")
     subject: str = optional("Its name; empty if the window has no subject of that kind")
