@@ -1,7 +1,8 @@
-"""Avoidable metal per lathe and per operator, from the frontier model of the cut.
+"""Avoidable metal per lathe and per operator.
 
 Part of any excess over the frontier is damage that ran deeper than its reason shows. So only what one lathe
-or operator cuts beyond the thriftiest, on like work, is called avoidable.
+or operator cuts beyond the thriftiest, on like work, is called avoidable. That is a difference of means, and comes
+from least squares, which needs no shape for the excess. The frontier only says what the thriftiest itself adds.
 """
 
 import numpy as np
@@ -21,7 +22,11 @@ from schemas.tables.planning import CrewExcess
 
 FEWEST_VISITS = 15  # of one lathe or operator
 FALSE_ACCUSATIONS = 0.01  # the chance that anyone stands out in a fleet where all work alike
+FEWEST_CLUSTERS = 10  # vehicles; with fewer, errors clustered by vehicle come out too small
 _DRAWS = 2000
+_ROUNDING_MM = 1e-6
+
+Levels = dict[str, dict[str, int]]  # for "lathe" and "operator": each name, and its visits
 
 
 def excess_by_crew(visits: pl.DataFrame) -> DataFrame[CrewExcess]:
@@ -37,42 +42,72 @@ def excess_by_crew(visits: pl.DataFrame) -> DataFrame[CrewExcess]:
         )
     visits = visits.filter(pl.col(kind).is_in(list(names)) for kind, names in levels.items())
 
-    def crews(rows: pl.DataFrame) -> np.ndarray:
-        others = ((rows[kind] == name).to_numpy() for kind, names in levels.items() for name in list(names)[1:])
-        return np.column_stack([np.ones(rows.height), *others])
-
-    frontier = fit_frontier(visits["cut_mm"].to_numpy(), cut_terms(visits, kinds_of_damage(visits))[1], crews(visits))
-    draws = frontier.draw(_DRAWS, np.random.default_rng(1))
-    teams = visits.group_by(list(levels)).len().sort(list(levels))
-    rows = []
+    work, floors, rows = cut_terms(visits, kinds_of_damage(visits))[1], _least_excess(visits, levels), []
     for kind, names in levels.items():
-        excess = {
-            name: HALF_NORMAL_MEAN
-            * frontier.excess_sd(crews(teams.with_columns(pl.lit(name).alias(kind))), draws)
-            @ teams["len"].to_numpy()
-            / visits.height
-            for name in names
-        }
-        thriftiest = min(excess.values(), key=np.median)
-        # The worst of several is bound to look bad against the best, so each pair is allowed less chance.
-        sure = stats.norm.isf(FALSE_ACCUSATIONS / (len(levels) * len(names) * (len(names) - 1)))
-        for name, own in excess.items():
+        gaps, errors, freedom = _gaps(visits, work, levels, kind)
+        # The best of several is bound to look better than it is, so the lower end allows for each of them.
+        below, above = stats.t.isf([0.025 / (len(names) - 1), 0.025], freedom)
+        sure = stats.t.isf(FALSE_ACCUSATIONS / (len(levels) * len(names) * (len(names) - 1)), freedom)
+        for name, gap, error in zip(names, gaps, errors, strict=True):
+            avoidable = np.array([gap, gap - below * error, gap + above * error]).max(axis=1)
             row = {
                 "kind": kind,
                 "name": name,
                 "visits": names[name],
                 "wheelsets": visits.filter(pl.col(kind) == name)["wheelsets"].sum(),
+                "stands_out": bool((gap > sure * error + _ROUNDING_MM).any()),
             }
-            for what, values in (("excess", own), ("avoidable", own - thriftiest)):
-                row |= dict(
-                    zip(
-                        (f"{what}_mm", f"{what}_low_mm", f"{what}_high_mm"),
-                        np.quantile(values, [0.5, 0.025, 0.975]),
-                        strict=True,
-                    )
-                )
-            rows.append(row | {"stands_out": bool((own - thriftiest).mean() > sure * (own - thriftiest).std())})
+            for what, values in (("excess", floors[kind] + avoidable), ("avoidable", avoidable)):
+                row |= dict(zip((f"{what}_mm", f"{what}_low_mm", f"{what}_high_mm"), values, strict=True))
+            rows.append(row)
     return CrewExcess.of(pl.DataFrame(rows).sort("kind", "avoidable_mm", descending=[False, True]))
+
+
+def _crews(rows: pl.DataFrame, levels: Levels) -> np.ndarray:
+    """A column for each lathe and operator but the first of its kind."""
+    return np.column_stack([rows[kind] == name for kind, names in levels.items() for name in list(names)[1:]])
+
+
+def _gaps(visits: pl.DataFrame, work: np.ndarray, levels: Levels, kind: str) -> tuple[np.ndarray, np.ndarray, int]:
+    """How much more each of a kind cuts than each other, with the standard errors and their degrees of freedom."""
+    from statsmodels.regression.linear_model import OLS
+
+    crews = _crews(visits, {kind: levels[kind]} | levels)
+    if np.linalg.matrix_rank(np.column_stack([work[:, 0], crews])) <= crews.shape[1]:
+        crews = _crews(visits, {kind: levels[kind]})  # each lathe has operators of its own, and cannot be held equal
+    model = OLS(visits["cut_mm"].to_numpy(), np.column_stack([crews, work]))
+    vehicles = visits["vehicle"].rank("dense").fill_null(0).to_numpy().astype(int)
+    if (count := len(set(vehicles))) >= FEWEST_CLUSTERS:
+        fit = model.fit(cov_type="cluster", cov_kwds={"groups": vehicles})
+    else:
+        fit, count = model.fit(cov_type="HC1"), visits.height
+    picks = np.eye(len(levels[kind]), len(fit.params), k=-1)
+    pairs = picks[:, None] - picks[None]
+    variances = np.einsum("abi,ij,abj->ab", pairs, fit.cov_params(), pairs)
+    return pairs @ fit.params, np.sqrt(variances.clip(0)), min(count, *levels[kind].values()) - 1
+
+
+def _least_excess(visits: pl.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
+    """What the thriftiest of each kind cuts beyond the frontier, with its interval. Nothing, if no frontier shows."""
+
+    def terms(rows: pl.DataFrame) -> np.ndarray:
+        return np.column_stack([np.ones(rows.height), _crews(rows, levels)])
+
+    try:
+        frontier = fit_frontier(
+            visits["cut_mm"].to_numpy(), cut_terms(visits, kinds_of_damage(visits))[1], terms(visits)
+        )
+    except UnfitData:
+        return dict.fromkeys(levels, np.zeros(3))
+    draws = frontier.draw(_DRAWS, np.random.default_rng(1))
+    teams = visits.group_by(list(levels)).len().sort(list(levels))
+    shares, floors = teams["len"].to_numpy() / visits.height, {}
+    for kind, names in levels.items():
+        each = (
+            frontier.excess_sd(terms(teams.with_columns(pl.lit(name).alias(kind))), draws) @ shares for name in names
+        )
+        floors[kind] = HALF_NORMAL_MEAN * np.quantile(min(each, key=np.median), [0.5, 0.025, 0.975])
+    return floors
 
 
 def priced_excess(

@@ -255,6 +255,14 @@ def test_planted_wear_damage_and_cut_coefficients_are_recovered():
     assert kinds["rcf"].cut_mm + 60 * kinds["rcf"].cut_mm_per_distance == pytest.approx(2.2, abs=0.35)
 
 
+def test_the_interval_of_avoidable_metal_covers_a_steady_extra_cut():
+    """An operator who always takes 1.55 mm more moves the whole distribution, and does not widen its tail."""
+    extra = pl.col("cut_mm") + 1.55 * (pl.col("operator") == "B")
+    found = pl.concat(excess_by_crew(planted_visits(seed).with_columns(extra)).filter(name="B") for seed in range(20))
+    assert ((found["avoidable_low_mm"] < 1.55) & (found["avoidable_high_mm"] > 1.55)).sum() >= 18
+    assert found["avoidable_mm"].mean() == pytest.approx(1.55, abs=0.25)
+
+
 def test_a_planted_wasteful_operator_stands_out_and_no_one_else_does():
     [row] = excess_by_crew(planted_visits(2, wasteful=2)).filter("stands_out").to_dicts()
     assert row["name"] == "B"
