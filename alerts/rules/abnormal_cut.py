@@ -8,11 +8,13 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named, visit_subject
-from kpi.visits import visit_number
+from kpi.visits import VISIT_DAYS, visit_number
 from kpi.wording import counted, roughly
 from models.fleet.plan import starts_a_call
 from models.monitoring.norms import cut_norm, log_cut
-from schemas.identity import wheel_name
+from schemas.dates import days_between
+from schemas.identity import bogie_name, wheel_name
+from schemas.reasons import NONE_GIVEN, PLANNED, reason_words
 from schemas.record import AFTER
 from schemas.settings.section import Section
 from schemas.table import Row
@@ -22,6 +24,7 @@ FEWEST_VISITS = 3
 FEWEST_MATCHED = 3
 WEAK_RATIO = 1.5
 LONE_EXCESS_MM = 5  # the wheels of a visit are cut to one diameter, and seldom differ by more than 2 mm
+_NO_DEFECT = [PLANNED, NONE_GIVEN, "7"]  # the last is a difference of diameters
 
 
 class Thresholds(Section):
@@ -67,8 +70,29 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
         .group_by(key)
         .agg(deep_wheels=wheel_name().sort(), deep_mm=pl.col("cut_mm").mean())
     )
+    seen = _with_depth_setters(seen, visits)
     found = _one_for_a_train(seen.join(deep, on=key).join(fleet.history.trains, on="vehicle", how="left"))
     return [_signal(visit, fleet.history.km_per_mm) for visit in named(found)]
+
+
+def _with_depth_setters(seen: pl.DataFrame, visits: pl.DataFrame) -> pl.DataFrame:
+    """Adds `set_by`, for a bogie with no defect that was turned down to the size of its vehicle's damaged one."""
+    has_defect = ~pl.col("reason").fill_null(NONE_GIVEN).is_in(_NO_DEFECT)
+    damaged = visits.filter(has_defect).select(
+        "vehicle", set_by=pl.format("{} ({})", bogie_name(), reason_words()), on="date", to_mm=AFTER, other="bogie_key"
+    )
+    setters = (
+        seen.filter(~has_defect)
+        .join(damaged, on="vehicle")
+        .filter(
+            pl.col("other") != pl.col("bogie_key"),
+            days_between("on", "date").abs() <= VISIT_DAYS,
+            (AFTER - pl.col("to_mm")).abs() < LONE_EXCESS_MM / 2,
+        )
+        .group_by("bogie_key", "visit")
+        .agg(pl.min("set_by"))
+    )
+    return seen.join(setters, on=["bogie_key", "visit"], how="left", maintain_order="left")
 
 
 def _one_for_a_train(visits: pl.DataFrame) -> pl.DataFrame:
@@ -85,6 +109,8 @@ def _one_for_a_train(visits: pl.DataFrame) -> pl.DataFrame:
 def _signal(visit: Row, km_per_mm: float | None) -> Signal:
     cut, expected, wheels = visit["deep_mm"], visit["expected"], visit["deep_wheels"]
     cost = f" That is some {roughly((cut - expected) * km_per_mm)} km of wheel life." if km_per_mm else ""
+    if visit["set_by"]:
+        cost += f" It was cut to match {visit['set_by']}, which set the depth."
     if visit["others"]:
         cost += f" The same goes for {counted(visit['others'], 'other bogie')} of train {visit['train']}."
     which = f"all {len(wheels)} wheels" if len(wheels) == visit["wheels"] > 2 else ", ".join(wheels)
@@ -101,7 +127,7 @@ def _signal(visit: Row, km_per_mm: float | None) -> Signal:
         },
         weak=not visit["strong"],
         is_event=True,
-        advice="Check the lathe report.",
+        advice="Look for the cause on that bogie." if visit["set_by"] else "Check the lathe report.",
     )
 
 
