@@ -37,6 +37,11 @@ class Kpi:
     def counted(self) -> str:
         return COUNTED[self.source]
 
+    @property
+    def depends_on_lathe(self) -> bool:
+        """Whether what is done at a turning is part of it, and not only what happened before."""
+        return any(name in f"{self.amount} {self.weight}" for name in ("cut_mm", "delta_sd_mm"))
+
     def with_unit(self, figure: str) -> str:
         return f"{figure}{'' if self.unit == '%' else ' '}{self.unit}"
 
@@ -85,6 +90,18 @@ _DECLARED = (
     _diameter_rate("cut_rate_mm_per_1000km", "Cut rate", "cut at the lathe", "cut_mm"),
     _diameter_rate("natural_rate_mm_per_1000km", "Natural wear rate", "worn in service", "natural_wear_mm"),
     _diameter_rate("total_rate_mm_per_1000km", "Total wear rate", "cut and worn", "cut_mm + natural_wear_mm"),
+    Kpi(
+        "cut_to_natural_ratio",
+        "Cut to natural wear",
+        "mm/mm",
+        decimals=1,
+        better="lower",
+        formula="The diameter cut at the lathe, over that worn in service since the turning before",
+        needs="two turnings of a wheel",
+        source="turnings",
+        amount="cut_mm",
+        weight="natural_wear_mm",
+    ),
     Kpi(
         "flange_wear_mm_per_1000km",
         "Flange wear rate",

@@ -23,6 +23,11 @@ def column_of(by: str) -> str:
     return by if by in (*BY, *FACTORS) else PREFIX + by
 
 
+def level_name(by: str, subject: str) -> str:
+    """As in a sentence: "the left side", "route coast"."""
+    return f"the {subject} side" if by == "side" else f"{by.replace('_', ' ')} {subject}"
+
+
 def label_names(values: pl.LazyFrame) -> list[str]:
     """Those that some file has given a value."""
     return values.select(pl.col("label").unique().sort()).collect().to_series().to_list()
@@ -64,3 +69,16 @@ def with_labels(records: pl.LazyFrame, values: pl.LazyFrame) -> pl.LazyFrame:
             records = records.sort("date").join_asof(own.sort("date"), on="date", by="owner", check_sortedness=False)
         records = records.drop("owner")
     return records
+
+
+def label_of_bogies(places: pl.DataFrame, records: pl.LazyFrame, name: str) -> pl.Series:
+    """For each `bogie_key` of `places`: the value that all its wheels had on the day `start`, or with none, always."""
+    value = pl.col(PREFIX + name).drop_nulls()
+    shared = pl.when(value.n_unique() == 1).then(value.first()).alias(name)
+    if "start" not in places.columns:
+        return places.join(
+            records.group_by("bogie_key").agg(shared).collect(), "bogie_key", "left", maintain_order="left"
+        )[name]
+    days = records.group_by("bogie_key", start="date").agg(shared).sort("start").collect()
+    rows = places.with_row_index("at").sort("start")
+    return rows.join_asof(days, on="start", by="bogie_key", strategy="nearest", check_sortedness=False).sort("at")[name]

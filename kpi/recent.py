@@ -1,7 +1,7 @@
 """Each KPI of a fleet over its last few months, beside the few before."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 from pandera.typing.polars import DataFrame
@@ -20,6 +20,13 @@ class Recent:
     count: int
     earlier_value: float | None
     earlier_count: int
+
+    @property
+    def days(self) -> tuple[date, date, date]:
+        """The first day of the months before, and the first and last of these."""
+        after = 12 * self.last_month.year + self.last_month.month  # counting months from zero
+        earlier, first, end = (date(at // 12, at % 12 + 1, 1) for at in (after - 2 * MONTHS, after - MONTHS, after))
+        return earlier, first, end - timedelta(1)
 
     @property
     def period(self) -> str:

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
 import polars as pl
-from pandera.typing.polars import DataFrame
 
 from alerts.delivery import outbox
 from alerts.due import WEEKS, due_soon
 from alerts.rules import RULES
 from alerts.settings import RouteSettings, WorkspaceSettings
-from kpi.recent import recent
+from kpi.recent import Recent, recent
 from kpi.targets import STATES, result_words, target_counts
 from kpi.wording import counted
 from schemas.table import Row
@@ -24,6 +23,7 @@ from schemas.tables.trends import Targets, Trends
 from warehouse.database import Database
 from warehouse.stores import tables
 from warehouse.stores.deliveries import drop_unsent_summaries
+from warehouse.stores.kpis import explain_change
 
 MOST_LINES = 5  # of each kind
 NOTABLE_SHARE, FEWEST_RECORDS = 0.1, 30  # a KPI that moved less, or on fewer, is no news
@@ -77,7 +77,7 @@ def _of_fleet(
         f"Fleet {name}{' (simulated data)' * fleet['simulated']}, records up to {fleet['last_date']}",
         *_targets(tables.read(db, Targets, fleet=name)),
         _alerts(tables.read(db, Alerts), name, last, now),
-        *_changes(tables.read(db, Trends, fleet=name, by="fleet"), as_of),
+        *_changes(db, name, as_of),
     ]
     if due is None:
         lines.append("What is due is not known: no wheel in service has been modelled.")
@@ -121,16 +121,22 @@ def _by_rule(alerts: pl.DataFrame) -> str:
     return f"{alerts.height:,} ({kinds})" if kinds else "none"
 
 
-def _changes(trends: DataFrame[Trends], as_of: date) -> list[str]:
+def _changes(db: Database, fleet: str, as_of: date) -> list[str]:
     moved = [
         f"{one.kpi.label}: {one.kpi.text(one.value)} in the {one.period}, from {one.kpi.text(one.earlier_value)}"
-        for one in recent(trends, as_of)
+        + _explanation(db, fleet, one, upward=one.value > one.earlier_value)
+        for one in recent(tables.read(db, Trends, fleet=fleet, by="fleet"), as_of)
         if one.earlier_value is not None
         and min(one.count, one.earlier_count) >= FEWEST_RECORDS
         and abs(one.value - one.earlier_value) >= NOTABLE_SHARE * abs(one.earlier_value)
         and one.kpi.text(one.value) != one.kpi.text(one.earlier_value)
     ]
     return [f"KPIs that moved by {NOTABLE_SHARE:.0%} or more: {len(moved) or 'none'}.", *_bullets(moved)]
+
+
+def _explanation(db: Database, fleet: str, moved: Recent, upward: bool) -> str:
+    words = explain_change(db, fleet, moved.kpi.name, "fleet", moved.days, {fleet: upward})
+    return f". {words[fleet]}" if words else ""
 
 
 def _bullets(items: Sequence[str]) -> list[str]:

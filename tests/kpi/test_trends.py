@@ -29,6 +29,7 @@ def test_each_kpi_of_a_wheel_that_wears_5_mm_and_is_cut_10_every_50000_km(worksp
     assert dict(june.select("kpi", "value").rows()) == pytest.approx(
         {
             "cut_mm": 10,
+            "cut_to_natural_ratio": 2,
             "delta_sd_mm": -3,
             "cut_rate_mm_per_1000km": 0.2,
             "natural_rate_mm_per_1000km": 0.1,

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.records import add_settings, load_rows, visit, write_rows
 from wheelwatch import SettingsError
+from wheelwatch.api.analysis import _lifetimes
 
 ROUTE = '[labels.route]\nof = "vehicle"'
 
@@ -94,3 +95,15 @@ def test_a_label_cannot_take_the_name_of_a_column(workspace):
     add_settings(workspace, "[labels.lathe]")
     with pytest.raises(SettingsError, match="already in use"):
         workspace.load()
+
+
+@pytest.mark.parametrize("of", ["turning-interval", "wheel-life"])
+def test_a_label_is_a_covariate_of_the_lifetime_models(workspace, of):
+    add_settings(workspace, ROUTE)
+    load_rows(workspace, visits("101", ["coast"] * 4) + visits("102", ["main"] * 4), as_of=date(2021, 5, 1))
+    data = _lifetimes(workspace, None, None, None, None, "vehicle", ["route"], (), of, None)
+    assert len(data.covariates) == 1 and "main" in data.covariates[0]
+    assert {(data.groups[group], x) for group, x in zip(data.group, data.x[:, 0], strict=True)} == {
+        ("101", 0),
+        ("102", 1),
+    }

@@ -9,7 +9,7 @@ from kpi.day_sums import record_sums
 from kpi.definitions import KPIS
 from kpi.labels import label_names, with_labels
 from kpi.roll_ups import rolled_up
-from kpi.tables import Assessments, DaySums
+from kpi.tables import Assessments, DaySums, sum_name
 from kpi.trends import by_month
 from kpi.wear import turnings
 from schemas.dimensions import MEASUREMENTS
@@ -46,8 +46,10 @@ def sums_for(stored: Stored, kind: str, kpis: Sequence[str]) -> pl.LazyFrame:
 
 
 def _trends(stored: Stored, equal: Equal) -> pl.LazyFrame:
-    kpis = _only(equal, "kpi", tuple(KPIS))
-    months = [by_month(stored(DaySums.table_name()), kpis, _only(equal, "by", BY))]
+    sums = stored(DaySums.table_name())
+    summed = sums.collect_schema()  # an earlier release's snapshot lacks the newer KPIs
+    kpis = _only(equal, "kpi", tuple(name for name in KPIS if sum_name(name, "count") in summed))
+    months = [by_month(sums, kpis, _only(equal, "by", BY))]
     of_records = [name for name in kpis if KPIS[name].source != "rows"]  # a quarantined row may have no side or label
     if of_records and equal.get("by") not in BY:
         with suppress(UsageError):  # an earlier release's snapshot lacks the tables

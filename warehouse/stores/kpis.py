@@ -1,15 +1,16 @@
 """Keeping the KPIs in step with the records. What each one is stands in `kpi/`."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.changes import explained
 from kpi.day_sums import day_sums
 from kpi.definitions import KPIS
 from kpi.ledger import ledger_of
 from kpi.roll_ups import fleet_figures, metal_lost, rolled_up
-from kpi.settings import KpiSettings
+from kpi.settings import KpiSettings, TargetSettings
 from kpi.tables import Assessments, DaySums
 from kpi.targets import first_day_needed, target_results
 from kpi.visits import visits_of
@@ -26,7 +27,7 @@ from warehouse.stamp import stamp_of
 from warehouse.stores import tables
 from warehouse.stores.labels import update_labels
 from warehouse.stores.revisions import Owner, revised_since
-from warehouse.stores.trends import faulty_rows, has_kpi, kpi_days, rows_set_aside
+from warehouse.stores.trends import faulty_rows, has_kpi, kpi_days, kpi_records, rows_set_aside
 
 _OWNERS: dict[type[Table], Owner] = {Bogies: "bogie_key", Vehicles: "vehicle"}
 
@@ -65,10 +66,30 @@ def update_targets(db: Database, settings: KpiSettings, as_of: date) -> DataFram
             if fleet in (target.fleets or [fleet]):
                 days = kpi_days(db, fleet, target.kpi, target.by, first_day_needed(target, as_of), as_of)
                 found = target_results(days, target, fleet, as_of, days.height > 0 or has_kpi(db, fleet, target.kpi))
+                _explain_misses(db, fleet, target, found)
                 rows += [row | {"fleet": fleet, "simulated": simulated, "target": name} for row in found]
     targets = Targets.of(rows)
     tables.replace(db, Targets, targets)
     return targets
+
+
+def _explain_misses(db: Database, fleet: str, target: TargetSettings, found: list[Row]) -> None:
+    """Adds to their notes what changed since the window before."""
+    if missed := {row["subject"]: row for row in found if row["met"] is False}:
+        first, last = found[0]["first_date"], found[0]["last_date"]
+        upward = {subject: target.max is not None and row["value"] > target.max for subject, row in missed.items()}
+        days = (first - timedelta(target.window_days), first, last)
+        for subject, words in explain_change(db, fleet, target.kpi, target.by, days, upward).items():
+            missed[subject]["note"] = f"{missed[subject]['note'] or ''} {words}".lstrip()
+
+
+def explain_change(
+    db: Database, fleet: str, kpi: str, by: str, days: tuple[date, date, date], upward: dict[str, bool]
+) -> dict[str, str]:
+    """As `explained`. `days` are the first of the earlier period, and the first and last of the later."""
+    if KPIS[kpi].source == "rows":  # a quarantined row may have no side or label
+        return {}
+    return explained(kpi_records(db, fleet, kpi, by, days[0], days[2]), KPIS[kpi], days[1], upward)
 
 
 def update_trends(db: Database, settings: Settings) -> None:

@@ -5,9 +5,14 @@ from datetime import date
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from kpi.tables import KpiDays
+from kpi.day_sums import record_sums
+from kpi.labels import PREFIX, with_labels
+from kpi.tables import Assessments, KpiDays
 from kpi.trends import by_day
 from schemas.record import EARLIEST_DATE
+from schemas.tables.labels import LabelValues
+from schemas.tables.ledger import Entries
+from schemas.tables.trends import BY_WHEEL
 from warehouse.database import Database
 from warehouse.queries import IS_FAULT, sql
 from warehouse.snapshot.derived import sums_for
@@ -24,6 +29,15 @@ def rows_set_aside(db: Database, bogies: pl.Series) -> pl.DataFrame:
 
 def kpi_days(db: Database, fleet: str, kpi: str, by: str, since: date, until: date) -> DataFrame[KpiDays]:
     return KpiDays.of(_days(db, fleet, kpi, by).filter(pl.col("date").is_between(since, until)).collect())
+
+
+def kpi_records(db: Database, fleet: str, kpi: str, by: str, since: date, until: date) -> pl.DataFrame:
+    """The same for single records, with all that could explain a change in them."""
+    entries = db.parts.scan(Entries.table_name(), fleet=fleet).filter(pl.col("date").is_between(since, until))
+    entries = with_labels(entries, db.parts.scan(LabelValues.table_name()))
+    records = by_day(record_sums(entries, db.parts.scan(Assessments.table_name()), [kpi]), [kpi], by)
+    factors = ("lathe", "operator", "reason", *BY_WHEEL, pl.selectors.starts_with(PREFIX))
+    return records.select("subject", "date", "amount", "weight", *factors).collect()
 
 
 def has_kpi(db: Database, fleet: str, kpi: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import polars as pl
 
+from kpi.labels import label_names, label_of_bogies, with_labels
 from models.fleet.history import FleetHistory, Subject, lifetimes_table, loss_table
 from models.forecasting.backtest import Backtest, backtest_fleet, backtest_table
 from models.lifetime import classical, degradation_paths
@@ -14,6 +15,7 @@ from models.lifetime.frailty.design import Baseline
 from models.lifetime.frailty.fit import Sampling
 from models.lifetime.lifetimes import Lifetimes, with_logarithms
 from schemas.errors import UnfitData, UsageError
+from schemas.tables.labels import LabelValues
 from schemas.tables.ledger import Wear
 from warehouse.stores.history import fleet_histories, gauge_records
 from wheelwatch.api.sources import Source, as_table, chosen_fleet
@@ -149,7 +151,12 @@ def _lifetimes(
 ) -> Lifetimes:
     if isinstance(source, Workspace):
         group = group or source.settings.models.group_by
-        table = lifetimes_table(_history(source, fleet), of)
+        history = _history(source, fleet)
+        table = lifetimes_table(history, of)
+        places = history.wheel_lives if of == "wheel-life" else history.intervals
+        table = table.with_columns(
+            _label(source, name, places) for name in covariates if name in source.settings.labels
+        )
         if table.is_empty():
             raise UnfitData(
                 "The workspace has no distances yet. They need odometer readings at two records of a wheel."
@@ -159,3 +166,11 @@ def _lifetimes(
     table = as_table(source, {"time": time}, [time, entry, *covariates, *log_covariates], [event, censored, group])
     table, logarithms = with_logarithms(table, log_covariates)
     return Lifetimes.from_table(table, str(time), event, group, [*covariates, *logarithms], entry, censored)
+
+
+def _label(workspace: Workspace, name: str, places: pl.DataFrame) -> pl.Series:
+    snapshot = workspace.snapshot()
+    values = snapshot.scan(LabelValues.table_name(), label=name)
+    if not label_names(values):
+        raise UnfitData(f"No loaded file has the label {name}. If it was only just declared, run `wheelwatch load`.")
+    return label_of_bogies(places, with_labels(snapshot.scan("records"), values), name)

@@ -25,7 +25,8 @@ Event = Annotated[str | None, column_option("1 if it failed, 0 if censored. Defa
 Censored = Annotated[str | None, column_option("Instead of --event: 1 if censored.")]
 Entry = Annotated[str | None, column_option("The age at which watching began, for late entry.")]
 Covariates = Annotated[
-    list[str] | None, column_option("Repeatable. In a workspace: bogie_position, starts_in_winter.", "--covariate")
+    list[str] | None,
+    column_option("Repeatable. In a workspace: bogie_position, starts_in_winter, a label.", "--covariate"),
 ]
 Distance = Annotated[str | None, column_option("The distance run since new.")]
 Loss = Annotated[str | None, column_option("The diameter lost since new, in mm.")]

@@ -8,7 +8,7 @@ from kpi.definitions import KPIS, Kpi
 from kpi.recent import MONTHS, Recent, recent
 from kpi.targets import target_words, value_words, window_words
 from kpi.wording import counted
-from schemas.tables.trends import BY, Trends
+from schemas.tables.trends import BY, BY_WHEEL, Trends
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED
@@ -58,7 +58,8 @@ def _comparison(session: Session, names: list[str]) -> None:
         is_pooled = session.overview.has_turnings and not session.overview.bogies["vehicle"].count()
         usual = missed[0] if missed else {"kpi": names[0], "by": "bogie" if is_pooled else "vehicle"}
         name = widgets.in_address("Compare", "kpi", {name: KPIS[name].label for name in names}, usual["kpi"])
-        by = widgets.in_address("By", "by", {by: by.capitalize() for by in BY}, usual["by"])
+        kinds = BY if KPIS[name].source == "rows" else (*BY, *BY_WHEEL, *session.workspace.settings.labels)
+        by = widgets.in_address("By", "by", {by: by.replace("_", " ").capitalize() for by in kinds}, usual["by"])
     compare(session, KPIS[name], by)
 
 
@@ -67,7 +68,7 @@ def compare(session: Session, kpi: Kpi, by: str, subject: str | None = None) -> 
     rows = session.rows("trends", kpi=kpi.name, by=by, **({"subject": subject} if subject else {}))
     rows = rows.filter(pl.col("month") <= session.snapshot.today)
     if rows.is_empty():
-        st.info(f"The records behind this KPI do not name the {by}.")
+        st.info(f"The records behind this KPI do not name the {by.replace('_', ' ')}.")
         return
     value = pl.sum("amount") / pl.sum("weight")
     badness = {"lower": value, "higher": -value, "nearer zero": value.abs()}[kpi.better]

@@ -12,6 +12,7 @@ from kpi.wording import counted
 from schemas.reasons import reason_words
 from wheelwatch.page import trends, widgets
 from wheelwatch.page.condition import wheel_condition
+from wheelwatch.page.differences import where_wear_differs
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.labels import BLUE, GREY, ORANGE
 from wheelwatch.presentation.overview import KPI_COLUMNS, Overview
@@ -28,6 +29,7 @@ def show(session: Session) -> None:
         with place.container(gap="xsmall"):
             answer(session)
     trends.tiles(session)
+    where_wear_differs(session)
     wheel_condition(session)
     if view.has_turnings:
         worst, tables = st.columns([2, 3], gap="large")
