@@ -113,7 +113,7 @@ def status_of(wheels: pl.DataFrame, forecasts: WheelForecasts, limits: Limits) -
     rows = rows.with_columns(**_limit_dates(rows, forecasts)).with_columns(
         status=_first(statuses),
         note=_first(notes).replace("", None),
-        may_be_out=(pl.col("is_current") & (read_beyond | read_before | (margin < Z_ONE_IN_TEN))).fill_null(False),
+        may_be_out=(pl.col("is_current") & (read_beyond | (margin < Z_ONE_IN_TEN))).fill_null(False),
     )
     rows = rows.filter((pl.col("state") == "in service") | ((pl.col("state") == "not seen") & pl.col("may_be_out")))
     per_100_days = pl.when(has_rate).then(100 * pl.col("pace"))

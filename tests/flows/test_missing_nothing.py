@@ -90,6 +90,14 @@ def test_both_flanges_suddenly_under_the_limit_are_told_of_and_to_be_measured_ag
     assert alert["severity"] == "warning" and "again before it runs" in alert["message"]
 
 
+def test_a_wild_reading_is_over_with_the_next_that_is_well_inside(workspace):
+    rows = readings()
+    rows[-48]["flange_thickness_before_mm"] = 19
+    assert open_alerts(run_on(workspace, rows), "limit_breach")
+    run_on(workspace, [rows[-48] | {"date": day(332), "flange_thickness_before_mm": 28.3}], "again.csv")
+    assert open_alerts(workspace, "limit_breach") == []
+
+
 @pytest.mark.parametrize(
     ("of", "size"),
     [
