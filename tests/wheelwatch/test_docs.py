@@ -88,6 +88,10 @@ def test_each_source_file_that_the_docs_name_exists():
     assert [path for path in named if not (ROOT / path).exists()] == []
 
 
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in PAGES[ROOT / "README.md"]] == []
+
+
 def test_the_changelog_opens_with_this_version_and_its_stored_format():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
     newest = re.search(r"^## (\S+)\n\nStored format (\d+)", PAGES[ROOT / "CHANGELOG.md"], re.MULTILINE)
