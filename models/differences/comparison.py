@@ -36,9 +36,7 @@ def compare(records: pl.DataFrame, factors: Sequence[str], covariates: Sequence[
 
     `covariates` are numbers that are held equal as well. A factor with a single level is passed over.
     """
-    alike = ("replicate", "month", *factors, *covariates)
-    cells = records.group_by(alike).agg(pl.sum("amount", "weight"), count=pl.len())
-    levels = [level for factor in factors for level in _levels(cells, factor)]
+    levels = [level for factor in factors for level in _levels(records, factor)]
     usable: dict[str, list[Level]] = {}
     for level in levels:
         if not level.why_not:
@@ -46,17 +44,17 @@ def compare(records: pl.DataFrame, factors: Sequence[str], covariates: Sequence[
     if not any(len(own) > 1 for own in usable.values()):
         return [replace(level, why_not=level.why_not or _ALONE) for level in levels]
     try:
-        model = _Model(cells, usable, covariates)
+        model = _Model(records, usable, covariates)
     except UnfitData as error:
         return [replace(level, why_not=level.why_not or str(error)) for level in levels]
     return [level if level.why_not else model.compared(level) for level in levels]
 
 
-def _levels(cells: pl.DataFrame, factor: str) -> list[Level]:
+def _levels(records: pl.DataFrame, factor: str) -> list[Level]:
     sums = (
-        cells.drop_nulls(factor)
+        records.drop_nulls(factor)
         .group_by(factor)
-        .agg(pl.sum("count", "amount", "weight"), pl.n_unique("replicate"))
+        .agg(pl.len().alias("count"), pl.sum("amount", "weight"), pl.n_unique("replicate"))
         .sort("count", factor, descending=[True, False])
     )
     levels = []
@@ -78,15 +76,15 @@ def _levels(cells: pl.DataFrame, factor: str) -> list[Level]:
 class _Model:
     """The design has a column for every level, so a contrast reads as it is meant; `Regression` drops what repeats."""
 
-    def __init__(self, cells: pl.DataFrame, levels: dict[str, list[Level]], covariates: Sequence[str]) -> None:
+    def __init__(self, records: pl.DataFrame, levels: dict[str, list[Level]], covariates: Sequence[str]) -> None:
         self._levels, terms = levels, [*levels, *covariates]
         for factor, own in levels.items():
             is_compared = pl.col(factor).is_in([level.subject for level in own])
-            cells = cells.with_columns(pl.when(is_compared).then(factor).otherwise(pl.lit(_REST)).alias(factor))
-            if cells.filter(pl.col(factor) == _REST)["amount"].sum() <= 0:  # its logarithm would not exist
-                cells = cells.filter(is_compared)
-        rows = cells.group_by(terms).agg(pl.sum("weight")).sort(terms).with_row_index("row")
-        cells = cells.join(rows.drop("weight"), on=terms)
+            records = records.with_columns(pl.when(is_compared).then(factor).otherwise(pl.lit(_REST)).alias(factor))
+            if records.filter(pl.col(factor) == _REST)["amount"].sum() <= 0:  # its logarithm would not exist
+                records = records.filter(is_compared)
+        rows = records.group_by(terms).agg(pl.sum("weight")).sort(terms).with_row_index("row")
+        records = records.join(rows.drop("weight"), on=terms)
         self._columns = [(factor, subject) for factor in levels for subject in rows[factor].unique().sort()]
         indicators = [(rows[factor] == subject).to_numpy() for factor, subject in self._columns]
         self._x = np.column_stack([*indicators, *(rows[name].to_numpy() for name in covariates)]).astype(float)
@@ -94,7 +92,7 @@ class _Model:
         clusters = {"replicate": pl.col("replicate").rank("dense") % MOST_CLUSTERS}
         if "season" in levels:
             clusters["month"] = pl.col("month").rank("dense")
-        self._fit = Regression(self._x, {name: _summed(cells, cluster) for name, cluster in clusters.items()})
+        self._fit = Regression(self._x, {name: _summed(records, cluster) for name, cluster in clusters.items()})
 
     def compared(self, level: Level) -> Level:
         others = [other for other in self._levels[level.factor] if other is not level]
@@ -142,6 +140,6 @@ class _Model:
         return unit
 
 
-def _summed(cells: pl.DataFrame, cluster: pl.Expr) -> Cells:
-    sums = cells.group_by("row", cluster=cluster).agg(pl.sum("amount", "weight")).sort("row", "cluster")
+def _summed(records: pl.DataFrame, cluster: pl.Expr) -> Cells:
+    sums = records.group_by("row", cluster=cluster).agg(pl.sum("amount", "weight")).sort("row", "cluster")
     return Cells(*(sums[name].to_numpy() for name in ("row", "cluster", "amount", "weight")))

@@ -22,7 +22,11 @@ def store_labels(db: Database, labels: DataFrame[ReadLabels], file_id: int) -> N
 def update_labels(db: Database, settings: Settings) -> None:
     """Run in a transaction."""
     files = db.query(_CURRENT_FILES) if settings.labels else None
-    stamp = "" if files is None else stamp_of(code_version("kpi"), settings.labels, files.rows())
+    stamp = (
+        ""
+        if files is None
+        else stamp_of(code_version("kpi"), settings.labels, db.state("labels_read_with"), files.rows())
+    )
     if (db.state("labelled_with") or "") == stamp:
         return
     db.parts.drop(LabelValues)

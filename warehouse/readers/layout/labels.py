@@ -8,6 +8,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from kpi.labels import BARE_VALUE
+from kpi.wording import counted
 from schemas.errors import FileRefused
 from schemas.identity import UNKNOWN, label_owner, with_keys
 from schemas.settings.labels import LabelSettings
@@ -115,7 +116,7 @@ class LabelReader:
             raise FileRefused(f"the date, vehicle or wheelset cannot be read in row {listed(unreadable)}.")
         self.add(rows, cells, in_register=True)
         self.register_rows += rows.height
-        self.remarks.note(f"{rows.height:,} rows are a register of {', '.join(register.labels)}.")
+        self.remarks.note(f"it is a register of {', '.join(register.labels)}, with {counted(rows.height, 'row')}.")
 
     def add(self, rows: pl.DataFrame, cells: pl.DataFrame, in_register: bool = False) -> None:
         """`rows` are typed. `cells` have the labels' columns, and the sheet and row that they stand in."""
