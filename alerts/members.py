@@ -1,12 +1,14 @@
 """The members of an alert: the wheels, wheelsets or vehicles that it tells of."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
 from pydantic import TypeAdapter
 
-from schemas.tables.alerts import Severity
+from schemas.dimensions import DIMENSIONS
+from schemas.tables.alerts import SEVERITIES, Severity
 
 SOONER_DAYS = 30  # a date that moves by less than a gauge round changes no plan
 
@@ -48,6 +50,17 @@ _STORED = TypeAdapter(tuple[Member, ...])
 
 def members_to_json(members: Iterable[Member]) -> str:
     return _STORED.dump_json(tuple(sorted(members, key=lambda member: member.key)), exclude_defaults=True).decode()
+
+
+def worst_wheel(told: str | None) -> str | None:
+    """Of an alert whose members are wheels, each in one dimension."""
+    wheels = [member for member in members_from_json(told) if member.key.rpartition("|")[2] in DIMENSIONS]
+    worst = max(
+        wheels,
+        key=lambda one: (not one.weak, SEVERITIES.index(one.severity), -math.inf if one.size is None else one.size),
+        default=None,
+    )
+    return worst.key.rpartition("|")[0] if worst else None
 
 
 def members_from_json(stored: str | None) -> tuple[Member, ...]:

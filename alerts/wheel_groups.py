@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from kpi.wording import size_words
 from schemas.identity import wheel_name
 from schemas.table import Row
 
@@ -20,8 +21,8 @@ def wheel_words() -> pl.Expr:
 
 
 def grouped(wheels: pl.DataFrame, *keys: str) -> list[list[Row]]:
-    """The wheels of each holder and value of `keys`, in the order given, each with its `words`."""
-    rows = wheels.with_columns(HOLDER, words=wheel_words())
+    """The wheels of each holder and value of `keys`, in the order given, each with its `words` and `size`."""
+    rows = wheels.with_columns(HOLDER, words=wheel_words(), size=size_words())
     return [group.to_dicts() for group in rows.partition_by("holder", *keys)] if rows.height else []
 
 

@@ -53,7 +53,7 @@ def compare(large: Workspace, small: Workspace) -> None:
 
 def _time(browser: Browser, workspace: Workspace, url: str, path: str) -> float:
     steps.publish_snapshot(workspace.folder)  # so that nothing is cached
-    return seconds(partial(_open, browser, f"{url}/{path.removeprefix('fleet')}"))
+    return seconds(partial(_open, browser, f"{url}/{path.removeprefix('today')}"))
 
 
 def _open(browser: Browser, url: str) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from alerts.actions import update_actions
 from alerts.delivery.send import Delivery, send_due
 from alerts.delivery.summary import queue_summaries
 from alerts.delivery.undelivered import undelivered
@@ -76,6 +77,7 @@ def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tupl
         view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS, are_current(db, settings, as_of))
         wind_back(db, as_of)
         raised = reconcile(db, detect_news(view, settings.alerts), settings, as_of)
+        update_actions(db, settings, as_of)
         queue_summaries(db, settings, as_of, datetime.now().replace(microsecond=0))
         return raised, {step: cause for step, cause in view.failed_steps.items() if step not in failed}
 
@@ -93,11 +95,12 @@ def day_looked_back_from(workspace: Folder, as_of: date | None) -> date | None:
 
 
 def look_back(workspace: Folder, as_of: date) -> dict[str, str]:
-    """Run the detectors only for their charts and the targets. Returns those that failed."""
+    """Run the detectors only for their charts and the targets, and list the actions. Returns those that failed."""
     settings = read_settings(workspace)
     with open_warehouse(workspace) as db, db.transaction():
         view = WorkspaceView(db, settings, as_of, {})
         detect(view, settings.alerts)
+        update_actions(db, settings, as_of)
         db.set_state("detected_with", "")
         return view.failed_steps
 

@@ -3,7 +3,18 @@
 from collections.abc import Sequence
 from datetime import date
 
+import polars as pl
+
+from schemas.figures import figure
+
 OLD_AFTER_DAYS = 90
+
+
+def size_words() -> pl.Expr:
+    """Of a row of `condition`: its last reading, and before that its estimate where the two differ."""
+    estimate, reading = pl.col("estimate_mm"), pl.col("last_reading_mm")
+    both = pl.format("about {} mm (last read {})", estimate.round(1), figure(reading))
+    return pl.when((estimate - reading).abs() >= 0.1).then(both).otherwise(pl.format("{} mm", figure(reading)))
 
 
 def roughly(value: float) -> str:

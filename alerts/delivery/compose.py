@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from alerts.members import worst_wheel
 from alerts.rules import RULES
 from kpi.wording import counted
 from schemas.table import Row
@@ -141,7 +142,8 @@ def _words(row: Row) -> str:
 
 def _link(row: Row, page: str) -> str:
     view, subject = ("bogie", row["bogie_key"]) if row["bogie_key"] else ("alerts", row["id"])
-    return f"{page}/{view}?{urlencode({'id': subject})}"
+    wheel = {"wheel": wheel_key} if row["bogie_key"] and (wheel_key := worst_wheel(row["told"])) else {}
+    return f"{page}/{view}?{urlencode({'id': subject} | wheel)}"
 
 
 def _short(rows: list[Row], page: str, room: int) -> Message:

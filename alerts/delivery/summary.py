@@ -7,8 +7,8 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
+from alerts.actions import action_counts, jobs
 from alerts.delivery import outbox
-from alerts.due import WEEKS, due_soon
 from alerts.rules import RULES
 from alerts.settings import RouteSettings, WorkspaceSettings
 from kpi.recent import Recent, recent
@@ -16,9 +16,9 @@ from kpi.targets import STATES, result_words, target_counts
 from kpi.wording import counted
 from schemas.table import Row
 from schemas.tables.alerts import Alerts, Summaries
-from schemas.tables.condition import Condition
+from schemas.tables.condition import Gauges
 from schemas.tables.ledger import Fleets
-from schemas.tables.models import Forecasts
+from schemas.tables.planning import Actions
 from schemas.tables.trends import Targets, Trends
 from warehouse.database import Database
 from warehouse.stores import tables
@@ -66,25 +66,19 @@ def _of_fleet(
     db: Database, fleet: Row, settings: WorkspaceSettings, as_of: date, last: Row | None, now: datetime
 ) -> str:
     name = fleet["fleet"]
-    due = due_soon(
-        tables.read(db, Forecasts, fleet=name),
-        tables.read(db, Condition, fleet=name),
-        fleet,
-        settings.fleets[name],
-        as_of,
-    )
     lines = [
         f"Fleet {name}{' (simulated data)' * fleet['simulated']}, records up to {fleet['last_date']}",
         *_targets(tables.read(db, Targets, fleet=name)),
         _alerts(tables.read(db, Alerts), name, last, now),
         *_changes(db, name, as_of),
     ]
-    if due is None:
+    actions = tables.read(db, Actions, fleet=name)
+    if actions.is_empty() and tables.read(db, Gauges, fleet=name).is_empty():
         lines.append("What is due is not known: no wheel in service has been modelled.")
     else:
-        wheelsets = sum(one.wheelsets for one in due)
-        lines.append(f"Due within {WEEKS} weeks: {counted(wheelsets, 'wheelset') if due else 'nothing'}.")
-        lines += _bullets([one.words for one in due])
+        first, more = jobs(actions, as_of, MOST_LINES)
+        lines += [f"To do: {action_counts(actions)}.", *_bullets([job.words for job in first])]
+        lines += [f"- and {counted(more, 'more wheelset')}"] * bool(more)
     return "\n".join(" ".join(line.splitlines()) for line in lines)
 
 

@@ -102,8 +102,8 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     return [
         Signal(
             f"flange|{visit_subject(row)}",
-            f"{row['name']}, {row['day']}: turning changed the flange thickness by {-row['delta_sd_mm']:+.1f} mm, "
-            f"about {-row['expected']:+.1f} expected.",
+            f"{row['name']}, {row['day']}: ΔSd, flange thickness before less after, was {row['delta_sd_mm']:+.1f} mm, "
+            f"about {row['expected']:+.1f} expected.",
             About.of(row),
             row["date"],
             {"delta_sd_mm": row["delta_sd_mm"], "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},

@@ -17,7 +17,7 @@ from schemas.limits import Limits
 from schemas.settings.section import Section
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES, Alerts, Severity
-from schemas.tables.condition import Z_ONE_IN_TEN, Condition, Gauges
+from schemas.tables.condition import Z_ONE_IN_TEN, Condition, Gauges, excess_mm
 from schemas.tables.records import Records
 
 # A breach is clearly worse when it has grown by both of these. Limits are set in steps of about a millimetre, and two
@@ -33,8 +33,8 @@ def _detect(fleet: FleetView, _: Section) -> list[Signal]:
     limits = Limits(fleet.history.settings, gauges["defaults_fit"].all())
     near = with_noise(fleet, wheels).filter(may_be_at_limit())
     is_lone = (pl.col("status") == "measure again").sum().over(WHEELSET_KEY, "dimension") == 1
-    near = near.with_columns(member_key(), is_lone=is_lone).sort(
-        pl.col("status") != "out of limits", maintain_order=True
+    near = near.with_columns(member_key(), is_lone=is_lone, excess_mm=excess_mm()).sort(
+        pl.col("status") != "out of limits", -pl.col("excess_mm"), nulls_last=True, maintain_order=True
     )
     signals = [
         *(_of_wheels(fleet, group) for group in grouped(near, "dimension")),
@@ -97,15 +97,11 @@ def _advice(out: list[Row], lone: list[Row], words: str) -> str:
 
 
 def _member(fleet: FleetView, wheel: Row) -> Member:
-    """Its size is how far it is beyond the limit, by the worse of its estimate and its last reading."""
-    sign = -1 if wheel["bound"] == "min" else 1
     return wheel_member(
         fleet,
         wheel,
         _severity(wheel),
-        size=max(sign * (wheel[name] - wheel["limit_mm"]) for name in ("estimate_mm", "last_reading_mm"))
-        if wheel["limit_mm"] is not None
-        else None,
+        size=wheel["excess_mm"],
         tolerance=max(WORSE_MM, WORSE_SDS * wheel["noise_mm"]),
         weak=wheel["status"] not in ("out of limits", "measure again"),
     )
@@ -128,9 +124,7 @@ def _is_grave(wheel: Row) -> bool:
 
 
 def _breach(wheel: Row) -> str:
-    estimate, reading = wheel["estimate_mm"], wheel["last_reading_mm"]
-    size = f"{reading:g} mm" if abs(estimate - reading) < 0.1 else f"about {estimate:.1f} mm (last read {reading:g})"
-    return f"{wheel['words']} {DIMENSIONS[wheel['dimension']].words} {size}, limit {wheel['limit_mm']:g}"
+    return f"{wheel['words']} {DIMENSIONS[wheel['dimension']].words} {wheel['size']}, limit {wheel['limit_mm']:g}"
 
 
 def _of_mismatches(found: list[Row]) -> Signal:

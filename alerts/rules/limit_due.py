@@ -1,7 +1,5 @@
 """limit_due: wheels that will probably reach a limit within the notice period."""
 
-from datetime import date
-
 import polars as pl
 from pydantic import Field
 
@@ -19,6 +17,7 @@ from alerts.wheel_members import (
     with_noise,
 )
 from kpi.wording import listed, measured_ago
+from models.planning.work_list import is_within_notice
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
 from schemas.limits import Limits
@@ -33,11 +32,6 @@ RUNS_ON_DAYS = 60  # less may be no more than two models' difference
 class Thresholds(Section):
     limit_notice_days: int = Field(default=60, ge=0)
     """`limit_due` is raised when a wheel has one chance in three of reaching a limit within this many days."""
-
-
-def is_within_notice(today: date, days: int) -> pl.Expr:
-    """Of a row of `condition`: it may well be found at its limit by then."""
-    return days_between(pl.lit(today), "may_be_due_on") <= days
 
 
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
@@ -81,10 +75,10 @@ def _signal(fleet: FleetView, wheels: list[Row]) -> Signal:
         when = f"{verb} the limit of {first['limit_mm']:g} mm around {likely}"
         when += f" (between {first['limit_date_p05']} and {late})"
         when += ", and has passed its warning level" * is_past_warning
-    others = [f"{wheel['words']} ({wheel['estimate_mm']:.1f} mm)" for wheel in due[1:]]
+    others = [f"{wheel['words']}, at {wheel['size']}" for wheel in due[1:]]
     return Signal(
         f"{first['holder']}|{first['dimension']}",
-        f"{holder_name(first)}: the {words} of {first['words']}, at about {first['estimate_mm']:.1f} mm"
+        f"{holder_name(first)}: the {words} of {first['words']}, at {first['size']}"
         f"{measured_ago(first['last_date'], as_of)}, {when}." + (f" Also due: {listed(others)}." if others else ""),
         About.of(first),
         first["last_date"],

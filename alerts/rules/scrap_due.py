@@ -8,9 +8,10 @@ from pandera.typing.polars import DataFrame
 from pydantic import Field
 
 from alerts.members import Member, size_of_date
-from alerts.rule import Rule, Topic
+from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named
 from kpi.wording import listed, measured_ago
+from models.planning.work_list import with_last_diameters
 from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
 from schemas.settings.section import Section
@@ -51,6 +52,12 @@ def scrap_due(
     return [_signal(group, as_of, restorations or {}) for group in groups.values()]
 
 
+def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
+    forecasts = with_last_diameters(fleet.table(Forecasts), fleet.condition)
+    as_read = Forecasts.of(forecasts.with_columns(measured_diameter_mm="last_diameter_mm"))
+    return scrap_due(as_read, fleet.as_of, settings, fleet.restorations)
+
+
 def _signal(wheelsets: list[Row], as_of: date, restorations: Mapping[str, Restoration]) -> Signal:
     """The first of `wheelsets` is the soonest."""
     first = wheelsets[0]
@@ -58,7 +65,7 @@ def _signal(wheelsets: list[Row], as_of: date, restorations: Mapping[str, Restor
     where = f" on train {first['train']}" if first["train"] else ""
     return Signal(
         first["subject"],
-        f"{first['name']}: {_name(first, False)}, last at {first['measured_diameter_mm']:.1f} mm"
+        f"{first['name']}: {_name(first, False)}, last at {round(first['measured_diameter_mm'], 2):g} mm"
         f"{measured_ago(first['measured_on'], as_of)}, will likely be scrap around {first['scrap_date_p50']} "
         f"(between {first['scrap_date_p05']} and {first['scrap_date_p95'] or 'much later'})."
         + (f" Also due{where}: {listed(others)}." if others else ""),
@@ -102,5 +109,5 @@ RULE = Rule(
     ending="The wheelsets were renewed or are no longer in service, or their scrap date is now far off.",
     ending_is_news=False,
     thresholds=Thresholds,
-    of_fleet=lambda fleet, settings: scrap_due(fleet.table(Forecasts), fleet.as_of, settings, fleet.restorations),
+    of_fleet=_detect,
 )

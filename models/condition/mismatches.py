@@ -107,7 +107,8 @@ def _beyond(rows: pl.DataFrame, excess: pl.Expr, what: pl.Expr, breach: pl.Expr)
 
 
 def _differences(wheels: pl.DataFrame, key: str, where: pl.Expr, allowed: pl.Expr) -> pl.DataFrame:
-    rows = _together(wheels, key, smallest=_SIZE.min(), largest=_SIZE.max(), sd=2**0.5 * _SD.max())
+    wheel = pl.col("wheel").sort_by(_SIZE, "wheel").last()
+    rows = _together(wheels, key, smallest=_SIZE.min(), largest=_SIZE.max(), largest_wheel=wheel, sd=2**0.5 * _SD.max())
     difference = pl.col("largest") - pl.col("smallest")
     figures = map(figure, [difference, pl.col("smallest"), pl.col("largest"), allowed])
     words = "diameters {} differ by {} mm ({} to {}), limit {}"

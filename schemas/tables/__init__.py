@@ -2,7 +2,7 @@
 
 from schemas.errors import UsageError
 from schemas.table import Table
-from schemas.tables import alerts, condition, ledger, mileage, models, records, sources, stock, trends  # noqa: F401
+from schemas.tables import alerts, condition, ledger, mileage, models, planning, records, sources, stock, trends  # noqa: F401
 
 TABLES = dict(sorted(Table._published.items()))
 

@@ -96,6 +96,12 @@ class Condition(
     digest: pl.UInt64 = required("Of all that its wheelset's rows follow from", internal=True)
 
 
+def excess_mm() -> pl.Expr:
+    """Of a row of `condition`: how far beyond its limit it is, by the worse of its estimate and its last reading."""
+    sign = pl.when(pl.col("bound") == "min").then(-1).otherwise(1)
+    return pl.max_horizontal(sign * (pl.col(size) - pl.col("limit_mm")) for size in ("estimate_mm", "last_reading_mm"))
+
+
 class Outlook(WheelDimension, key="wheel dimension", order="vehicle bogie_key wheel dimension"):
     """A wheel in service and a dimension, on one day, if the wheel is not turned first."""
 

@@ -73,7 +73,7 @@ def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
     workspace.load(MALMBANAN)
     alert_and_send(workspace)
     with opened(workspace) as page:
-        for first_screen in ("newest record is from 2013-05-01", "None set", "40.1 mm cut", "Due within 6 weeks"):
+        for first_screen in ("newest record is from 2013-05-01", "Targets: none is set", "40.1 mm cut", "To do:"):
             expect(page.get_by_text(first_screen)).to_be_in_viewport(ratio=1)
         page.locator("a[href*='195902']").first.click()
         expect(page).to_have_url(re.compile(r"/bogie\?id=195902$"))
@@ -110,6 +110,7 @@ def test_depot_text_shows_literally_and_a_notifications_link_opens_its_bogie(ope
     with opened(workspace, f"/bogie?id={quote(NASTY)}") as page:
         expect(page.get_by_text(f"Bogie {NASTY}, last recorded on vehicle {NASTY}")).to_be_visible()
         for view, words in (
+            ("Today", f"Vehicle {NASTY}: 1 wheelset"),
             ("Fleet", "Metal lost"),
             ("Alerts", f"on vehicle {NASTY}, 2020-11-10"),
             ("Data quality", "Recent runs"),
@@ -185,8 +186,8 @@ def test_a_missed_targets_link_lands_on_its_evidence_in_its_fleet(opened, worksp
         expect(page.get_by_text("Mean cut ΔRd of lathe North is 15.0 mm")).to_be_visible()
         expect(page.get_by_text("Dashed: the target")).to_be_visible()
         expect(page).to_have_url(re.compile("fleet=north"))
-        go_to(page, "Fleet", "missed by 1 of 1 lathe")
-        expect(page.get_by_text("▲ 1 missed")).to_be_in_viewport()
+        go_to(page, "Today", "missed by 1 of 1 lathe")
+        expect(page.get_by_text("Targets: 1 missed")).to_be_in_viewport()
         go_to(page, "Alerts", "As a table")
         expect(page.locator("code", has_text="wheelwatch export quarantine")).to_be_visible()
 

@@ -34,6 +34,7 @@ def publish(db: Database, workspace: Folder) -> None:
         version=uuid.uuid4().hex[:12],
         published_at=datetime.now(),
         as_of=db.value("select value::date from store.state where key = 'as_of' and value != ''"),
+        actions_as_of=db.value("select value::date from store.state where key = 'actions_as_of'"),
         simulated=bool(db.value("select bool_or(simulated) from store.files where withdrawn_at is null")),
         stored=tables,
     )

@@ -33,6 +33,7 @@ class Manifest(BaseModel):
     version: str
     published_at: datetime
     as_of: date | None = None  # the day that the last run took for today
+    actions_as_of: date | None = None  # the day of the table `actions`; none until a run has filled it
     simulated: bool
     stored: dict[str, list[Part]]
 

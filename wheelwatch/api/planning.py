@@ -6,13 +6,14 @@ from pathlib import Path
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from alerts.actions import wheelset_lines
 from flows.fitting import ConditionJob
 from models.lifetime.lifetimes import numbers
 from models.planning import interval
 from models.planning.fleet_study import FleetStudy, fit_fleet_study, visits_for_planning
 from models.planning.results import CostResult, PolicyResult, cheapest_policy, strategy_costs
 from models.planning.waste import priced_excess
-from models.planning.work_list import due_wheelsets
+from models.planning.work_list import WEEKS
 from schemas.errors import UnfitData, UsageError
 from schemas.settings.costs import Study, read_changed_study
 from schemas.settings.fleets import FleetSettings
@@ -77,15 +78,18 @@ def avoidable_metal(workspace: Workspace, fleet: str | None = None) -> pl.DataFr
 
 
 def work_list(
-    workspace: Workspace, weeks: int = 6, *, fleet: str | None = None, as_of: date | None = None
+    workspace: Workspace, weeks: int = WEEKS, *, fleet: str | None = None, as_of: date | None = None
 ) -> DataFrame[WorkList]:
-    """The wheelsets due within `weeks`, each to turn, turn economically, renew or measure again, with the reason."""
+    """The wheelsets due within `weeks`, each with what to do and why, in the words of `actions`."""
     if weeks < 1:
         raise UsageError("A work list covers one week or more.")
     name, snapshot = chosen_fleet(workspace, fleet), workspace.snapshot()
-    usual, today = snapshot.read(Fleets, fleet=name).row(0, named=True), as_of or snapshot.today
-    forecasts, condition = snapshot.read(Forecasts, fleet=name), snapshot.read(Condition, fleet=name)
-    return due_wheelsets(forecasts, condition, usual, _settings_of(workspace, name), today, weeks)
+    if all(snapshot.read(model, fleet=name).is_empty() for model in (Forecasts, Condition)):
+        raise UnfitData("A work list needs forecasts or the wheels' condition. Run `wheelwatch run`, which makes both.")
+    lines = wheelset_lines(snapshot.read, name, workspace.settings, as_of or snapshot.today, weeks).filter("is_listed")
+    # A train goes to the lathe as one, so its lines stand together, at its first date.
+    first_date = pl.min("due").over(pl.coalesce("train", "wheelset_key"))
+    return WorkList.of(lines.sort(first_date, "train", "due", "bogie_key", "axle", "wheel", nulls_last=True))
 
 
 def plan_outlook(

@@ -23,7 +23,7 @@ from wheelwatch.presentation.overview import Overview, fleet_names, overview
 if TYPE_CHECKING:
     from flows.steps import RunResult
 
-MOST_FILES, MOST_FINDINGS, MOST_BOGIES, MOST_ALERTS = 10, 5, 3, 5
+MOST_FILES, MOST_FINDINGS, MOST_BOGIES, MOST_ALERTS, MOST_JOBS = 10, 5, 3, 5, 5
 
 
 def say_loaded(
@@ -129,6 +129,12 @@ def _say_models_and_alerts(view: Overview, snapshot: Snapshot, settings: Setting
         say(f"  Targets: {target_counts(view.targets)}.")
         for target, note in view.targets.filter(pl.col("met").is_null()).select("target", "note").rows()[:1]:
             say(f"    {target}: {note}")
+    say(f"  To do: {view.to_do}.")
+    first, more = view.jobs(MOST_JOBS)
+    for job in first:
+        say(f"    {job.words}")
+    if more:
+        say(f"    and {counted(more, 'more wheelset')}; `wheelwatch export actions` lists all.")
     new = view.alerts.filter(pl.col("id").is_in(raised))
     say(f"  Alerts: {view.alerts.height:,} open, {new.height:,} of them new.")
     for rule, message in new.select("rule", "message").head(MOST_ALERTS).rows():

@@ -17,7 +17,7 @@ from wheelwatch.page.address import follow_address, remember_address
 from wheelwatch.page.server import WORKSPACE_VARIABLE
 from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
 from wheelwatch.page.upload import bring_in_a_file
-from wheelwatch.page.views import alerts, bogie, fleet, planning, quality, reliability
+from wheelwatch.page.views import alerts, bogie, fleet, planning, quality, reliability, today
 from wheelwatch.presentation.overview import fleet_names, living_first
 
 POLL_SECONDS = 5
@@ -29,6 +29,7 @@ _STYLE = """<style>
 [data-stale="true"] .stDownloadButton {pointer-events: none}
 </style>"""
 VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
+    "today": ("Today", today.show),
     "fleet": ("Fleet", fleet.show),
     "bogie": ("Vehicle and bogie", bogie.show),
     "alerts": ("Alerts", alerts.show),
@@ -42,10 +43,12 @@ def show() -> None:
     st.set_page_config(page_title="wheelwatch", layout="wide")
     st.html(_STYLE)
     pages = {
-        path: st.Page(lambda: None, title=title, url_path=path, default=path == "fleet")
+        path: st.Page(lambda: None, title=title, url_path=path, default=path == "today")
         for path, (title, _) in VIEWS.items()
     }
-    path = st.navigation(list(pages.values()), position="top").url_path or "fleet"
+    path = st.navigation(list(pages.values()), position="top").url_path or "today"
+    if path == "today" and {"kpi", "by"} & st.query_params.keys():  # an address from when Fleet was the first view
+        st.switch_page(pages["fleet"], query_params=st.query_params.to_dict())
     if needs_sign_in():
         st.button("Sign in", on_click=st.login, type="primary")
         return

@@ -4,12 +4,11 @@ import polars as pl
 import streamlit as st
 
 from schemas.table import Row
-from wheelwatch.presentation.labels import GREEN, GREY, ORANGE, RED
-from wheelwatch.presentation.wheel_marks import MARKS
+from wheelwatch.presentation.labels import GREY
+from wheelwatch.presentation.wheel_marks import COLOURS, MARKS
 
 MOST_VEHICLES = 16
-_COLOURS = {"out": RED, "again": ORANGE, "near": ORANGE, "sound": GREEN, "unknown": GREY}
-_MARKED = [f'[class*="st-key-wheel-{m}"] button {{border-color: {c}; background: {c}33}}' for m, c in _COLOURS.items()]
+_MARKED = [f'[class*="st-key-wheel-{m}"] button {{border-color: {c}; background: {c}33}}' for m, c in COLOURS.items()]
 _STYLE = f"""<style>
 [class*="st-key-body-"] {{border: 2px solid {GREY}; border-radius: 22px; padding: 6px 12px 10px}}
 [class*="st-key-frame-"] {{background: {GREY}26; border-radius: 8px; padding: 5px}}

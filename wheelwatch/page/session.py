@@ -10,10 +10,8 @@ import streamlit as st
 from pandera.typing.polars import DataFrame
 from streamlit.navigation.page import StreamlitPage
 
-from alerts.due import Due, due_soon
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.condition import Condition
-from schemas.tables.models import Forecasts
 from warehouse.snapshot.reader import Snapshot
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import ACCESS_VARIABLE
@@ -35,11 +33,6 @@ class Session:
     @cached_property
     def condition(self) -> DataFrame[Condition]:
         return self.snapshot.read(Condition, fleet=self.fleet)
-
-    @cached_property
-    def due(self) -> list[Due] | None:
-        forecasts = self.snapshot.read(Forecasts, fleet=self.fleet)
-        return due_soon(forecasts, self.condition, self.overview.fleet, self.fleet_settings, self.snapshot.today)
 
     @property
     def fleet_settings(self) -> FleetSettings:

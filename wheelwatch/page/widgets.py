@@ -6,6 +6,7 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
+from alerts.members import worst_wheel
 from alerts.rules import RULES
 from schemas.table import Row
 from warehouse.exports import with_dates_as_known
@@ -109,10 +110,16 @@ def link(session: Session, view: str, label: str, **subject: str) -> None:
     st.page_link(session.pages[view], label=f":blue[{label}]", query_params=session.address | subject)
 
 
-def evidence_link(session: Session, alert: Row) -> None:
+def evidence_address(alert: Row) -> tuple[str, dict[str, str]]:
+    """The view that shows what an alert is about, and its subject there."""
     if alert["rule"] == "data_quality":
-        link(session, "quality", "Open the rows")
-    elif alert["bogie_key"]:
-        link(session, "bogie", "Open the wheels", id=alert["bogie_key"])
-    else:
-        link(session, "alerts", "Open", id=alert["id"])
+        return "quality", {}
+    if not alert["bogie_key"]:
+        return "alerts", {"id": alert["id"]}
+    wheel = worst_wheel(alert["told"])
+    return "bogie", {"id": alert["bogie_key"]} | ({"wheel": wheel} if wheel else {})
+
+
+def evidence_link(session: Session, alert: Row) -> None:
+    view, subject = evidence_address(alert)
+    link(session, view, {"quality": "Open the rows", "bogie": "Open the wheels", "alerts": "Open"}[view], **subject)

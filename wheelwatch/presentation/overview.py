@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
+from pandera.typing.polars import DataFrame
 
+from alerts.actions import Job, action_counts, jobs
 from alerts.rules import RULES
 from alerts.rules.stale_feed import stale_feed
 from alerts.settings import WorkspaceSettings
@@ -15,6 +17,7 @@ from schemas.identity import bogie_name
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES
 from schemas.tables.condition import WearRates
+from schemas.tables.planning import Actions
 from schemas.tables.trends import Targets
 from warehouse.snapshot.reader import Snapshot
 
@@ -38,11 +41,27 @@ class Overview:
     as_of: date
     bogies: pl.DataFrame  # worst first, with `name` and `times_fleet`
     alerts: pl.DataFrame  # the open ones above info, gravest first
+    actions: DataFrame[Actions]
+    actions_as_of: date | None  # none until a run has looked at this fleet's wheels
     targets: pl.DataFrame  # the missed first
     has_ended: bool  # no more records are expected
     is_stale: bool
     quarantined: int
     wear: list[str]  # for each dimension that was read in service: its rate, in words
+
+    @property
+    def to_do(self) -> str:
+        """The table `actions` in a few words, or why it is empty."""
+        if self.has_ended:
+            return "nothing, as these records are history"
+        if self.actions_as_of is None:
+            return "not known, until `wheelwatch run` has modelled wheels in service"
+        is_old = self.actions_as_of != self.as_of
+        return action_counts(self.actions) + f", as of the run of {self.actions_as_of}" * is_old
+
+    def jobs(self, most: int) -> tuple[list[Job], int]:
+        """The most pressing, and how many wheelsets they leave out."""
+        return jobs(self.actions, self.actions_as_of or self.as_of, most)
 
     @property
     def has_turnings(self) -> bool:
@@ -85,11 +104,15 @@ def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Ove
     quarantined = (
         of_fleet(snapshot.scan("findings"), fleet).filter(severity="error").select(pl.col("row_id").n_unique())
     )
+    actions = snapshot.read(Actions, fleet=fleet) if snapshot.manifest.actions_as_of else Actions.of([])
+    is_modelled = actions.height or snapshot.scan("condition", fleet=fleet).head(1).collect().height
     return Overview(
         figures,
         as_of,
         bogies,
         gravest_first(alerts.filter((pl.col("state") == "open") & (pl.col("severity") != "info"))),
+        actions,
+        snapshot.manifest.actions_as_of if is_modelled else None,
         snapshot.read(Targets, fleet=fleet).sort("met", "target", -pl.col("count"), "subject", nulls_last=True),
         has_ended=_has_ended(fleet, settings),
         is_stale=not _has_ended(fleet, settings) and bool(stale_feed(fleet, days, as_of, settings.alerts)),
@@ -100,8 +123,9 @@ def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Ove
 
 def _rate_in_words(rate: Row) -> str:
     by_km = rate["rate_mm_per_1000km"]
-    speed = f"{rate['rate_mm_per_100_days']:+.2f} mm/100 days" if by_km is None else f"{by_km:+.3f} {RATE_UNIT}"
-    return f"{DIMENSIONS[rate['dimension']].words} {speed}"
+    change = rate["rate_mm_per_100_days"] if by_km is None else by_km
+    speed = f"{abs(change):.2f} mm per 100 days" if by_km is None else f"{abs(change):.3f} {RATE_UNIT}"
+    return f"{DIMENSIONS[rate['dimension']].words} {'falls' if change < 0 else 'rises'} {speed}"
 
 
 def _ranked(rows: pl.DataFrame, fleet: Row) -> pl.DataFrame:

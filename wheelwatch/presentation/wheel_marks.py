@@ -1,21 +1,26 @@
-"""The wheels that stand on some vehicles, each marked by the worst that is known of it."""
+"""Wheels and vehicles, each marked by the worst that is known of it."""
 
 from datetime import date, timedelta
 
 import polars as pl
 
-from alerts.rules.limit_due import is_within_notice
+from alerts.actions import UNIT, overdue_vehicles
 from alerts.settings import AlertSettings
+from models.planning.work_list import is_within_notice
+from schemas.tables.condition import excess_mm
 from warehouse.snapshot.reader import Snapshot
+from wheelwatch.presentation.labels import GREEN, GREY, ORANGE, RED
 
 # Each mark's sign and words, the gravest first. The sign tells them apart without colour.
 MARKS = {
     "out": ("■", "out of limits"),
-    "again": ("◆", "measure again"),
+    "again": ("◆", "to be measured"),
     "near": ("▲", "near a limit or scrap"),
+    "partly": ("◐", "a size has no limit or no reading"),
     "sound": ("✓", "within limits"),
     "unknown": ("○", "not judged"),
 }
+COLOURS = {"out": RED, "again": ORANGE, "near": ORANGE, "partly": GREY, "sound": GREEN, "unknown": GREY}
 PLACE = ("vehicle", "bogie_position", "bogie_key", "axle", "side")
 
 
@@ -29,31 +34,59 @@ def marked_wheels(snapshot: Snapshot, chosen: pl.Expr, notice: AlertSettings) ->
     wheels = (
         newest.with_columns(position).sort("date", "wheel").unique(["vehicle", "position", "axle", "side"], keep="last")
     )
-    marks = pl.concat(
-        [
-            snapshot.scan("condition")
-            .filter(own)
-            .select("wheel", due="limit_date_p50", mark=_of_size(snapshot.today, notice)),
-            snapshot.scan("forecasts")
-            .filter(own, pl.col("scrap_date_p50") <= snapshot.today + timedelta(notice.scrap_notice_days))
-            .select("wheel", due="scrap_date_p50", mark=pl.lit("near")),
-        ]
-    ).with_columns(pl.col("mark").cast(pl.Enum(list(MARKS))))
-    worst = marks.group_by("wheel").agg(pl.min("mark", "due")).collect()
+    worst = _marks(snapshot, own, notice).group_by("wheel").agg(_worst(), pl.min("due"), pl.max("excess_mm")).collect()
     return (
         wheels.join(worst, on="wheel", how="left")
         .with_columns(pl.col("mark").fill_null("unknown"))
-        .sort("mark", "due", "wheel", nulls_last=True)
+        .sort("mark", "due", -pl.col("excess_mm"), "wheel", nulls_last=True)
         .with_row_index("urgency")
         .sort("vehicle", "bogie_position", "bogie_key", pl.col("axle").str.zfill(4), "side")
     )
 
 
-def _of_size(today: date, notice: AlertSettings) -> pl.Expr:
+def marked_units(snapshot: Snapshot, fleet: str, notice: AlertSettings) -> pl.DataFrame:
+    """A fleet's vehicles, and what is on none: each `unit` with its `mark` and its worst wheel, the worst first."""
+    marks = _marks(snapshot, pl.col("fleet") == fleet, notice).with_columns(unit=UNIT)
+    worst_first = marks.sort("mark", "due", -pl.col("excess_mm"), "wheel", nulls_last=True)
+    units = worst_first.group_by("unit").agg(_worst(), pl.first("vehicle", "bogie_key", "wheel"))
+    return units.sort("mark", "unit").collect()
+
+
+def _marks(snapshot: Snapshot, chosen: pl.Expr, notice: AlertSettings) -> pl.LazyFrame:
+    """A row for each thing that is known of a wheel. A vehicle that is known only to be unmeasured has one too."""
+    alerts = snapshot.scan("alerts", rule="measurement_overdue", active=True).collect().to_dicts()
+    overdue = pl.Series([vehicle for alert in alerts for vehicle in overdue_vehicles(alert)], dtype=pl.String)
+    is_overdue = pl.col("vehicle").is_in(overdue.implode())
+    labels = ["fleet", "vehicle", "bogie", "wheelset", "bogie_key", "wheel"]
+    sizes = snapshot.scan("condition").with_columns(
+        due=pl.when(pl.col("status") != "out of limits").then("limit_date_p50"),
+        excess_mm=excess_mm(),
+        mark=_of_size(snapshot.today, notice, is_overdue),
+    )
+    last_day = snapshot.today + timedelta(notice.scrap_notice_days)
+    scrap = snapshot.scan("forecasts").filter(pl.col("scrap_date_p50") <= last_day)
+    mismatched = snapshot.scan("actions", cause="mismatch")
+    found = [
+        sizes.select(*labels, "mark", "due", "excess_mm"),
+        scrap.select(*labels, mark=pl.lit("near"), due="scrap_date_p50"),
+        mismatched.select(*labels, mark=pl.lit("out")),
+        snapshot.scan("last_measured").filter(is_overdue).select("fleet", "vehicle", mark=pl.lit("again")),
+    ]
+    return pl.concat(found, how="diagonal").filter(chosen).cast({"mark": pl.Enum(list(MARKS))})
+
+
+def _worst() -> pl.Expr:
+    """Sizes that are within limits do not vouch for one that nothing judges."""
+    mark = pl.col("mark")
+    is_partly = (mark.min() == "sound") & (mark == "unknown").any()
+    return pl.when(is_partly).then(pl.lit("partly", pl.Enum(list(MARKS)))).otherwise(mark.min()).alias("mark")
+
+
+def _of_size(today: date, notice: AlertSettings, is_overdue: pl.Expr) -> pl.Expr:
     status = pl.col("status")
     cases = {
         "out": status == "out of limits",
-        "again": status == "measure again",
+        "again": (status == "measure again") | is_overdue,
         "near": (status == "past warning level") | is_within_notice(today, notice.limit_notice_days),
         "sound": status == "within limits",
         "unknown": pl.lit(True),

@@ -41,4 +41,4 @@ def test_a_monthly_summary_says_what_is_due_and_only_the_newest_outlasts_an_outa
     alert_and_send(workspace, date(2024, 12, 2), datetime.now() + timedelta(hours=1))
     [summary] = summaries(webhook)
     assert summary["title"] == "wheelwatch: monthly summary of 2024-12-01"
-    assert "Due within 6 weeks: 1 wheelset.\n- Vehicle V0: 1 wheelset to turn" in summary["message"]
+    assert "To do: 1 wheelset soon.\n- Vehicle V0: 1 wheelset to turn" in summary["message"]

@@ -59,10 +59,8 @@ def _subject(session: Session) -> pl.Expr:
             st.warning("What this link names has no accepted record here. It may be in quarantine, under Data quality.")
     view = session.overview
     first = session.snapshot.scan("records").filter(fleet=session.fleet).select("bogie_key").head(1).collect()
-    return (
-        pl.col("bogie_key")
-        == pl.concat([rows["bogie_key"] for rows in (view.alerts, view.bogies, first)]).drop_nulls()[0]
-    )
+    likeliest = (view.actions.sort("priority"), view.alerts.filter(fleet=session.fleet), view.bogies, first)
+    return pl.col("bogie_key") == pl.concat([rows["bogie_key"] for rows in likeliest]).drop_nulls()[0]
 
 
 def _newest(session: Session, subject: pl.Expr) -> Row:

@@ -1,14 +1,10 @@
-"""Fleet: is the feed sound, which targets are missed, what needs action, and what is due."""
-
-import textwrap
+"""Fleet: the KPIs' trends, how the wheels stand to their limits, and the worst bogies."""
 
 import altair as alt
 import polars as pl
 import streamlit as st
 
-from alerts.due import WEEKS
-from kpi.targets import result_words, target_counts, window_words
-from kpi.wording import counted
+from kpi.targets import target_counts
 from schemas.reasons import reason_words
 from wheelwatch.page import trends, widgets
 from wheelwatch.page.condition import wheel_condition
@@ -17,17 +13,14 @@ from wheelwatch.page.session import Session
 from wheelwatch.presentation.labels import BLUE, GREY, ORANGE
 from wheelwatch.presentation.overview import KPI_COLUMNS, Overview
 
-MOST_TARGETS, MOST_ALERTS, MOST_DUE, MOST_BOGIES = 3, 3, 3, 8
+MOST_BOGIES = 8
 _CUT_TARGET = '[targets.shallow_cuts]\nkpi = "cut_mm"\nmax = 12'
 _GAUGE_TARGET = '[targets.sound_wheels]\nkpi = "out_of_limits_percent"\nmax = 1'
 
 
 def show(session: Session) -> None:
     view = session.overview
-    answers = (_feed, _targets, _attention, _due)
-    for place, answer in zip(st.columns([3, 4, 7, 4], border=True, gap="xsmall"), answers, strict=True):
-        with place.container(gap="xsmall"):
-            answer(session)
+    _targets(session)
     trends.tiles(session)
     where_wear_differs(session)
     wheel_condition(session)
@@ -40,67 +33,15 @@ def show(session: Session) -> None:
         _metal(session)
 
 
-def _feed(session: Session) -> None:
-    view = session.overview
-    st.metric("Data", "Historical" if view.has_ended else "▲ Stale" if view.is_stale else "✓ Fresh")
-    st.text(f"The newest record is from {view.fleet['last_date']}.")
-    st.text(f"{counted(view.quarantined, 'row')} in quarantine." if view.quarantined else "Nothing in quarantine.")
-    if refused := session.snapshot.table("refusals").height:
-        st.text(f"▲ {counted(refused, 'file')} in the inbox cannot be read.")
-    widgets.link(session, "quality", "Mend the rows" if view.quarantined else "Bring in a file")
-
-
 def _targets(session: Session) -> None:
     targets = session.overview.targets
-    missed, unjudged = targets.filter(~pl.col("met")), targets.filter(pl.col("met").is_null())
-    if targets.is_empty():
-        st.metric("Targets", "None set")
-        st.caption("Add one to wheelwatch.toml. The next run judges it.")
-        st.code(_CUT_TARGET if session.overview.has_turnings else _GAUGE_TARGET, "toml", wrap_lines=True)
-        return
-    met = targets.height - missed.height - unjudged.height
-    st.metric("Targets", f"▲ {missed.height:,} missed" if missed.height else f"✓ {met:,} met" if met else "Not judged")
-    for row in missed.head(MOST_TARGETS).to_dicts():
-        st.text(f"{row['target']}: {result_words(row)}, over the last {window_words(row)}.")
-    if not missed.height and not met:
-        widgets.message(unjudged["note"][0])
-    with st.popover(f"All: {target_counts(targets)}", type="tertiary"):
-        shown = targets.select("target", "kpi", "by", "subject", "value", "min", "max", "count", "met", "note")
-        widgets.table(shown, "targets")
-
-
-def _attention(session: Session) -> None:
-    alerts = session.overview.alerts.filter(pl.col("rule") != "kpi_target")
-    critical = alerts.filter(severity="critical").height
-    has_run = alerts.height or not session.snapshot.table("runs").is_empty()
-    count = counted(alerts.height, "alert") + f", {critical:,} critical" * bool(critical)
-    st.metric("Needs attention", count if alerts.height else "✓ Nothing" if has_run else "Not known yet")
-    for alert in alerts.head(MOST_ALERTS).to_dicts():
-        with st.container(gap=None):
-            with st.container(horizontal=True, vertical_alignment="center"):
-                widgets.alert_badge(alert)
-                widgets.evidence_link(session, alert)
-            widgets.message(textwrap.shorten(alert["message"], 170, placeholder="…"))
-    if alerts.height:
-        widgets.link(session, "alerts", "All alerts")
-    elif not has_run:
-        st.info("Alerts have not been looked for yet. `wheelwatch run` does so.")
-
-
-def _due(session: Session) -> None:
-    due, title = session.due, f"Due within {WEEKS} weeks"
-    if due is None:
-        st.metric(title, "Not known yet")
-        st.caption("It takes a `wheelwatch run`, and wheels that are still in service.")
-        return
-    st.metric(title, counted(sum(one.wheelsets for one in due), "wheelset") if due else "Nothing")
-    for one in due[:MOST_DUE]:
-        with st.container(gap=None):
-            st.text(one.words)
-            if one.vehicle:
-                widgets.link(session, "bogie", "Open vehicle", vehicle=one.vehicle)
-    if due:
-        widgets.link(session, "planning", "The work list")
+    with st.expander(f"Targets: {target_counts(targets) if targets.height else 'none is set'}"):
+        if targets.height:
+            shown = targets.select("target", "kpi", "by", "subject", "value", "min", "max", "count", "met", "note")
+            widgets.table(shown, "targets")
+        else:
+            st.caption("Add one to wheelwatch.toml. The next run judges it.")
+            st.code(_CUT_TARGET if session.overview.has_turnings else _GAUGE_TARGET, "toml", wrap_lines=True)
 
 
 def _worst(view: Overview) -> None:

@@ -7,8 +7,9 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
-from alerts.due import WEEKS
+from alerts.actions import TO_DO
 from kpi.wording import roughly
+from models.planning.work_list import WEEKS
 from schemas.errors import UnfitData
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import widgets
@@ -72,7 +73,9 @@ def _work_list(session: Session) -> None:
         return
     if session.overview.is_stale:
         st.warning("The records have stopped coming, so this list is out of date. Load the newest exports first.")
-    counts = ", ".join(f"{count} to {action}" for action, count in due["action"].value_counts().sort("action").rows())
+    counts = ", ".join(
+        f"{count} {TO_DO[action]}" for action, count in due["action"].value_counts().sort("action").rows()
+    )
     with st.container(horizontal=True, vertical_alignment="center"):
         st.download_button(
             "Download as a spreadsheet",
@@ -81,7 +84,7 @@ def _work_list(session: Session) -> None:
             type="primary",
             on_click="ignore",
         )
-        st.text(f"Wheelsets: {counts.replace('to economic turn', 'for economic turning')}. The dates are forecasts.")
+        st.text(f"Wheelsets: {counts}. The dates are forecasts.")
     widgets.table(
         due.select("due", "train", "vehicle", "bogie", "bogie_position", "axle", "chance_percent", "action", "why"),
         "work_list",

@@ -1,0 +1,151 @@
+"""One list of what to do: its rows against a planted truth, and every surface against its rows."""
+
+import html
+import re
+from urllib.parse import urlencode
+
+import polars as pl
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from flows import steps
+from tests.support.alerting import alert_and_send, route
+from tests.support.readings import day, readings
+from tests.support.records import MALMBANAN, add_settings, load_rows
+from wheelwatch import Scenario, Workspace, simulate, work_list
+from wheelwatch.cli.summary import say_outcome
+from wheelwatch.page.frame import VIEWS
+from wheelwatch.presentation.report import html_report
+from wheelwatch.presentation.wheel_marks import marked_units
+
+TODAY = day(330)
+
+
+def flange(vehicle, wheel, days):
+    """V1's first axle is out on both sides, the right by more. V2's nears its limit. V3 has one wild reading."""
+    planted = {(1, 0): 24.5, (1, 1): 23.5, (2, 2): 25.7, (3, 4): 20 if days == 330 else 31}
+    return planted.get((vehicle, wheel), 31) - days / 100
+
+
+def run_on_planted(workspace):
+    """V4 misses the last four rounds, and V5 also has a run-out, for which there is no limit."""
+    rows = [row for row in readings(flange) if row["vehicle"] != "V4" or row["date"] < day(240)]
+    load_rows(workspace, [row | {"radial_runout_before_mm": 0.2 if row["vehicle"] == "V5" else None} for row in rows])
+    return run(workspace, TODAY)
+
+
+def run(workspace, today):
+    alert_and_send(workspace, today)
+    steps.publish_snapshot(workspace.folder, steps.RunResult(today), was_given_day=True)
+    return workspace
+
+
+@pytest.fixture(scope="module")
+def planted(tmp_path_factory):
+    return run_on_planted(Workspace(tmp_path_factory.mktemp("planted")))
+
+
+def drawn(workspace, view, fleet="default"):
+    def app(root, view, fleet):
+        from unittest.mock import patch
+
+        from wheelwatch import Workspace
+        from wheelwatch.page.frame import VIEWS
+        from wheelwatch.page.session import Session
+
+        workspace = Workspace(root)
+        with patch("streamlit.page_link"):  # which needs the navigation around the view
+            VIEWS[view][1](Session(workspace, workspace.snapshot(), fleet, dict.fromkeys(VIEWS), {}))
+
+    page = AppTest.from_function(app, args=(str(workspace.folder.root), view, fleet), default_timeout=300).run()
+    assert not page.exception, (view, fleet)
+    return page
+
+
+def today_of(workspace, fleet="default"):
+    return html.unescape(drawn(workspace, "today", fleet).get("html")[0].proto.body)
+
+
+def words_of(markup):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())
+
+
+def test_each_wheelset_is_listed_once_by_its_worst_wheel_with_the_alert_that_told_of_it(planted):
+    actions = planted.table("actions").join(planted.table("alerts").select("rule", "message", alert="id"), on="alert")
+    assert actions.sort("priority").select("vehicle", "urgency", "action", "rule").rows() == [
+        ("V1", "now", "turn", "limit_breach"),
+        ("V3", "now", "measure again", "limit_breach"),
+        *[("V4", "now", "measure", "measurement_overdue")] * 4,
+        ("V2", "soon", "turn", "limit_due"),
+    ]
+    out, due = (actions.row(by_predicate=pl.col("vehicle") == name, named=True) for name in ("V1", "V2"))
+    assert (out["side"], out["limit_mm"], out["last_reading_mm"]) == ("right", 22, pytest.approx(20.2, abs=0.5))
+    for words in ("why", "message"):
+        assert f"{out['last_reading_mm']:g}" in out[words]
+        assert f"{due['last_reading_mm']:g}" in due[words] and f"around {due['due']}" in due[words]
+
+
+def test_what_is_unmeasured_or_has_no_limit_is_not_marked_sound(planted):
+    marks = dict(marked_units(planted.snapshot(), "default", planted.settings.alerts).select("vehicle", "mark").rows())
+    assert marks == {"V0": "sound", "V1": "out", "V2": "near", "V3": "again", "V4": "again", "V5": "partly"}
+
+
+def test_of_diameters_that_differ_the_larger_wheel_is_to_be_turned(workspace):
+    load_rows(workspace, readings(lambda vehicle, wheel, days: 1200 + 5 * ((vehicle, wheel) == (2, 2)), of="diameter"))
+    (action,) = run(workspace, TODAY).table("actions").to_dicts()
+    assert [action[name] for name in ("vehicle", "axle", "side", "action")] == ["V2", "2", "left", "turn"]
+    assert action["alert"] == workspace.table("alerts").filter(rule="limit_breach")["id"].item()
+
+
+def test_before_a_run_nothing_is_claimed(workspace):
+    load_rows(workspace, readings(flange, vehicles=2, rounds=2))
+    assert "To do: not known" in today_of(workspace)
+
+
+def assert_surfaces_agree(workspace, today, capsys):
+    actions, alerts = workspace.table("actions"), workspace.table("alerts")
+    assert actions.select("vehicle", "bogie", "bogie_position", "axle", "wheelset").is_unique().all()
+    say_outcome(workspace, steps.RunResult(today))
+    printed, report, page = capsys.readouterr().out, words_of(html_report(workspace)), words_of(today_of(workspace))
+    now, soon = (actions.filter(urgency=urgency).height for urgency in ("now", "soon"))
+    for text in (printed, report, page, workspace.table("summaries")["message"].item()):
+        counts = re.search(r"To do: (nothing|(\d+) wheelsets? now)?(, )?((\d+)( wheelsets?)? soon)?", text)
+        assert (int(counts[2] or 0), int(counts[5] or 0)) == (now, soon) and (counts[1] or counts[4])
+    still_open = alerts.filter(pl.col("severity") != "info", state="open").height
+    assert all(f"Alerts: {still_open} open" in text for text in (printed, page))
+    assert f"Open alerts ({still_open})" in report
+    assert all(why in page and why in report for why in actions["why"].head(1))
+    shared = ["vehicle", "bogie", "axle", "wheelset", "action", "due", "why", "side", "last_reading_mm", "alert"]
+    listed = set(work_list(workspace).select(shared).rows())
+    assert set(actions.filter(urgency="now").select(shared).rows()) <= listed <= set(actions.select(shared).rows())
+
+
+def test_the_surfaces_agree_and_a_link_opens_the_worst_wheel(workspace, webhook, capsys):
+    route(workspace, "hook", webhook.url, 'summary = "weekly"')
+    assert_surfaces_agree(run_on_planted(workspace), TODAY, capsys)
+    address = "bogie?" + urlencode({"id": "V1/1", "wheel": "V1/1/1/r"})
+    assert address in webhook.received[0]["message"] and address in today_of(workspace)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["heavy-haul", "metro", "tram", "regional", "freight"])
+def test_the_surfaces_agree_and_the_wheels_are_drawn_on_every_kind_of_fleet(new_workspace, webhook, capsys, kind):
+    scenario = Scenario(kind=kind, vehicles=4, years=2, seed=3)
+    records = simulate(scenario).records
+    # A limit that the thinner flanges break, so that there is something to do.
+    thin = records["flange_thickness_after_mm"].median() or 30
+    workspace = new_workspace(f"[fleets.default.limits]\nflange_thickness_min_mm = {thin}\n")
+    route(workspace, "hook", webhook.url, 'summary = "weekly"')
+    load_rows(workspace, records)
+    assert run(workspace, scenario.end).table("actions").height
+    assert_surfaces_agree(workspace, scenario.end, capsys)
+    drawn(workspace, "bogie")
+
+
+@pytest.mark.slow
+def test_every_view_of_a_fleet_that_is_history_is_drawn(workspace):
+    add_settings(workspace, '[fleets.malmbanan]\nvehicles = ["1??"]\nfeed_ended = true\nscrap_diameter_mm = 1150')
+    workspace.load(MALMBANAN)
+    run(workspace, TODAY)
+    for view in VIEWS:
+        drawn(workspace, view, "malmbanan")

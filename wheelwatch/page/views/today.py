@@ -1,0 +1,58 @@
+"""Today: whether the data are fresh, what to do first, the targets missed, and the fleet at a glance.
+
+It is one piece of HTML, as a hundred of Streamlit's own links would take seconds to draw.
+"""
+
+from urllib.parse import urlencode
+
+import polars as pl
+import streamlit as st
+
+from kpi.targets import target_counts, window_words
+from schemas.table import Row
+from wheelwatch.page import widgets
+from wheelwatch.page.session import Session
+from wheelwatch.presentation.templates import render
+from wheelwatch.presentation.wheel_marks import COLOURS, MARKS, marked_units
+
+# As many as a laptop's screen holds.
+MOST_JOBS, MOST_TARGETS, MOST_ALERTS, MOST_UNITS = 7, 2, 3, 120
+
+
+def show(session: Session) -> None:
+    view = session.overview
+    jobs, more_wheelsets = view.jobs(MOST_JOBS)
+    units = marked_units(session.snapshot, session.fleet, session.workspace.settings.alerts)
+    is_told_above = pl.col("id").is_in(view.actions["alert"].implode()) | (pl.col("rule") == "kpi_target")
+
+    def address(path: str, subject: dict[str, str] | None = None) -> str:
+        query = urlencode(session.address | (subject or {}))
+        return f"{path}?{query}" if query else path
+
+    def wheel_address(row: Row) -> str:
+        subject = {"id": row["bogie_key"], "wheel": row["wheel"]} if row["wheel"] else {"vehicle": row["vehicle"]}
+        return address("bogie", subject)
+
+    st.html(
+        render(
+            "today",
+            view=view,
+            refused=session.snapshot.table("refusals").height,
+            has_run=view.alerts.height or session.snapshot.manifest.actions_as_of,
+            jobs=jobs,
+            more_wheelsets=more_wheelsets,
+            target_counts=target_counts(view.targets),
+            missed=view.targets.filter(~pl.col("met")).head(MOST_TARGETS).to_dicts(),
+            alerts=view.alerts.filter(~is_told_above).head(MOST_ALERTS).to_dicts(),
+            critical=view.alerts.filter(severity="critical").height,
+            units=units.head(MOST_UNITS).sort("unit").to_dicts(),
+            all_units=units.height,
+            mark_counts=dict(units["mark"].value_counts().rows()),
+            marks=MARKS,
+            colours=COLOURS,
+            address=address,
+            wheel_address=wheel_address,
+            alert_address=lambda alert: address(*widgets.evidence_address(alert)),
+            window_words=window_words,
+        )
+    )
