@@ -218,6 +218,7 @@ def _by_forecast(wheels: FleetWheels, until: date) -> pl.DataFrame:
             why=pl.when(by_interval).then(pl.lit("Due by the fixed interval")).otherwise(pl.lit("Due by forecast")),
         )
         .with_columns(
+            why=pl.concat_str("why", pl.format(" at the lathe around {}", "due"), ignore_nulls=True),
             expected_mm=pl.col("measured_diameter_mm") - worn * since_measured.fill_null(1),
             last_date="measured_on",
             chance=pl.when(by_interval, pl.col("due") <= until)

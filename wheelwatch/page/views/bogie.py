@@ -58,9 +58,10 @@ def _subject(session: Session) -> pl.Expr:
                 return pl.col(column) == name
             st.warning("What this link names has no accepted record here. It may be in quarantine, under Data quality.")
     view = session.overview
-    first = session.snapshot.scan("records").filter(fleet=session.fleet).select("bogie_key").head(1).collect()
-    likeliest = (view.actions.sort("priority"), view.alerts.filter(fleet=session.fleet), view.bogies, first)
-    return pl.col("bogie_key") == pl.concat([rows["bogie_key"] for rows in likeliest]).drop_nulls()[0]
+    known = session.snapshot.scan("records", fleet=session.fleet).select("bogie_key").unique().collect()["bogie_key"]
+    named = pl.concat([rows["bogie_key"] for rows in (view.actions.sort("priority"), view.alerts, view.bogies)])
+    # An alert may be about a bogie whose every row is in quarantine.
+    return pl.col("bogie_key") == pl.concat([named.filter(named.is_in(known.implode())), known.sort()])[0]
 
 
 def _newest(session: Session, subject: pl.Expr) -> Row:
