@@ -91,6 +91,7 @@ def test_what_is_unmeasured_or_has_no_limit_is_not_marked_sound(planted):
 
 
 def test_of_diameters_that_differ_the_larger_wheel_is_to_be_turned(workspace):
+    add_settings(workspace, "[fleets.default.limits]\naxle_difference_mm = 2")
     load_rows(workspace, readings(lambda vehicle, wheel, days: 1200 + 5 * ((vehicle, wheel) == (2, 2)), of="diameter"))
     (action,) = run(workspace, TODAY).table("actions").to_dicts()
     assert [action[name] for name in ("vehicle", "axle", "side", "action")] == ["V2", "2", "left", "turn"]
