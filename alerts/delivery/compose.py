@@ -14,6 +14,7 @@ from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES, SYSTEM, Notices
 
 MOST_LISTED = 15  # more than this at once, as on a first load of years of history, become one summary
+MOST_NAMED = 30  # characters of a vehicle's name in a title
 SHORT_ROOM = 400  # a channel with less, such as SMS, has none to spare for headings
 _BREAK = "\u200b"  # a space of no width
 # How each kind of notice is headed. Of several that wait about one alert, the first here speaks for all.
@@ -47,7 +48,8 @@ def stand_in(message: Message, notices: DataFrame[Notices], page: str) -> Messag
     first, *others = notices.filter(pl.col("notice").is_in(message.notices)).to_dicts()
     what = "Summary" if first["kind"] == "summary" else f"[{message.severity}] {first['rule']}"
     more = f" and {len(others):,} more" if others else ""
-    return replace(message, body=f"{what} {first['id']}{more}: the text was refused here. See {page}/alerts", entries=0)
+    body = f"{what} {first['id']}{more}: the text was refused here. See {page}/alerts"
+    return replace(message, title=message.title and "wheelwatch", body=body, entries=0)
 
 
 def _periodic(summary: Row, page: str, room: int) -> Message:
@@ -107,13 +109,14 @@ def inert(text: str) -> str:
 
 
 def _message(rows: list[Row], body: str) -> Message:
-    resolved = sum(row["kind"] == "resolved" for row in rows)
-    counts = [counted(len(rows) - resolved, "alert")] * (resolved < len(rows)) + [f"{resolved} resolved"] * (
-        resolved > 0
-    )
-    label = " (simulated data)" if any(row["simulated"] for row in rows) else ""
-    severity = "resolved" if resolved == len(rows) else rows[0]["severity"]
-    title = f"wheelwatch: {', '.join(counts)}{label}"
+    """Its title names the first of `rows`, which is the worst, and counts the others."""
+    worst, *others = rows
+    whose = next((f", {name} {inert(worst[name])[:MOST_NAMED]}" for name in ("vehicle", "bogie") if worst[name]), "")
+    severity = "resolved" if worst["kind"] == "resolved" else worst["severity"]
+    heading = f"{severity}: " if severity in ("critical", "resolved") else ""
+    label = RULES[worst["rule"]].label
+    title = f"wheelwatch: {heading}{label[:1].lower()}{label[1:]}{whose}"
+    title += f", and {len(others):,} more" * bool(others) + " (simulated data)" * any(row["simulated"] for row in rows)
     return Message(title, body, severity, [row["notice"] for row in rows], len(rows))
 
 

@@ -2,19 +2,25 @@
 
 import html
 import re
+import shutil
 from urllib.parse import urlencode
 
+import openpyxl
 import polars as pl
 import pytest
 from streamlit.testing.v1 import AppTest
 
 from flows import steps
 from tests.support.alerting import alert_and_send, route
+from tests.support.command import wheelwatch
 from tests.support.readings import day, readings
 from tests.support.records import MALMBANAN, add_settings, load_rows
 from wheelwatch import Scenario, Workspace, simulate, work_list
 from wheelwatch.cli.summary import say_outcome
+from wheelwatch.page import background
 from wheelwatch.page.frame import VIEWS
+from wheelwatch.page.server import ACCESS_VARIABLE
+from wheelwatch.presentation.lathe_sheet import LatheSheet
 from wheelwatch.presentation.report import html_report
 from wheelwatch.presentation.wheel_marks import marked_units
 
@@ -98,6 +104,74 @@ def test_of_diameters_that_differ_the_larger_wheel_is_to_be_turned(workspace):
     assert action["alert"] == workspace.table("alerts").filter(rule="limit_breach")["id"].item()
 
 
+@pytest.fixture
+def copy(planted, tmp_path):
+    return Workspace(shutil.copytree(planted.folder.root, tmp_path / "copy"))
+
+
+def test_the_printed_sheet_has_each_wheels_last_size_and_the_reason(planted):
+    sheet = words_of(LatheSheet.of(planted, work_list(planted), None, None).as_html())
+    assert planted.table("actions")["why"][0] in sheet
+    for side, size in (
+        planted.table("condition").filter(vehicle="V1", bogie_position=1, axle="1")["side", "last_reading_mm"].rows()
+    ):
+        assert f"{side} –{size:g}–" in sheet  # it has no diameter and no run-out
+
+
+def test_a_sheet_that_is_filled_in_loads_and_its_line_goes(copy, tmp_path):
+    wheelwatch("plan", "worklist", "--sheet", path := tmp_path / "sheet.xlsx", workspace=copy)
+    book = openpyxl.load_workbook(path)
+    headers, *rows = book.active.rows
+    filled = {
+        "Date": day(331),
+        "Diameter before (mm)": 900,
+        "Diameter after (mm)": 890,
+        "Flange thickness after (mm)": 32,
+    }
+    for row in reversed(rows):
+        cells = {header.value: cell for header, cell in zip(headers, row, strict=True)}
+        for header, value in filled.items():
+            cells[header].value = value
+        if cells["Vehicle"].value != "V1":
+            book.active.delete_rows(row[0].row)
+    book.save(path)
+    loaded = copy.load(path)
+    assert (loaded.refusals, loaded.total("accepted"), loaded.total("quarantined")) == ([], 2, 0)
+    assert set(run(copy, day(331)).table("actions")["vehicle"]) == {"V2", "V3", "V4"}
+
+
+def test_an_alert_is_resolved_a_vehicle_retired_and_a_file_withdrawn_with_who_and_why(copy, monkeypatch):
+    monkeypatch.setenv(ACCESS_VARIABLE, "anyone")
+    runs = []
+    monkeypatch.setattr(background, "start_run", lambda _, as_of: runs.append(as_of))
+
+    def press(page, label):
+        assert not next(button for button in page.button if button.label == label).click().run().exception
+
+    page = drawn(copy, "bogie")
+    press(page, "Resolve")
+    assert copy.table("alerts").filter(state="resolved", changed_by="status page")["vehicle"].to_list() == ["V1"]
+    press(page, "Retire")
+    assert page.error and copy.table("retirements").is_empty()
+    page.text_input("why Retire").set_value("sold")
+    press(page, "Retire")
+    assert copy.table("retirements").select("vehicle", "retired_by", "note").rows() == [("V1", "status page", "sold")]
+    assert "V1" not in run(copy, TODAY).table("actions")["vehicle"]
+
+    page = drawn(copy, "quality")
+    press(page, "Run now")
+    page.selectbox[0].select_index(0)
+    page.text_input("why Withdraw").set_value("another depot's")
+    press(page, "Withdraw")
+    assert ("status page", "another depot's") in copy.table("audit").select("done_by", "note").rows()
+    assert copy.table("records").is_empty() and runs == [TODAY] * 3
+
+
+def test_a_visitor_who_may_not_act_is_offered_none_of_that(planted):
+    assert not drawn(planted, "quality").button
+    assert not {"Resolve", "Retire"} & {button.label for button in drawn(planted, "bogie").button}
+
+
 def test_before_a_run_nothing_is_claimed(workspace):
     load_rows(workspace, readings(flange, vehicles=2, rounds=2))
     assert "To do: not known" in today_of(workspace)
@@ -124,6 +198,7 @@ def assert_surfaces_agree(workspace, today, capsys):
 def test_the_surfaces_agree_and_a_link_opens_the_worst_wheel(workspace, webhook, capsys):
     route(workspace, "hook", webhook.url, 'summary = "weekly"')
     assert_surfaces_agree(run_on_planted(workspace), TODAY, capsys)
+    assert re.fullmatch(r"wheelwatch: out of limits, vehicle V[13], and \d more", webhook.received[0]["title"])
     address = "bogie?" + urlencode({"id": "V1/1", "wheel": "V1/1/1/r"})
     assert address in webhook.received[0]["message"] and address in today_of(workspace)
 

@@ -258,6 +258,9 @@ def outlook(
 def worklist(
     weeks: Annotated[int, typer.Option(min=1, max=520)] = 6,
     output: TableOutput = None,
+    sheet: Annotated[
+        Path | None, typer.Option(help="Also write a lathe sheet: .html to print, or .xlsx to fill in and load.")
+    ] = None,
     as_of: AsOfOption = None,
     as_json: JsonOption = False,
     fleet: FleetOption = None,
@@ -265,20 +268,28 @@ def worklist(
 ) -> None:
     """List the wheelsets that are due in the coming weeks.
 
-    Each has its reason and its job: turn, economic turn, renew or measure again.
+    Each has its reason and its job: turn, economic turn, renew, measure again or measure.
     """
+    from schemas.errors import UsageError
     from wheelwatch.api.planning import work_list
     from wheelwatch.cli.results import Output, say_frame
     from wheelwatch.presentation.exports import format_of, to_bytes
+    from wheelwatch.presentation.lathe_sheet import LatheSheet
 
+    if sheet and sheet.suffix.lower() not in (".html", ".xlsx"):
+        raise UsageError(f"A lathe sheet is a .html or an .xlsx file, and {sheet.name} is neither.")
     source = open_workspace(workspace)
     result = work_list(source, weeks, fleet=fleet, as_of=as_of)
+    if sheet:
+        form = LatheSheet.of(source, result, fleet, as_of)
+        sheet.write_bytes(form.as_xlsx() if sheet.suffix.lower() == ".xlsx" else form.as_html().encode())
     if output:
         output.write_bytes(to_bytes(result, format_of(output)))
 
     def as_text() -> None:
         say(
             f"{result.height:,} wheelsets are the likeliest to be due within {weeks} weeks."
+            + (f" The lathe sheet is {sheet}." if sheet else "")
             + (f" They are in {output}." if output else "")
         )
         if result.height and not output:

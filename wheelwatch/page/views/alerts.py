@@ -125,6 +125,9 @@ def _actions(session: Session, alert: Row, by: str) -> None:
             if st.button("Silence", key=f"silence {key}"):
                 session.workspace.silence(key, until, note, by=by)
                 st.rerun()
+            if st.button("Resolve", key=f"resolve {key}", help="It opens again if it gets worse."):
+                session.workspace.resolve(key, note, by=by)
+                st.rerun()
 
 
 def _state(alert: Row) -> str:

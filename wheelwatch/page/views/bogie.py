@@ -8,10 +8,10 @@ from schemas.dimensions import DIMENSIONS, MEASUREMENTS, STAGES, measurement
 from schemas.identity import BY_SERIAL, wheel_name
 from schemas.reasons import reason_words
 from schemas.table import Row
-from wheelwatch.page import from_above, widgets
+from wheelwatch.page import deciding, from_above, widgets
 from wheelwatch.page.address import SUBJECTS
 from wheelwatch.page.sawtooth import event_marks, limit_band, sawtooth, scrap_band
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, actor
 from wheelwatch.page.views.alerts import alert_card
 from wheelwatch.presentation.labels import BLUE, ORANGE
 from wheelwatch.presentation.overview import gravest_first, short_name
@@ -48,6 +48,8 @@ def show(session: Session) -> None:
             alert_card(session, alert, link=False)
     _cuts(session, wheel)
     _listed(records)
+    if place["vehicle"] and (by := actor(session.workspace)):
+        deciding.retire_a_vehicle(session, place["vehicle"], by)
 
 
 def _subject(session: Session) -> pl.Expr:

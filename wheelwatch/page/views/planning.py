@@ -16,6 +16,7 @@ from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import BLUE, GREY
+from wheelwatch.presentation.lathe_sheet import LatheSheet
 
 MANY_TURNINGS = 30_000  # with more, the analyses take seconds, and wait to be asked for
 
@@ -77,12 +78,11 @@ def _work_list(session: Session) -> None:
         f"{count} {TO_DO[action]}" for action, count in due["action"].value_counts().sort("action").rows()
     )
     with st.container(horizontal=True, vertical_alignment="center"):
+        sheet = LatheSheet(due, session.condition, session.fleet, session.overview.as_of)
+        st.download_button("Lathe sheet to print", sheet.as_html, "lathe_sheet.html", type="primary", on_click="ignore")
+        st.download_button("Lathe sheet to fill in", sheet.as_xlsx, "lathe_sheet.xlsx", on_click="ignore")
         st.download_button(
-            "Download as a spreadsheet",
-            lambda: to_bytes(due, "xlsx"),
-            "work_list.xlsx",
-            type="primary",
-            on_click="ignore",
+            "Download as a spreadsheet", lambda: to_bytes(due, "xlsx"), "work_list.xlsx", on_click="ignore"
         )
         st.text(f"Wheelsets: {counts}. The dates are forecasts.")
     widgets.table(

@@ -6,7 +6,7 @@ import streamlit as st
 
 from schemas.checks import CHECKS
 from schemas.tables.records import Findings, Quarantine
-from wheelwatch.page import widgets
+from wheelwatch.page import deciding, widgets
 from wheelwatch.page.mending import mend_a_row
 from wheelwatch.page.session import Session, actor
 from wheelwatch.page.upload import bring_in_a_file
@@ -54,11 +54,15 @@ def show(session: Session) -> None:
     st.markdown("##### Files")
     counts_of_file = ["rows", "accepted", "quarantined", "repeats", "replaced", "warned", "score"]
     widgets.table(files.select("source_file", "loaded_at", *counts_of_file, "simulated", "withdrawn_at"), "files")
+    if by:
+        deciding.withdraw_a_file(session, files, by)
     with st.expander("Every finding"):
         widgets.table(
             Findings.as_exported(snapshot.table("findings")).select("severity", "rule", "message"), "findings"
         )
     st.markdown("##### Recent runs")
+    if by:
+        deciding.run_now(session)
     runs = snapshot.table("runs").sort("started_at", descending=True).head(50)
     if runs.height:
         widgets.table(
