@@ -221,7 +221,6 @@ def test_the_surfaces_agree_and_the_wheels_are_drawn_on_every_kind_of_fleet(new_
 @pytest.mark.slow
 def test_every_view_of_a_fleet_that_is_history_is_drawn(workspace):
     add_settings(workspace, '[fleets.malmbanan]\nvehicles = ["1??"]\nfeed_ended = true\nscrap_diameter_mm = 1150')
-    add_settings(workspace, "[alerts]\nhistory_after_days = 9999")
     workspace.load(MALMBANAN)
     run(workspace, TODAY)
     for view in VIEWS:
