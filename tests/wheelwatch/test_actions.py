@@ -13,6 +13,7 @@ from streamlit.testing.v1 import AppTest
 from flows import steps
 from tests.support.alerting import alert_and_send, route
 from tests.support.command import wheelwatch
+from tests.support.marks import long
 from tests.support.readings import day, readings
 from tests.support.records import MALMBANAN, add_settings, load_rows
 from wheelwatch import Scenario, Workspace, simulate, work_list
@@ -140,7 +141,7 @@ def test_a_sheet_that_is_filled_in_loads_and_its_line_goes(copy, tmp_path):
     assert set(run(copy, day(331)).table("actions")["vehicle"]) == {"V2", "V3", "V4"}
 
 
-def test_an_alert_is_resolved_a_vehicle_retired_and_a_file_withdrawn_with_who_and_why(copy, monkeypatch):
+def test_an_alert_is_resolved_a_vehicle_retired_and_a_file_withdrawn_with_a_reason(copy, monkeypatch):
     monkeypatch.setenv(ACCESS_VARIABLE, "anyone")
     runs = []
     monkeypatch.setattr(background, "start_run", lambda _, as_of: runs.append(as_of))
@@ -163,7 +164,7 @@ def test_an_alert_is_resolved_a_vehicle_retired_and_a_file_withdrawn_with_who_an
     page.selectbox[0].select_index(0)
     page.text_input("why Withdraw").set_value("another depot's")
     press(page, "Withdraw")
-    assert ("status page", "another depot's") in copy.table("audit").select("done_by", "note").rows()
+    assert set(copy.table("audit").select("action", "note").rows()) == {("withdrawn", "another depot's")}
     assert copy.table("records").is_empty() and runs == [TODAY] * 3
 
 
@@ -204,7 +205,7 @@ def test_the_surfaces_agree_and_a_link_opens_the_worst_wheel(workspace, webhook,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["heavy-haul", "metro", "tram", "regional", "freight"])
+@pytest.mark.parametrize("kind", ["freight", *long("heavy-haul", "metro", "tram", "regional")])
 def test_the_surfaces_agree_and_the_wheels_are_drawn_on_every_kind_of_fleet(new_workspace, webhook, capsys, kind):
     scenario = Scenario(kind=kind, vehicles=4, years=2, seed=3)
     records = simulate(scenario).records
