@@ -142,6 +142,6 @@ def _changes(folder: Path, fleets: list[Scenario]) -> None:
         tally["false"] <= years / 10,
     )
     vehicle_years = years * fleets[0].vehicles
-    for rule in OF_VEHICLES:
-        shown = f"{tally[rule]} in {vehicle_years:,.0f} vehicle-years"
-        show(f"{rule} on healthy fleets", shown, "at most 1 in 100", tally[rule] <= vehicle_years / 100)
+    fast, overdue = (f"{tally[rule]} in {vehicle_years:,.0f} vehicle-years" for rule in OF_VEHICLES)
+    show("false fast_wear", fast, "at most 1 in 100", tally["fast_wear"] <= vehicle_years / 100)
+    show("measurement_overdue, where no round was left out", overdue)

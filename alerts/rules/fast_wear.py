@@ -59,7 +59,7 @@ RULE: Rule[Section] = Rule(
     label="Wearing fast",
     topic=Topic.WHEELS,
     severity="warning",
-    raised_when="Three or more readings leave no doubt that a wheel wears more than twice as fast as its like, and "
+    raised_when="Three or more readings make it 99% sure that a wheel wears more than twice as fast as its like, and "
     "by enough to matter. One alert for each vehicle, or bogie with a serial, and dimension",
     ending="The wheels were turned or replaced, or their readings no longer show fast wear.",
     ending_is_news=False,
