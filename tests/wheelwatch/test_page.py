@@ -78,6 +78,10 @@ def test_from_the_fleet_to_a_bogie_and_acknowledge_an_alert(opened, workspace):
         page.locator("a[href*='195902']").first.click()
         expect(page).to_have_url(re.compile(r"/bogie\?id=195902$"))
         expect(page.get_by_text("last recorded on vehicle 102")).to_be_visible()
+        # A chart that is drawn late would push the open popover out of view.
+        expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
+        expect(page.get_by_text("Diameter (mm)").first).to_be_visible()
+        page.get_by_role("button", name="Act").first.scroll_into_view_if_needed()
         page.get_by_role("button", name="Act").first.click()
         page.get_by_role("textbox", name="Note").fill("seen at the lathe")
         page.get_by_role("textbox", name="Note").press("Enter")
