@@ -227,7 +227,9 @@ def test_from_an_empty_workspace_to_a_first_alert_and_a_mended_row(opened, new_w
         page.get_by_role("button", name="Load", exact=True).click()
         expect(page.get_by_text("72 rows in, 71 accepted, 1 quarantined")).to_be_visible()
         expect(page.get_by_text("lathe_2025.csv: 1 of 72 rows")).to_be_visible(timeout=300_000)
-        page.get_by_role("link", name="Mend the rows").click()
+        # While the page is redrawn, the old view is there beside the new.
+        expect(page.get_by_role("link", name="Mend the rows")).to_have_count(1)
+        page.get_by_role("link", name="Mend the rows").first.click()
         page.get_by_role("textbox", name="Diameter before").fill("1220.3")
         page.get_by_role("textbox", name="Diameter after").fill("1211.0")
         page.get_by_role("button", name="Load the mended row").click()
