@@ -35,7 +35,7 @@ def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp
     def assert_whole(names):
         for name in names:
             table = workspace.table(name)
-            if name == "trends":  # later releases follow more KPIs, and more kinds of subject
+            if name == "trends" and version < 3:  # later formats follow more KPIs, and more kinds of subject
                 table = table.filter(~pl.col("by").is_in(["side", "axle"]), pl.col("kpi") != "cut_to_natural_ratio")
             assert_frame_equal(table.select(kept[name].columns), kept[name], check_row_order=False)
 
