@@ -10,7 +10,7 @@ from pandera.typing.polars import DataFrame
 
 from alerts.members import members_from_json
 from alerts.settings import WorkspaceSettings
-from kpi.wording import counted
+from kpi.wording import counted, when_due
 from models.planning.work_list import WEEKS, FleetWheels, needs, one_for_each_wheelset
 from schemas.limits import Limits
 from schemas.settings.fleets import FleetSettings
@@ -124,10 +124,7 @@ class Job:
 
     @property
     def when(self) -> str:
-        due = self.first["due"]
-        if self.first["urgency"] == "now":
-            return "now"
-        return f"around {due}" if due and due > self.today else "soon"
+        return "now" if self.first["urgency"] == "now" else when_due(self.first["due"], self.today)
 
     @property
     def why(self) -> str:

@@ -1,20 +1,73 @@
-"""Numbers as messages give them."""
+"""Sizes, rates, dates and counts, as every sentence gives them.
+
+Sentences are metric, and each length or distance in them is followed by its unit. `kpi/units.py` relies on that to
+show them in inches and miles.
+"""
 
 from collections.abc import Sequence
 from datetime import date
+from typing import Literal
 
 import polars as pl
 
-from schemas.figures import figure
-
+Per = Literal["100 days", "1000 km"]
 OLD_AFTER_DAYS = 90
+_IN_FULL = 6  # decimals: those to which a size is compared with its limit
+
+
+def size(mm: float, limit: float | None = None, decimals: int = 2) -> str:
+    """Such as "21.6 mm". It is given in full where rounding would put it on `limit`, off it, or across it."""
+    full, short = round(mm, _IN_FULL), round(mm, decimals)
+    if limit is not None and _side(short, limit) != _side(full, limit):
+        short = full
+    return f"{short + 0.0:.10g} mm"
+
+
+def exact_size(mm: float) -> str:
+    """For a limit, which is never rounded: 7/8 in is "22.225 mm"."""
+    return size(mm, decimals=_IN_FULL)
+
+
+def _side(mm: float, limit: float) -> int:
+    limit = round(limit, _IN_FULL)
+    return (mm > limit) - (mm < limit)
+
+
+def sizes(mm: str | pl.Expr, limit: str | pl.Expr | None = None, decimals: int = 2) -> pl.Expr:
+    """`size`, of a column."""
+    value = pl.col(mm) if isinstance(mm, str) else mm
+    full, short = value.round(_IN_FULL), value.round(decimals)
+    if limit is not None:
+        level = (pl.col(limit) if isinstance(limit, str) else limit).round(_IN_FULL)
+        short = pl.when((short - level).sign() != (full - level).sign()).then(full).otherwise(short)
+    return pl.format("{} mm", short.cast(pl.String).str.strip_suffix(".0"))
+
+
+def exact_sizes(mm: str | pl.Expr) -> pl.Expr:
+    """`exact_size`, of a column."""
+    return sizes(mm, decimals=_IN_FULL)
 
 
 def size_words() -> pl.Expr:
     """Of a row of `condition`: its last reading, and before that its estimate where the two differ."""
-    estimate, reading = pl.col("estimate_mm"), pl.col("last_reading_mm")
-    both = pl.format("about {} mm (last read {})", estimate.round(1), figure(reading))
-    return pl.when((estimate - reading).abs() >= 0.1).then(both).otherwise(pl.format("{} mm", figure(reading)))
+    reading = sizes("last_reading_mm", "limit_mm")
+    both = pl.format("about {} (last read {})", sizes("estimate_mm", "limit_mm", decimals=1), reading)
+    return pl.when((pl.col("estimate_mm") - pl.col("last_reading_mm")).abs() >= 0.1).then(both).otherwise(reading)
+
+
+def rate(mm: float, per: Per = "100 days") -> str:
+    """How fast, whichever way: "0.35 mm per 100 days"."""
+    return f"{abs(mm):.{2 if per == '100 days' else 3}f} mm per {per}"
+
+
+def trend(mm: float, per: Per = "100 days") -> str:
+    """How fast and which way, in words and never by a sign: "falls 0.35 mm per 100 days"."""
+    return f"{'falls' if mm < 0 else 'rises'} {rate(mm, per)}"
+
+
+def when_due(due: date | None, today: date) -> str:
+    """Of a forecast date. Dates are written 2025-03-04 everywhere, which no country misreads."""
+    return f"around {due}" if due and due > today else "soon"
 
 
 def roughly(value: float) -> str:

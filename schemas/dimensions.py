@@ -9,7 +9,8 @@ STAGES: tuple[Stage, ...] = get_args(Stage)
 Bound = Literal["min", "max"]
 BOUNDS: tuple[Bound, ...] = get_args(Bound)
 RegimeName = Literal["tsi", "us-locomotive", "us-freight", "russian-wagon", "indian-coach", "none"]
-INCH = 25.4
+INCH = 25.4  # mm
+MILE = 1.609344  # km
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from schemas.settings.display import DisplaySettings
 from schemas.settings.export import ExportSettings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.labels import LabelSettings
@@ -26,6 +27,7 @@ class Settings(Section):
     )
     """The severity of any check, by its name: error (quarantined), warning (kept) or off."""
     models: ModelSettings = ModelSettings()
+    display: DisplaySettings = DisplaySettings()
     serve: ServeSettings = ServeSettings()
     export: ExportSettings = ExportSettings()
 

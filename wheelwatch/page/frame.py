@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
 from alerts.delivery.undelivered import undelivered
+from kpi.units import Units
 from schemas.errors import WheelwatchError
 from schemas.settings import DEFAULT_FLEET
 from schemas.tables.alerts import Dispatches
@@ -62,6 +63,7 @@ def show() -> None:
 
 def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) -> None:
     workspace = Workspace(os.environ[WORKSPACE_VARIABLE])
+    st.session_state["units"] = Units.of(workspace.settings)
     snapshot = snapshot_at(str(workspace.folder.root), version) if version else None
     fleets = living_first(fleet_names(snapshot), workspace.settings) if snapshot else []
     if snapshot and (failing := undelivered(snapshot.read(Dispatches))):

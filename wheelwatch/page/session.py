@@ -10,6 +10,7 @@ import streamlit as st
 from pandera.typing.polars import DataFrame
 from streamlit.navigation.page import StreamlitPage
 
+from kpi.units import METRIC, Units
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.condition import Condition
 from warehouse.snapshot.reader import Snapshot
@@ -41,6 +42,11 @@ class Session:
     def rows(self, table: str, **equal: object) -> pl.DataFrame:
         """This fleet's rows of a table."""
         return self.snapshot.scan(table, fleet=self.fleet, **equal).collect()
+
+
+def shown_units() -> Units:
+    """Those of the settings, as the frame found them on this drawing of the page."""
+    return st.session_state.get("units", METRIC)
 
 
 @st.cache_resource(max_entries=2, show_spinner=False)
