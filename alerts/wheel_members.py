@@ -7,7 +7,7 @@ import polars as pl
 
 from alerts.members import Member, members_from_json
 from alerts.rule import FleetView, WorkspaceView
-from kpi.wording import listed
+from kpi.wording import exact_size, listed, size
 from schemas.dimensions import DIMENSIONS
 from schemas.table import Row
 from schemas.tables.alerts import Severity
@@ -84,7 +84,8 @@ def _fate(fleet: FleetView, told: Member, now: Row | None, alert: Row) -> tuple[
         return "Turned or renewed, and not measured since", ""
     if now["limit_mm"] is None:
         return "No limit is set any longer", ""
-    size = f" (last read {now['last_reading_mm']:g} mm on {now['last_date']}, limit {now['limit_mm']:g})"
+    reading = size(now["last_reading_mm"], now["limit_mm"])
+    detail = f" (last read {reading} on {now['last_date']}, limit {exact_size(now['limit_mm'])})"
     if now["status"] in ("out of limits", "measure again"):
-        return "Now read beyond the limit", size
-    return "Within the limit" if alert["rule"] == "limit_breach" else "No longer near the limit", size
+        return "Now read beyond the limit", detail
+    return "Within the limit" if alert["rule"] == "limit_breach" else "No longer near the limit", detail

@@ -36,11 +36,15 @@ def _side(mm: float, limit: float) -> int:
 def sizes(mm: str | pl.Expr, limit: str | pl.Expr | None = None, decimals: int = 2) -> pl.Expr:
     """`size`, of a column."""
     value = pl.col(mm) if isinstance(mm, str) else mm
-    full, short = value.round(_IN_FULL), value.round(decimals)
-    if limit is not None:
-        level = (pl.col(limit) if isinstance(limit, str) else limit).round(_IN_FULL)
-        short = pl.when((short - level).sign() != (full - level).sign()).then(full).otherwise(short)
+    level = pl.col(limit) if isinstance(limit, str) else limit
+    short = value.round(decimals) if level is None else rounded_beside(value, level, decimals)
     return pl.format("{} mm", short.cast(pl.String).str.strip_suffix(".0"))
+
+
+def rounded_beside(value: pl.Expr, limit: pl.Expr, decimals: int) -> pl.Expr:
+    """Rounded, unless that would put it on `limit`, off it, or across it."""
+    full, short, level = value.round(_IN_FULL), value.round(decimals), limit.round(_IN_FULL)
+    return pl.when((short - level).sign() != (full - level).sign()).then(full).otherwise(short)
 
 
 def exact_sizes(mm: str | pl.Expr) -> pl.Expr:

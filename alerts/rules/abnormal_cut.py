@@ -116,7 +116,7 @@ def _signal(visit: Row, km_per_mm: float | None) -> Signal:
     which = f"all {len(wheels)} wheels" if len(wheels) == visit["wheels"] > 2 else ", ".join(wheels)
     return Signal(
         visit_subject(visit),
-        f"{visit['name']}, {visit['day']}: {cut:.1f} mm cut, about {expected:.0f} expected ({which}).{cost}",
+        f"{visit['name']}, {visit['day']}: {cut:.1f} mm cut, about {expected:.0f} mm expected ({which}).{cost}",
         About.of(visit),
         visit["date"],
         {

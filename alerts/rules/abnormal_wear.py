@@ -17,6 +17,7 @@ from alerts.rule import FleetView, Rule, Topic
 from alerts.rules import abnormal_cut
 from alerts.signal import About, Signal, latest_labels, named, visit_subject
 from kpi.rates import IS_RATED, total_rate
+from kpi.wording import rate
 from models.monitoring.norms import EFFECT_SD, cut_norm, log_cut, log_distance, reasons, seasons
 from models.monitoring.robust import out_of_line, robust_norm
 from schemas.dates import days_between
@@ -67,7 +68,7 @@ def _natural_wear(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
         Signal(
             f"natural|{visit_subject(row)}",
             f"{row['name']}, {row['day']}: {row['natural_wear_mm']:.1f} mm worn in {row['distance_km']:,.0f} km, "
-            f"about {row['expected']:.1f} expected.",
+            f"about {row['expected']:.1f} mm expected.",
             About.of(row),
             row["date"],
             {
@@ -103,7 +104,7 @@ def _flange(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
         Signal(
             f"flange|{visit_subject(row)}",
             f"{row['name']}, {row['day']}: ΔSd, flange thickness before less after, was {row['delta_sd_mm']:+.1f} mm, "
-            f"about {row['expected']:+.1f} expected.",
+            f"about {row['expected']:+.1f} mm expected.",
             About.of(row),
             row["date"],
             {"delta_sd_mm": row["delta_sd_mm"], "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},
@@ -129,7 +130,8 @@ def _bogie_rates(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
     return [
         Signal(
             f"rate|{row['bogie_key']}",
-            f"{row['name']} loses {row['rate']:.2f} mm of diameter per 1000 km, against {typical:.2f} for the fleet.",
+            f"{row['name']} loses diameter at {rate(row['rate'], '1000 km')}, "
+            f"against {rate(typical, '1000 km')} for the fleet.",
             About.of(row),
             row["date"],
             {
@@ -158,7 +160,7 @@ def _drift(visits: pl.DataFrame, settings: Thresholds) -> list[Signal]:
         Signal(
             f"drift|{row['bogie_key']}",
             f"{row['name']}: its last {RECENT_VISITS} cuts averaged {row['cut_mm']:.1f} mm, "
-            f"about {row['expected']:.0f} expected.",
+            f"about {row['expected']:.0f} mm expected.",
             About.of(row),
             row["date"],
             {"mean_cut_mm": round(row["cut_mm"], 1), "expected_mm": round(row["expected"], 1), "z": round(row["z"], 1)},

@@ -6,7 +6,7 @@ from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal
 from alerts.wheel_groups import grouped, holder_name
 from alerts.wheel_members import member_key, wheel_member
-from kpi.wording import listed
+from kpi.wording import exact_size, listed, rate, size
 from schemas.dimensions import DIMENSIONS
 from schemas.settings.section import Section
 from schemas.table import Row
@@ -24,15 +24,15 @@ def _detect(fleet: FleetView, _: Section) -> list[Signal]:
 
 def _signal(fleet: FleetView, wheels: list[Row]) -> Signal:
     first, dimension = wheels[0], DIMENSIONS[wheels[0]["dimension"]]
-    is_sure, rate, usual = first[_CHANCE] >= RAISED_AT, abs(first[_RATE]), abs(first["usual_mm_per_100_days"])
+    is_sure = first[_CHANCE] >= RAISED_AT
     message = (
         f"{holder_name(first)}: the {dimension.words} of {first['words']} {'is' if is_sure else 'may still be'} "
-        f"wearing fast: {rate:.1f} mm per 100 days, where its like wear {usual:.1f}. "
-        f"It last read {first['last_reading_mm']:g} mm, on {first['last_date']}."
+        f"wearing fast: {rate(first[_RATE])}, where its like wear {rate(first['usual_mm_per_100_days'])}. "
+        f"It last read {size(first['last_reading_mm'], first['limit_mm'])}, on {first['last_date']}."
     )
     if (likely := first["limit_date_p50"]) and likely > first["last_date"]:
-        message += f" At this rate it reaches the limit of {first['limit_mm']:g} mm around {likely}."
-    if others := [f"{wheel['words']} ({abs(wheel[_RATE]):.1f})" for wheel in wheels[1:]]:
+        message += f" At this rate it reaches the limit of {exact_size(first['limit_mm'])} around {likely}."
+    if others := [f"{wheel['words']} ({rate(wheel[_RATE])})" for wheel in wheels[1:]]:
         message += f" Also fast: {listed(others)}."
     return Signal(
         f"{first['holder']}|{first['dimension']}",

@@ -8,10 +8,9 @@ from alerts.signal import About, Signal, named, visit_subject
 from alerts.wheel_groups import grouped, holder_name
 from alerts.wheel_members import KEPT_SDS, may_be_at_limit, member_key, what_became_of_wheels, wheel_member, with_noise
 from kpi.visits import visit_number
-from kpi.wording import listed
+from kpi.wording import exact_size, exact_sizes, listed, size, sizes
 from models.condition.mismatches import mismatches
 from schemas.dimensions import DIMENSIONS, STAGES, measurement
-from schemas.figures import figure
 from schemas.identity import WHEELSET_KEY, wheel_name
 from schemas.limits import Limits
 from schemas.settings.section import Section
@@ -64,8 +63,9 @@ def _of_wheels(fleet: FleetView, wheels: list[Row]) -> Signal:
     is_fresh = any(wheel["is_fresh"] for wheel in out)
     breaches = [_breach(wheel) for wheel in out]
     doubts = [
-        f"{wheel['words']} read {wheel['last_reading_mm']:g} mm, limit {wheel['limit_mm']:g}, "
-        f"where its other readings give {wheel['estimate_mm']:.1f}"
+        f"{wheel['words']} read {size(wheel['last_reading_mm'], wheel['limit_mm'])}, "
+        f"limit {exact_size(wheel['limit_mm'])}, "
+        f"where its other readings give {size(wheel['estimate_mm'], wheel['limit_mm'], decimals=1)}"
         for wheel in lone
     ]
     day = max(wheel["last_date"] for wheel in out or lone or wheels)
@@ -124,7 +124,8 @@ def _is_grave(wheel: Row) -> bool:
 
 
 def _breach(wheel: Row) -> str:
-    return f"{wheel['words']} {DIMENSIONS[wheel['dimension']].words} {wheel['size']}, limit {wheel['limit_mm']:g}"
+    words = DIMENSIONS[wheel["dimension"]].words
+    return f"{wheel['words']} {words} {wheel['size']}, limit {exact_size(wheel['limit_mm'])}"
 
 
 def _of_mismatches(found: list[Row]) -> Signal:
@@ -156,8 +157,8 @@ def _of_mismatches(found: list[Row]) -> Signal:
 
 def _put_right_since(fleet: FleetView, doubtful: pl.DataFrame, limits: Limits, dimensions: list[str]) -> list[Signal]:
     """What the lathe measured beyond a limit stays on record, a visit at a time, though it needs no attention now."""
-    sizes = [measurement(name, stage) for name in {"diameter", *dimensions} for stage in STAGES]
-    records = fleet.columns(Records, *_LABELS, "bogie_key", "wheel", "step", "date", "event", "axle", "side", *sizes)
+    measured = [measurement(name, stage) for name in {"diameter", *dimensions} for stage in STAGES]
+    records = fleet.columns(Records, *_LABELS, "bogie_key", "wheel", "step", "date", "event", "axle", "side", *measured)
     records = records.filter(pl.col("event") != "inspection").with_columns(
         is_past=pl.col("step") < pl.max("step").over("wheel")
     )
@@ -174,7 +175,10 @@ def _put_right_since(fleet: FleetView, doubtful: pl.DataFrame, limits: Limits, d
             for bound in DIMENSIONS[name].bounds:
                 limit = limits.mm(name, bound, pl.col(measurement("diameter", stage)))
                 breach = pl.format(
-                    f"{{}} {DIMENSIONS[name].words} {{}} mm, limit {{}}", wheel_name(), figure(value), figure(limit)
+                    f"{{}} {DIMENSIONS[name].words} {{}}, limit {{}}",
+                    wheel_name(),
+                    sizes(value, limit),
+                    exact_sizes(limit),
                 )
                 found.append(
                     rows.filter(applies & limits.is_beyond(name, bound, value, limit)).with_columns(breach=breach)

@@ -16,7 +16,7 @@ from alerts.wheel_members import (
     wheel_member,
     with_noise,
 )
-from kpi.wording import listed, measured_ago
+from kpi.wording import exact_size, listed, measured_ago
 from models.planning.work_list import is_within_notice
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
@@ -72,7 +72,7 @@ def _signal(fleet: FleetView, wheels: list[Row]) -> Signal:
     if likely:
         late = first["limit_date_p95"] or "much later"
         verb = "will probably reach" if likely > as_of else "has probably reached"
-        when = f"{verb} the limit of {first['limit_mm']:g} mm around {likely}"
+        when = f"{verb} the limit of {exact_size(first['limit_mm'])} around {likely}"
         when += f" (between {first['limit_date_p05']} and {late})"
         when += ", and has passed its warning level" * is_past_warning
     others = [f"{wheel['words']}, at {wheel['size']}" for wheel in due[1:]]

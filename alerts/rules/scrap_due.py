@@ -10,7 +10,7 @@ from pydantic import Field
 from alerts.members import Member, size_of_date
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal, named
-from kpi.wording import listed, measured_ago
+from kpi.wording import listed, measured_ago, size
 from models.planning.work_list import with_last_diameters
 from schemas.dates import days_between
 from schemas.identity import WHEELSET_KEY
@@ -65,7 +65,7 @@ def _signal(wheelsets: list[Row], as_of: date, restorations: Mapping[str, Restor
     where = f" on train {first['train']}" if first["train"] else ""
     return Signal(
         first["subject"],
-        f"{first['name']}: {_name(first, False)}, last at {round(first['measured_diameter_mm'], 2):g} mm"
+        f"{first['name']}: {_name(first, False)}, last at {size(first['measured_diameter_mm'])}"
         f"{measured_ago(first['measured_on'], as_of)}, will likely be scrap around {first['scrap_date_p50']} "
         f"(between {first['scrap_date_p05']} and {first['scrap_date_p95'] or 'much later'})."
         + (f" Also due{where}: {listed(others)}." if others else ""),

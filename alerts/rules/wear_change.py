@@ -7,6 +7,7 @@ from pydantic import Field
 
 from alerts.rule import FleetView, Rule, Topic
 from alerts.signal import About, Signal
+from kpi.wording import trend
 from schemas.dimensions import DIMENSIONS
 from schemas.settings.section import Section
 from schemas.table import Row
@@ -76,8 +77,8 @@ def _of_rate(change: Row, settings: Thresholds) -> tuple[float, str, dict[str, f
     ratio = faster / max(slower if usual * now > 0 else 0, 1e-9)
     size = f"{abs(now / usual):.1f} times as fast as usual" if usual * now > 0 and ratio < 20 else "at another rate"
     words = (
-        f"{DIMENSIONS[change['dimension']].words} has worn {size} since about {change['date']}: {now:+.2f} mm per "
-        f"100 days, against {usual:+.2f}."
+        f"{DIMENSIONS[change['dimension']].words} has worn {size} since about {change['date']}: it {trend(now)}, "
+        f"where it usually {trend(usual)}."
     )
     strength = min(abs(change["size"]) / LEAST_SHIFT_MM, (ratio - 1) / (settings.wear_change_ratio - 1))
     return strength, words, {"rate_mm_per_100_days": round(now, 2), "usual_mm_per_100_days": round(usual, 2)}

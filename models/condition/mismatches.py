@@ -4,6 +4,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from kpi.visits import VISIT_DAYS
+from kpi.wording import exact_sizes, sizes
 from schemas.dates import days_between
 from schemas.dimensions import BOUNDS
 from schemas.figures import figure
@@ -110,8 +111,8 @@ def _differences(wheels: pl.DataFrame, key: str, where: pl.Expr, allowed: pl.Exp
     wheel = pl.col("wheel").sort_by(_SIZE, "wheel").last()
     rows = _together(wheels, key, smallest=_SIZE.min(), largest=_SIZE.max(), largest_wheel=wheel, sd=2**0.5 * _SD.max())
     difference = pl.col("largest") - pl.col("smallest")
-    figures = map(figure, [difference, pl.col("smallest"), pl.col("largest"), allowed])
-    words = "diameters {} differ by {} mm ({} to {}), limit {}"
+    figures = sizes(difference, allowed), figure("smallest"), sizes("largest"), exact_sizes(allowed)
+    words = "diameters {} differ by {} ({} to {}), limit {}"
     return _beyond(rows, difference - allowed, pl.format("diameters {}", where), pl.format(words, where, *figures))
 
 
@@ -129,7 +130,7 @@ def _over_flanges(wheels: pl.DataFrame, limits: Limits) -> list[pl.DataFrame]:
     found = []
     for bound in BOUNDS:
         mm = limits.over_flanges(bound, pl.col("size"), pl.col("inside"))
-        words = pl.format("{} measures {} mm over its flanges, limit {}", _PLACE, figure("span"), figure(mm))
+        words = pl.format("{} measures {} over its flanges, limit {}", _PLACE, sizes("span", mm), exact_sizes(mm))
         found.append(
             _beyond(rows, -inside_by(bound, pl.col("span"), mm), _PLACE, words).with_columns(
                 dimension=pl.lit("back_to_back")

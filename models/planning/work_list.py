@@ -11,11 +11,10 @@ from functools import cached_property
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from kpi.wording import OLD_AFTER_DAYS, size_words
+from kpi.wording import OLD_AFTER_DAYS, exact_sizes, size_words, sizes
 from models.condition.mismatches import mismatches
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
-from schemas.figures import figure
 from schemas.identity import WHEELSET_KEY
 from schemas.limits import Limits
 from schemas.table import Row
@@ -132,7 +131,7 @@ def one_for_each_wheelset(found: pl.DataFrame, wheels: FleetWheels) -> pl.DataFr
 
 
 def _by_limit(wheels: FleetWheels, until: date) -> pl.DataFrame:
-    status, likely, limit = pl.col("status"), pl.col("limit_date_p50"), figure("limit_mm")
+    status, likely, limit = pl.col("status"), pl.col("limit_date_p50"), exact_sizes("limit_mm")
     words = pl.col("dimension").replace({name: dimension.words for name, dimension in DIMENSIONS.items()})
     wheel = pl.format("The {} wheel's {}", "side", words)
     verb = pl.when(likely > wheels.today).then(pl.lit("will probably reach")).otherwise(pl.lit("has probably reached"))
@@ -146,16 +145,16 @@ def _by_limit(wheels: FleetWheels, until: date) -> pl.DataFrame:
         "in doubt": (
             status == "measure again",
             pl.format(
-                "{} read {} mm, beyond the limit of {}, where its other readings give {}",
+                "{} read {}, beyond the limit of {}, where its other readings give {}",
                 wheel,
-                figure("last_reading_mm"),
+                sizes("last_reading_mm", "limit_mm"),
                 limit,
-                pl.col("estimate_mm").round(1),
+                sizes("estimate_mm", "limit_mm", decimals=1),
             ),
         ),
         "limit": (
             (is_near | is_past_warning) & likely.is_not_null(),
-            pl.format("{}, at {}, {} the limit of {} mm around {}", wheel, size_words(), verb, limit, likely),
+            pl.format("{}, at {}, {} the limit of {} around {}", wheel, size_words(), verb, limit, likely),
         ),
         "warning level": (is_past_warning, pl.format("{}, at {}, has passed its warning level", wheel, size_words())),
     }
@@ -242,9 +241,9 @@ def _to_scrap(wheels: FleetWheels, until: date) -> pl.DataFrame:
         .with_columns(
             cause=pl.lit("scrap"),
             why=pl.format(
-                "The {} wheel, last at {} mm, will likely be scrap around {}",
+                "The {} wheel, last at {}, will likely be scrap around {}",
                 "side",
-                figure("last_diameter_mm"),
+                sizes("last_diameter_mm"),
                 likely,
             ),
             due=likely.clip(wheels.today),
@@ -264,7 +263,7 @@ def _what_to_do(wheels: FleetWheels) -> tuple[pl.Expr, pl.Expr]:
     is_economic = diameter <= pl.lit(fleet.planning.economic_below_mm, pl.Float64)
     needs_new_wheel = pl.col("dimension").is_in([name for name, one in DIMENSIONS.items() if one.needs_new_wheel])
     last, nothing = (
-        pl.format("; with a diameter of {} mm when last measured,", figure("last_diameter_mm")),
+        pl.format("; with a diameter of {} when last measured,", sizes("last_diameter_mm")),
         pl.lit(None),
     )
     cases = [
@@ -277,7 +276,7 @@ def _what_to_do(wheels: FleetWheels) -> tuple[pl.Expr, pl.Expr]:
         (
             diameter - cut < scrap,
             "renew",
-            last + pl.format(f" a usual {cut:.0f} mm cut would by then take it under {{}} mm", figure(scrap)),
+            last + pl.format(f" a usual {cut:.0f} mm cut would by then take it under {{}}", exact_sizes(scrap)),
         ),
         (pl.lit(True), "turn", pl.when((diameter - scrap).is_not_null()).then(last + " it has metal for a full cut")),
     ]

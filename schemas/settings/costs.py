@@ -9,11 +9,12 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationError, model_validator
 
+from schemas.dimensions import MILE
 from schemas.errors import SettingsError
 from schemas.settings.section import Section
 from schemas.settings.toml import explain, parse_toml
 
-KM_PER_UNIT = {"km": 1.0, "miles": 1.609344}
+KM_PER_UNIT = {"km": 1.0, "miles": MILE}
 STRETCH = 1.1  # how far past its data a model may be used
 
 

@@ -10,7 +10,7 @@ from alerts.actions import Job, action_counts, jobs
 from alerts.rules import RULES
 from alerts.rules.stale_feed import stale_feed
 from alerts.settings import WorkspaceSettings
-from kpi.wording import OLD_AFTER_DAYS
+from kpi.wording import OLD_AFTER_DAYS, trend
 from schemas.dates import days_between
 from schemas.dimensions import DIMENSIONS
 from schemas.identity import bogie_name
@@ -123,9 +123,8 @@ def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Ove
 
 def _rate_in_words(rate: Row) -> str:
     by_km = rate["rate_mm_per_1000km"]
-    change = rate["rate_mm_per_100_days"] if by_km is None else by_km
-    speed = f"{abs(change):.2f} mm per 100 days" if by_km is None else f"{abs(change):.3f} {RATE_UNIT}"
-    return f"{DIMENSIONS[rate['dimension']].words} {'falls' if change < 0 else 'rises'} {speed}"
+    change = trend(rate["rate_mm_per_100_days"]) if by_km is None else trend(by_km, "1000 km")
+    return f"{DIMENSIONS[rate['dimension']].words} {change}"
 
 
 def _ranked(rows: pl.DataFrame, fleet: Row) -> pl.DataFrame:
