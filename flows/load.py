@@ -18,7 +18,7 @@ from schemas.tables.records import Files, Refusals
 from warehouse.backup import copy_warehouse
 from warehouse.database import Database, open_warehouse, refuse_lost
 from warehouse.folder import Folder
-from warehouse.ingest.archive import Archive
+from warehouse.ingest.archive import Action, Archive
 from warehouse.ingest.books import suggestion_of_book
 from warehouse.ingest.defects import clear_of_suspicion, defect_in, failing_files, refusal_for
 from warehouse.ingest.fixity import receipt_of
@@ -68,7 +68,13 @@ class LoadResult:
         return sum(getattr(file, count) for file in self.files)
 
 
-def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = None, confirm: bool = False) -> LoadResult:
+def load(
+    workspace: Folder,
+    paths: Sequence[Path] = (),
+    as_of: date | None = None,
+    confirm: bool = False,
+    entered: Action | None = None,
+) -> LoadResult:
     """Load the files named, or else the inbox and the databases. One that fails holds up no other."""
     settings, files = read_settings(workspace), named_files(paths)
     refuse_lost(workspace)
@@ -80,7 +86,7 @@ def load(workspace: Folder, paths: Sequence[Path] = (), as_of: date | None = Non
         files, still_copying = (files, []) if paths else inbox_files(workspace.inbox)
         with polling(workspace, settings, not paths, confirm) as answers, open_warehouse(workspace) as db:
             batches = [one.batch for one in answers if one.batch]
-            intake = Intake(db, workspace, settings, confirm)
+            intake = Intake(db, workspace, settings, confirm, entered)
             intake.catch_up()
             arrivals = intake.take([*files, *batches], _today(as_of))
             if any(arrival.is_new for arrival in arrivals):

@@ -35,5 +35,13 @@ class SettingsError(UsageError):
     """A setting is wrong."""
 
 
+class DoubtfulEntry(UsageError):
+    """Records that were typed in may hold a slip, and are stored only once that is ruled out."""
+
+    def __init__(self, doubts: Sequence[str]) -> None:
+        super().__init__(" ".join(doubts))
+        self.doubts = list(doubts)
+
+
 class UnfitData(WheelwatchError):
     """A model cannot give a sound answer on these data."""

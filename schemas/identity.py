@@ -4,6 +4,7 @@ from fnmatch import fnmatchcase
 
 import polars as pl
 
+from schemas.record import SIDES
 from schemas.settings import DEFAULT_FLEET, Settings
 
 UNKNOWN = ""  # the key of a row that does not say which wheel or bogie it is about
@@ -41,6 +42,11 @@ def _ungrouped(serials: pl.Series) -> pl.Expr:
         if len(grouped)
         else pl.col(serials.name)
     )
+
+
+def wheels_of_axle(wheel: str) -> list[str]:
+    """The keys of this wheel and of the other on its wheelset."""
+    return [wheel[:-1] + side[0] for side in SIDES]
 
 
 def label_owner(of: str) -> pl.Expr:

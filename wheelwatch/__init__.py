@@ -12,7 +12,7 @@ _HOMES = {
     "wheelwatch.api.planning": "plan_interval read_study plan_cost fit_study plan_policy avoidable_metal work_list "
     "plan_outlook",
     "wheelwatch.api.replay": "replay",
-    "schemas.errors": "WheelwatchError FileRefused UsageError SettingsError UnfitData",
+    "schemas.errors": "WheelwatchError FileRefused UsageError SettingsError DoubtfulEntry UnfitData",
     "schemas.tables.records": "Record",
     "models.simulation": "simulate Scenario HazardShift WearShift",
 }

@@ -2,6 +2,7 @@ from models.simulation import HazardShift as HazardShift
 from models.simulation import Scenario as Scenario
 from models.simulation import WearShift as WearShift
 from models.simulation import simulate as simulate
+from schemas.errors import DoubtfulEntry as DoubtfulEntry
 from schemas.errors import FileRefused as FileRefused
 from schemas.errors import SettingsError as SettingsError
 from schemas.errors import UnfitData as UnfitData

@@ -15,6 +15,7 @@ from alerts.signal import About, Signal
 from alerts.sources import FEWEST_FILES, FEWEST_ROWS, emptied_columns, shrinkage, source_names
 from kpi.wording import counted, listed
 from schemas.settings.section import Section
+from schemas.settings.sources import ENTRY_PREFIX
 from schemas.tables.records import Files, Records
 from warehouse.stores.files import PROFILED, file_profiles
 
@@ -23,6 +24,7 @@ UNKNOWN_RHYTHM_DAYS = 45  # until three files show how often they come: a monthl
 SHORTEST_STALE_DAYS = 7  # so that a long weekend does not make a daily feed stale
 OLD_NEWS_DAYS = 180  # a source that changed longer ago than this raises no new alert: the change was probably meant
 _ADVICE = "Check that the depot's exports still reach the inbox."
+IS_FED = ~pl.col("source_file").str.starts_with(ENTRY_PREFIX)  # a reading that is typed in does not revive a feed
 
 
 class Thresholds(Section):
@@ -33,12 +35,12 @@ class Thresholds(Section):
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     if fleet.settings.fleets[fleet.name].feed_ended:
         return []
-    days = fleet.columns(Records, "source_file", "date")
+    days = fleet.columns(Records, "source_file", "date").filter(IS_FED)
     return [*stale_feed(fleet.name, days, fleet.as_of, settings), *_of_sources(fleet, days, settings)]
 
 
 def stale_feed(fleet: str, days: pl.DataFrame, as_of: date, settings: Thresholds) -> list[Signal]:
-    """`days` has the `date` and `source_file` of the fleet's records."""
+    """`days` has the `date` and `source_file` of the fleet's records for which `IS_FED` holds."""
     file_days = days.group_by("source_file").agg(pl.col("date").max())["date"]
     limit = settings.stale_after_days or _longest_usual_silence(days["date"], file_days)
     newest = days["date"].sort().last()

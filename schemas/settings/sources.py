@@ -14,6 +14,8 @@ from schemas.vocabulary.points import POINT_FIELDS, compiled
 from schemas.vocabulary.units import UNIT_CHOICES, UNITS
 
 WORDED = ("side", "stage", "event", "reason", "dimension", "axle", "position", "bogie_position")  # as `values` may be
+# What a user types in is archived as a file, whose name starts so. It belongs to no source, whatever their patterns.
+ENTRY_PREFIX = "wheelwatch-entry-"
 
 
 def batch_prefix(source: str) -> str:
@@ -99,7 +101,7 @@ class SourceSettings(Section):
         return [key] if isinstance(key, str) else key
 
     def takes(self, file: str) -> bool:
-        return any(fnmatch(file.lower(), pattern.lower()) for pattern in self.files)
+        return not file.startswith(ENTRY_PREFIX) and any(fnmatch(file.lower(), one.lower()) for one in self.files)
 
     @field_validator("values")
     @classmethod

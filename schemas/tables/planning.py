@@ -7,7 +7,15 @@ import polars as pl
 from schemas.table import Table, optional, required
 from schemas.tables.shared_columns import InTrain, OfWheel
 
-ACTIONS = ("turn", "economic turn", "renew", "measure again", "measure")
+# Each action, and the event by which a record tells that it was done.
+EVENT_OF_ACTION = {
+    "turn": "reprofiling",
+    "economic turn": "reprofiling",
+    "renew": "installation",
+    "measure again": "inspection",
+    "measure": "inspection",
+}
+ACTIONS = tuple(EVENT_OF_ACTION)
 Cause = Literal[
     "out of limits", "mismatch", "in doubt", "overdue", "limit", "warning level", "scrap", "interval", "forecast"
 ]

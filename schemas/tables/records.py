@@ -167,10 +167,12 @@ class Audit(
     """Something done to a stored row, with the row as it was read."""
 
     reference: str = required("The row's reference")
-    action: str = required("What was done", isin=["replaced", "correction", "accepted", "withdrawn", "dropped"])
+    action: str = required(
+        "What was done", isin=["entered", "replaced", "correction", "accepted", "withdrawn", "dropped"]
+    )
     counterpart: str = optional("The row that replaced it, or that it corrects")
     done_at: pl.Datetime = required("When")
-    done_by: str = optional("Who accepted it")
+    done_by: str = optional("Who did it; empty where a depot's file did")
     note: str = optional("Why")
 
 

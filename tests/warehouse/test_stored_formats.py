@@ -24,6 +24,13 @@ from wheelwatch import Workspace
 pytestmark = pytest.mark.slow
 
 
+def assert_as_kept(name, table, kept):
+    if name == "audit":  # the first two formats left out who withdrew a file
+        named = pl.when(pl.col("action") != "withdrawn").then("done_by")
+        table, kept = table.with_columns(named), kept.with_columns(named)
+    assert_frame_equal(table.select(kept.columns), kept, check_row_order=False)
+
+
 @pytest.mark.parametrize("version", range(1, format_version() + 1))
 def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp_path, webhook, monkeypatch):
     monkeypatch.setenv("FIXTURE_URL", webhook.url)
@@ -37,7 +44,7 @@ def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp
             table = workspace.table(name)
             if name == "trends" and version < 3:  # later formats follow more KPIs, and more kinds of subject
                 table = table.filter(~pl.col("by").is_in(["side", "axle"]), pl.col("kpi") != "cut_to_natural_ratio")
-            assert_frame_equal(table.select(kept[name].columns), kept[name], check_row_order=False)
+            assert_as_kept(name, table, kept[name])
 
     old = Snapshot(workspace.folder)  # as a page reads it before anything has migrated the warehouse
     assert sorted(old.manifest.tables) == sorted(kept)
@@ -45,6 +52,7 @@ def test_a_workspace_of_each_format_opens_whole_and_goes_on_working(version, tmp
     assert_whole(kept)
     workspace.load()
     assert_whole(kept)  # from the warehouse, migrated
+    assert workspace.table("audit").filter(action="withdrawn")["done_by"].to_list() == ["fixture"]
     with workspace.warehouse() as db:
         assert FrailtyFit.from_bytes(stored_posteriors(db, "default")["turning_interval"]).is_sound
     alert_and_send(workspace)
@@ -81,5 +89,4 @@ def test_a_kill_during_the_upgrade_from_the_first_format_loses_nothing(kills, tm
         upgrade(str(number), whole * (number + rng.random()) / kills)
         workspace = Workspace(tmp_path / str(number) / "workspace")
         for path in (tmp_path / str(number) / "tables").iterdir():
-            kept = pl.read_parquet(path)
-            assert_frame_equal(workspace.table(path.stem).select(kept.columns), kept, check_row_order=False)
+            assert_as_kept(path.stem, workspace.table(path.stem), pl.read_parquet(path))

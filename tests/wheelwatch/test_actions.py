@@ -1,80 +1,26 @@
 """One list of what to do: its rows against a planted truth, and every surface against its rows."""
 
-import html
 import re
-import shutil
 from urllib.parse import urlencode
 
 import openpyxl
 import polars as pl
 import pytest
-from streamlit.testing.v1 import AppTest
 
 from flows import steps
-from tests.support.alerting import alert_and_send, route
+from tests.support.alerting import route
 from tests.support.command import wheelwatch
 from tests.support.marks import long
+from tests.support.planted import TODAY, flange, run, run_on_planted
 from tests.support.readings import day, readings
 from tests.support.records import MALMBANAN, add_settings, load_rows
-from wheelwatch import Scenario, Workspace, simulate, work_list
+from tests.support.views import drawn, press, today_of, words_of
+from wheelwatch import Scenario, simulate, work_list
 from wheelwatch.cli.summary import say_outcome
-from wheelwatch.page import background
 from wheelwatch.page.frame import VIEWS
-from wheelwatch.page.server import ACCESS_VARIABLE
 from wheelwatch.presentation.lathe_sheet import LatheSheet
 from wheelwatch.presentation.report import html_report
 from wheelwatch.presentation.wheel_marks import marked_units
-
-TODAY = day(330)
-
-
-def flange(vehicle, wheel, days):
-    """V1's first axle is out on both sides, the right by more. V2's nears its limit. V3 has one wild reading."""
-    planted = {(1, 0): 24.5, (1, 1): 23.5, (2, 2): 25.7, (3, 4): 20 if days == 330 else 31}
-    return planted.get((vehicle, wheel), 31) - days / 100
-
-
-def run_on_planted(workspace):
-    """V4 misses the last four rounds, and V5 also has a run-out, for which there is no limit."""
-    rows = [row for row in readings(flange) if row["vehicle"] != "V4" or row["date"] < day(240)]
-    load_rows(workspace, [row | {"radial_runout_before_mm": 0.2 if row["vehicle"] == "V5" else None} for row in rows])
-    return run(workspace, TODAY)
-
-
-def run(workspace, today):
-    alert_and_send(workspace, today)
-    steps.publish_snapshot(workspace.folder, steps.RunResult(today), was_given_day=True)
-    return workspace
-
-
-@pytest.fixture(scope="module")
-def planted(tmp_path_factory):
-    return run_on_planted(Workspace(tmp_path_factory.mktemp("planted")))
-
-
-def drawn(workspace, view, fleet="default"):
-    def app(root, view, fleet):
-        from unittest.mock import patch
-
-        from wheelwatch import Workspace
-        from wheelwatch.page.frame import VIEWS
-        from wheelwatch.page.session import Session
-
-        workspace = Workspace(root)
-        with patch("streamlit.page_link"):  # which needs the navigation around the view
-            VIEWS[view][1](Session(workspace, workspace.snapshot(), fleet, dict.fromkeys(VIEWS), {}))
-
-    page = AppTest.from_function(app, args=(str(workspace.folder.root), view, fleet), default_timeout=300).run()
-    assert not page.exception, (view, fleet)
-    return page
-
-
-def today_of(workspace, fleet="default"):
-    return html.unescape(drawn(workspace, "today", fleet).get("html")[0].proto.body)
-
-
-def words_of(markup):
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", markup)).split())
 
 
 def test_each_wheelset_is_listed_once_by_its_worst_wheel_with_the_alert_that_told_of_it(planted):
@@ -105,11 +51,6 @@ def test_of_diameters_that_differ_the_larger_wheel_is_to_be_turned(workspace):
     assert action["alert"] == workspace.table("alerts").filter(rule="limit_breach")["id"].item()
 
 
-@pytest.fixture
-def copy(planted, tmp_path):
-    return Workspace(shutil.copytree(planted.folder.root, tmp_path / "copy"))
-
-
 def test_the_printed_sheet_has_each_wheels_last_size_and_the_reason(planted):
     sheet = words_of(LatheSheet.of(planted, work_list(planted), None, None).as_html())
     assert planted.table("actions")["why"][0] in sheet
@@ -121,6 +62,7 @@ def test_the_printed_sheet_has_each_wheels_last_size_and_the_reason(planted):
 
 def test_a_sheet_that_is_filled_in_loads_and_its_line_goes(copy, tmp_path):
     wheelwatch("plan", "worklist", "--sheet", path := tmp_path / "sheet.xlsx", workspace=copy)
+    assert copy.check(path).total("rows") == 0
     book = openpyxl.load_workbook(path)
     headers, *rows = book.active.rows
     filled = {
@@ -129,26 +71,20 @@ def test_a_sheet_that_is_filled_in_loads_and_its_line_goes(copy, tmp_path):
         "Diameter after (mm)": 890,
         "Flange thickness after (mm)": 32,
     }
-    for row in reversed(rows):
+    for row in rows:
         cells = {header.value: cell for header, cell in zip(headers, row, strict=True)}
-        for header, value in filled.items():
+        for header, value in filled.items() if cells["Vehicle"].value == "V1" else ():
             cells[header].value = value
-        if cells["Vehicle"].value != "V1":
-            book.active.delete_rows(row[0].row)
+        if (cells["Vehicle"].value, cells["Side"].value) == ("V2", "left"):
+            cells["Diameter after (mm)"].value = 890  # and its date is forgotten
     book.save(path)
     loaded = copy.load(path)
-    assert (loaded.refusals, loaded.total("accepted"), loaded.total("quarantined")) == ([], 2, 0)
+    assert (loaded.refusals, loaded.total("accepted"), loaded.total("quarantined")) == ([], 2, 1)
+    assert "sheet.xlsx: passed over as not filled in: row 4, 5, 6" in " ".join(loaded.files[0].notes)
     assert set(run(copy, day(331)).table("actions")["vehicle"]) == {"V2", "V3", "V4"}
 
 
-def test_an_alert_is_resolved_a_vehicle_retired_and_a_file_withdrawn_with_a_reason(copy, monkeypatch):
-    monkeypatch.setenv(ACCESS_VARIABLE, "anyone")
-    runs = []
-    monkeypatch.setattr(background, "start_run", lambda _, as_of: runs.append(as_of))
-
-    def press(page, label):
-        assert not next(button for button in page.button if button.label == label).click().run().exception
-
+def test_an_alert_is_resolved_a_vehicle_retired_and_a_file_withdrawn_with_a_reason(copy, runs):
     page = drawn(copy, "bogie")
     press(page, "Resolve")
     assert copy.table("alerts").filter(state="resolved", changed_by="status page")["vehicle"].to_list() == ["V1"]

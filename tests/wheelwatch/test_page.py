@@ -232,22 +232,12 @@ def test_from_an_empty_workspace_to_a_first_alert_and_a_mended_row(opened, new_w
         page.get_by_role("link", name="Mend the rows").first.click()
         page.get_by_role("textbox", name="Diameter before").fill("1220.3")
         page.get_by_role("textbox", name="Diameter after").fill("1211.0")
-        page.get_by_role("button", name="Load the mended row").click()
+        page.get_by_role("textbox", name="Why").first.fill("swapped")
+        page.get_by_role("button", name="Save the mended row").click()
         expect(page.get_by_text("Nothing is in quarantine")).to_be_visible()
     assert workspace.settings.fleets["default"].scrap_diameter_mm == 1150
     assert workspace.settings.sources["lathe"].columns["Lathe"] == "operator"
     assert workspace.table("records")["operator"].value_counts()["count"].to_list() == [36, 36]
-
-
-def test_a_quarantined_row_is_accepted_with_a_reason(opened, workspace, prefect_server):
-    load_rows(workspace, [turning(0), turning(1, diameter_after_mm=1231)])
-    with opened(workspace, "/quality") as page:
-        page.get_by_role("button", name="Accept it as it is").click()
-        expect(page.get_by_text("Say why the row is right")).to_be_visible()
-        page.get_by_role("textbox", name="Or say why").fill("welded up")
-        page.get_by_role("button", name="Accept it as it is").click()
-        expect(page.get_by_text("depot.csv row 3 is accepted")).to_be_visible()
-    assert workspace.table("audit").select("done_by", "note").rows() == [("status page", "welded up")]
 
 
 def test_who_may_act():

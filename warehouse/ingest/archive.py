@@ -40,6 +40,7 @@ class Receipt(BaseModel):
     read_by: int = 1  # the READER that accepted it
     is_edition: bool = False  # it came to replace the earlier files of a cumulative source
     is_register: bool = False  # it holds only labels, and so can be read only while they are declared
+    entered: Action | None = None  # its rows were typed in by a user
     withdrawn: Action | None = None
     accepted: dict[int, Action] = {}  # by the row's place among the file's rows
 

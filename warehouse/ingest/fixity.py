@@ -1,6 +1,7 @@
 """Whether the archive still holds what was loaded, and mending it where that can be done."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import polars as pl
 
@@ -58,7 +59,20 @@ def receipts_of(archive: Archive, files: pl.DataFrame, waivers: pl.DataFrame | N
     return receipts
 
 
+def name_withdrawers(db: Database, archive: Archive) -> None:
+    """Earlier releases noted who withdrew a file only in its receipt."""
+    unnamed = db.query("select file_id from store.files where withdrawn_at is not null and withdrawn_by is null")
+    for file_id in unnamed["file_id"]:
+        if action := receipt_of(db, archive, file_id).withdrawn:
+            db.execute(
+                "update store.files set withdrawn_by = $by where file_id = $id", {"by": action.by, "id": file_id}
+            )
+
+
 def _receipt_from(file: Row, waivers: list[Row]) -> Receipt:
+    def action(done: str, at: datetime) -> Action:
+        return Action(by=file.get(f"{done}_by") or "unknown", at=at, note=file[f"{done}_note"])
+
     first_id = file["file_id"] << ROW_BITS
     return Receipt(
         file_id=file["file_id"],
@@ -68,7 +82,8 @@ def _receipt_from(file: Row, waivers: list[Row]) -> Receipt:
         loaded_at=file["loaded_at"],
         read_by=READER,
         is_edition=bool(file.get("unchanged")),
-        withdrawn=file["withdrawn_at"] and Action(by="unknown", at=file["withdrawn_at"], note=file["withdrawn_note"]),
+        entered=action("entered", file["loaded_at"]) if file.get("entered_by") else None,
+        withdrawn=file["withdrawn_at"] and action("withdrawn", file["withdrawn_at"]),
         accepted={
             one["row_id"] - first_id: Action(by=one["accepted_by"], at=one["accepted_at"], note=one["note"])
             for one in waivers

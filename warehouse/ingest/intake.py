@@ -17,12 +17,12 @@ from schemas.record import ROW_BITS
 from schemas.settings import Settings
 from warehouse.database import Database
 from warehouse.folder import Folder
-from warehouse.ingest.archive import Archive, Receipt, digest_of
+from warehouse.ingest.archive import Action, Archive, Receipt, digest_of
 from warehouse.ingest.books import Edition, book_of, goes_back, outdated_editions
 from warehouse.ingest.cancellations import store_cancellations
 from warehouse.ingest.defects import defect_in, refusal_for
 from warehouse.ingest.file_warnings import store_file_warnings
-from warehouse.ingest.fixity import receipt_of, receipts_of_stored
+from warehouse.ingest.fixity import name_withdrawers, receipt_of, receipts_of_stored
 from warehouse.ingest.removal import mark_as_withdrawn, remove_files
 from warehouse.ingest.rereading import read_labels_again, warn_of_earlier_parsing
 from warehouse.ingest.row_writer import RowWriter
@@ -55,10 +55,18 @@ class Arrival:
 
 
 class Intake:
-    def __init__(self, db: Database, workspace: Folder, settings: Settings, confirmed: bool = False) -> None:
-        """With `confirmed`, a new edition of a book may drop any part of it."""
+    def __init__(
+        self,
+        db: Database,
+        workspace: Folder,
+        settings: Settings,
+        confirmed: bool = False,
+        entered: Action | None = None,
+    ) -> None:
+        """With `confirmed`, a new edition of a book may drop any part of it. `entered`: who typed the new rows in."""
         self._db = db
         self._confirmed = confirmed
+        self._entered = entered
         self._settings = settings
         self._archive = Archive(workspace)
         self._archived = self._archive.file_ids()
@@ -68,6 +76,7 @@ class Intake:
         """Store every archived file that the warehouse lacks, as after a kill, or holds as an outdated edition."""
         outdated = outdated_editions(self._db, self._settings)
         stored = set(self._db.query("select file_id from store.files")["file_id"])
+        name_withdrawers(self._db, self._archive)
         read_labels_again(self._db, self._archive, self._settings)
         with self._db.transaction() if outdated else nullcontext():
             if outdated:
@@ -196,6 +205,7 @@ class Intake:
                 is_edition=book is not None,
                 is_register=not reading.layouts,
                 loaded_at=datetime.now().replace(microsecond=0),
+                entered=self._entered,
             )
             notes = self._store(writer, receipt, reading, is_new=True)
             self._archive.keep(receipt)
@@ -263,6 +273,8 @@ class Intake:
             book=book,
             builds_on=len(earlier),
             unchanged=rows - added - mileage.height,
+            entered_by=receipt.entered and receipt.entered.by,
+            entered_note=receipt.entered and receipt.entered.note,
         )
         self._store_actions(receipt)
         return [*reading.notes, *notes]

@@ -22,8 +22,9 @@ def mark_as_stale(db: Database, file_ids: Sequence[int]) -> None:
 
 def mark_as_withdrawn(db: Database, file_id: int, action: Action) -> None:
     db.execute(
-        "update store.files set withdrawn_at = $at, withdrawn_note = $note where file_id = $file_id",
-        {"file_id": file_id, "at": action.at, "note": action.note},
+        """update store.files set withdrawn_at = $at, withdrawn_by = $by, withdrawn_note = $note
+        where file_id = $file_id""",
+        {"file_id": file_id, **action.model_dump()},
     )
     _undo_effects(db, [file_id])
 

@@ -2,7 +2,7 @@
 
 import getpass
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
@@ -13,6 +13,7 @@ from pandera.polars import DataFrameSchema
 
 from alerts.lifecycle import act
 from alerts.settings import WorkspaceSettings
+from flows.entering import enter
 from flows.load import LoadResult, check, load, refresh
 from flows.rebuild import rebuild
 from flows.save_source import save_sources
@@ -102,6 +103,14 @@ class Workspace:
         """Let a quarantined row, or a value that was left out, count, because it is right after all."""
         with self._changing() as db:
             accept_row(db, self.folder, file, row, sheet, _action(by, note))
+
+    def enter(self, rows: pl.DataFrame, note: str, *, by: str | None = None, confirmed: Collection[str] = ()) -> None:
+        """Store a few records that a person gives: all of them or, if one breaks a check, none.
+
+        A row with `replaces` corrects the row with that reference. If any might be a slip, `DoubtfulEntry` is raised;
+        to store them all the same, give its `doubts` as `confirmed`.
+        """
+        enter(self.folder, self.snapshot(), rows, _action(by, note), confirmed)
 
     def withdraw(self, file: str, note: str = "", *, by: str | None = None) -> int:
         """Take a wrongly loaded file, by name or number, out of every figure. Returns how many rows it had."""

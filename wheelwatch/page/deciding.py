@@ -23,7 +23,7 @@ def retire_a_vehicle(session: Session, vehicle: str, by: str) -> None:
 
     with st.expander("Retire this vehicle"), st.form(f"retire {vehicle}", border=False, enter_to_submit=False):
         st.caption("It leaves the forecasts, the alerts and the work list. Its history still counts.")
-        _with_a_reason(session, "Retire", retire)
+        with_a_reason(session, "Retire", retire)
 
 
 def withdraw_a_file(session: Session, files: pl.DataFrame, by: str) -> None:
@@ -40,24 +40,27 @@ def withdraw_a_file(session: Session, files: pl.DataFrame, by: str) -> None:
     with st.expander("Withdraw a file"), st.form("withdraw", border=False, enter_to_submit=False):
         names = {key: f"{row['source_file']}, loaded {row['loaded_at']:%Y-%m-%d %H:%M}" for key, row in loaded.items()}
         chosen = st.selectbox("File to take out of every figure", list(names), None, names.__getitem__, width=520)
-        _with_a_reason(session, "Withdraw", withdraw)
+        with_a_reason(session, "Withdraw", withdraw)
 
 
-def _with_a_reason(session: Session, label: str, act: Callable[[str], str]) -> None:
-    """The end of a form. `act` takes the reason, and returns what to tell the visitor."""
+def with_a_reason(session: Session, label: str, act: Callable[[str], str], then: str | None = None) -> None:
+    """The end of a form. `act` takes the reason, and returns what to tell the visitor, in the view `then` or here."""
     note = st.text_input("Why", key=f"why {label}", width=520).strip()
     if not st.form_submit_button(label):
         return
     try:
         if not note:
             raise UsageError("Say why. That is kept with your name.")
-        st.session_state["outcome"] = act(note)
+        with st.spinner("Saving"):
+            st.session_state["outcome"] = act(note)
     except WheelwatchError as error:
         widgets.problem("Nothing was changed.", str(error))
         return
-    _run(session)
+    _run(session, then)
 
 
-def _run(session: Session) -> None:
+def _run(session: Session, then: str | None = None) -> None:
     background.start_run(session.workspace.folder, session.snapshot.manifest.as_of)
+    if then:
+        st.switch_page(session.pages[then], query_params=session.address)
     st.rerun()

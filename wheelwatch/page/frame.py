@@ -18,7 +18,7 @@ from wheelwatch.page.address import follow_address, remember_address
 from wheelwatch.page.server import WORKSPACE_VARIABLE
 from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
 from wheelwatch.page.upload import bring_in_a_file
-from wheelwatch.page.views import alerts, bogie, fleet, planning, quality, reliability, today
+from wheelwatch.page.views import alerts, bogie, entry, fleet, planning, quality, reliability, today, wheelset
 from wheelwatch.presentation.overview import fleet_names, living_first
 
 POLL_SECONDS = 5
@@ -37,14 +37,23 @@ VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
     "reliability": ("Reliability", reliability.show),
     "planning": ("Planning", planning.show),
     "quality": ("Data quality", quality.show),
+    "wheelset": ("Wheelset", wheelset.show),
+    "entry": ("Enter sizes", entry.show),
 }
+BY_LINK_ONLY = ("wheelset", "entry")  # they need a subject, so the navigation leaves them out
 
 
 def show() -> None:
     st.set_page_config(page_title="wheelwatch", layout="wide")
     st.html(_STYLE)
     pages = {
-        path: st.Page(lambda: None, title=title, url_path=path, default=path == "today")
+        path: st.Page(
+            lambda: None,
+            title=title,
+            url_path=path,
+            default=path == "today",
+            visibility="hidden" if path in BY_LINK_ONLY else "visible",
+        )
         for path, (title, _) in VIEWS.items()
     }
     path = st.navigation(list(pages.values()), position="top").url_path or "today"

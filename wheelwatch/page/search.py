@@ -43,7 +43,7 @@ def find(snapshot: Snapshot, text: str) -> pl.DataFrame:
         .select("fleet", "bogie_key", "wheel", "date", "step", kind=pl.lit(kind), name=kind)
         .filter(name.str.contains(text.lower(), literal=True))
         .group_by("kind", "name")
-        .agg(pl.col("fleet", "bogie_key", "wheel").sort_by("date", "step", "wheel").last())
+        .agg(pl.col("fleet", "bogie_key").sort_by("date", "step", "wheel").last())
         for kind in _KINDS
     )
     found = pl.concat(matches).with_columns(is_exact=name == text.lower()).collect()
@@ -52,9 +52,9 @@ def find(snapshot: Snapshot, text: str) -> pl.DataFrame:
 
 def _open(session: Session, found: pl.DataFrame, at: int) -> None:
     row = found.row(at, named=True)
-    subject = {
-        "bogie": {"id": row["bogie_key"]},
-        "wheelset": {"id": row["bogie_key"], "wheel": row["wheel"]},
-    }.get(row["kind"], {row["kind"]: row["name"]})
+    view, subject = {
+        "bogie": ("bogie", {"id": row["bogie_key"]}),
+        "wheelset": ("wheelset", {"serial": row["name"]}),
+    }.get(row["kind"], ("bogie", {row["kind"]: row["name"]}))
     st.session_state["searches"] = st.session_state.get("searches", 0) + 1  # a new box, which is empty
-    st.switch_page(session.pages["bogie"], query_params={"fleet": row["fleet"], **subject})
+    st.switch_page(session.pages[view], query_params={"fleet": row["fleet"], **subject})

@@ -5,7 +5,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +49,7 @@ def bring_in_a_file(workspace: Workspace) -> None:
     if not uploaded:
         return
     choices = st.session_state.setdefault(f"choices {uploaded.file_id}", _Choices(uploaded.file_id))
-    with as_file(uploaded.name, uploaded.getvalue()) as path:
+    with _as_file(uploaded.name, uploaded.getvalue()) as path:
         try:
             draft = draft_source(workspace.folder, path, choices.settings)
             _reading(draft, choices)
@@ -59,7 +58,7 @@ def bring_in_a_file(workspace: Workspace) -> None:
                 text = with_diameters(text, fleet, **_diameters(workspace, fleet))
             if st.button("Load", type="primary", disabled=bool(draft.refusal)):
                 write_settings(workspace.folder, text)
-                load_and_run(workspace, path)
+                _load_and_run(workspace, path)
                 st.session_state["uploads"] = turn + 1  # a new box, which is empty
                 st.rerun()
         except WheelwatchError as error:
@@ -67,7 +66,7 @@ def bring_in_a_file(workspace: Workspace) -> None:
 
 
 @contextmanager
-def as_file(name: str, content: bytes) -> Iterator[Path]:
+def _as_file(name: str, content: bytes) -> Iterator[Path]:
     """A browser may send any name. Only its last part is kept, without what a file system would refuse."""
     safe = re.sub(r'[\x00-\x1f<>:"|?*]', "_", re.split(r"[/\\]", name)[-1])[-100:].strip(". ")
     with tempfile.TemporaryDirectory(prefix="wheelwatch-") as folder:
@@ -76,13 +75,13 @@ def as_file(name: str, content: bytes) -> Iterator[Path]:
         yield path
 
 
-def load_and_run(workspace: Workspace, path: Path, as_of: date | None = None) -> None:
+def _load_and_run(workspace: Workspace, path: Path) -> None:
     with st.spinner("Loading"):
-        result = workspace.load(path, as_of=as_of)
+        result = workspace.load(path)
         if result.refusals:
             raise WheelwatchError(" ".join(result.refusals))
         st.session_state["outcome"] = _outcome(result)
-        background.start_run(workspace.folder, as_of)
+        background.start_run(workspace.folder)
 
 
 def _outcome(result: LoadResult) -> str:

@@ -12,14 +12,13 @@ from schemas.dimensions import DIMENSIONS, STAGES, measurement
 from schemas.figures import figure
 from schemas.record import SIDES
 from schemas.tables.condition import Condition
-from schemas.tables.planning import WorkList
+from schemas.tables.planning import EVENT_OF_ACTION, WorkList
 from wheelwatch.api.sources import chosen_fleet
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.templates import render
 
 _WHEELSET = ["vehicle", "bogie", "bogie_position", "axle", "wheelset"]
-_EVENTS = {"renew": "installation", "measure": "inspection", "measure again": "inspection"}
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class LatheSheet:
             pl.lit(None, pl.Date).alias("date"),
             *(name for name in _WHEELSET if wheels[name].count() or wheels.is_empty()),
             "side",
-            pl.col("action").replace_strict(_EVENTS, default="reprofiling").alias("event"),
+            pl.col("action").replace_strict(EVENT_OF_ACTION).alias("event"),
             blank.alias("odometer_km"),
             *(blank.alias(measurement(name, stage)) for name in self.dimensions for stage in STAGES),
             *([pl.lit("yes").alias("simulated")] if wheels["simulated"].any() else []),

@@ -8,7 +8,7 @@ from pandera.typing.polars import DataFrame
 
 from alerts.actions import Job, action_counts, jobs
 from alerts.rules import RULES
-from alerts.rules.stale_feed import stale_feed
+from alerts.rules.stale_feed import IS_FED, stale_feed
 from alerts.settings import WorkspaceSettings
 from kpi.wording import OLD_AFTER_DAYS, trend
 from schemas.dates import days_between
@@ -46,6 +46,7 @@ class Overview:
     targets: pl.DataFrame  # the missed first
     has_ended: bool  # no more records are expected
     is_stale: bool
+    fed_until: date | None  # the newest record that was not typed in
     quarantined: int
     wear: list[str]  # for each dimension that was read in service: its rate, in words
 
@@ -100,6 +101,7 @@ def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Ove
     as_of = snapshot.today
     # Judged now, not taken from the alerts: a job that has stopped raises none.
     days = snapshot.scan("records").filter(fleet=fleet).select("source_file", "date").unique().collect()
+    days = days.filter(IS_FED)
     alerts = of_fleet(snapshot.scan("alerts"), fleet).filter("active").collect()
     quarantined = (
         of_fleet(snapshot.scan("findings"), fleet).filter(severity="error").select(pl.col("row_id").n_unique())
@@ -116,6 +118,7 @@ def overview(snapshot: Snapshot, fleet: str, settings: WorkspaceSettings) -> Ove
         snapshot.read(Targets, fleet=fleet).sort("met", "target", -pl.col("count"), "subject", nulls_last=True),
         has_ended=_has_ended(fleet, settings),
         is_stale=not _has_ended(fleet, settings) and bool(stale_feed(fleet, days, as_of, settings.alerts)),
+        fed_until=days.select(pl.max("date")).item(),
         quarantined=quarantined.collect().item(),
         wear=[_rate_in_words(row) for row in snapshot.read(WearRates, fleet=fleet, by="fleet").to_dicts()],
     )

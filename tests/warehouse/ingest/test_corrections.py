@@ -1,5 +1,6 @@
 """Overlaps, corrections, the quarantine sheet, accepting a row and withdrawing a file."""
 
+import getpass
 import os
 import random
 import time
@@ -123,7 +124,7 @@ def test_withdrawing_a_file_restores_what_it_replaced_and_it_can_come_back(works
     load_rows(workspace, wrong, "wrong.csv")
     wheelwatch("withdraw", "wrong.csv", "--note", "another depot's", workspace=workspace)
     assert_same_tables(workspace, untouched, [*LEDGER, "findings"])
-    assert workspace.table("audit")["action"].to_list() == ["withdrawn"] * 2
+    assert workspace.table("audit").select("action", "done_by").rows() == [("withdrawn", getpass.getuser())] * 2
     assert counts(load_rows(workspace, wrong, "wrong.csv")) == (2, 2, 0, 0)
 
 

@@ -10,3 +10,8 @@ alter table store.files add column unchanged bigint default 0;
 -- The later file of the same cumulative source that no longer has the row.
 alter table store.rows add column dropped_by integer;
 alter table store.mileage add column dropped_by integer;
+
+-- Who typed a file's rows in, and why; and who withdrew a file, which until now only its receipt said.
+alter table store.files add column entered_by varchar;
+alter table store.files add column entered_note varchar;
+alter table store.files add column withdrawn_by varchar;

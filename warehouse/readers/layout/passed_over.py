@@ -1,13 +1,26 @@
-"""Rows that look like records and are none: those about other parts, and those that someone cancelled."""
+"""Rows that look like records and are none: those about other parts, those left blank, and those cancelled."""
 
 import polars as pl
 
 from warehouse.readers.formats.remarks import Remarks, listed
 from warehouse.readers.layout.columns import Layout
 from warehouse.readers.values import identifiers
-from warehouse.readers.values.cells import RAGGED, where
+from warehouse.readers.values.cells import RAGGED, unit_of, where
 
 _MARKS = ("cancelled", "row_status", "superseded")
+# What a form says before it is filled in.
+_PRINTED = {
+    "source_row",
+    "train",
+    "vehicle",
+    "bogie",
+    "bogie_position",
+    "axle",
+    "wheelset",
+    "side",
+    "event",
+    "simulated",
+}
 
 
 def without_other_parts(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> pl.DataFrame:
@@ -27,6 +40,17 @@ def without_other_parts(rows: pl.DataFrame, layout: Layout, remarks: Remarks) ->
         remarks.note(f"passed over as about other parts than wheels: {_numbers(rows.filter(other), layout)}.")
         rows = rows.filter(~other)
     return rows.drop("part", strict=False)
+
+
+def without_blanks(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> pl.DataFrame:
+    """A row that names a wheel and has no date, size or anything else, as a lathe sheet has for a wheel left alone."""
+    if remarks.read_by < 3 or "date" not in rows.columns or not rows["date"].has_nulls():
+        return rows
+    to_fill = [name for name in rows.columns if name not in _PRINTED and not name.endswith(unit_of(""))]
+    is_blank = pl.all_horizontal(pl.col(to_fill).str.strip_chars().fill_null("") == "")
+    if (blank := rows.filter(is_blank)).height:
+        remarks.note(f"passed over as not filled in: {_numbers(blank, layout)}.")
+    return rows.filter(~is_blank)
 
 
 def with_cancellations(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> pl.DataFrame:

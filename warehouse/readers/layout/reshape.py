@@ -18,7 +18,7 @@ from warehouse.readers.formats.remarks import Remarks
 from warehouse.readers.layout.body import Body
 from warehouse.readers.layout.columns import Layout
 from warehouse.readers.layout.long_rows import LongRows, stated_units
-from warehouse.readers.layout.passed_over import with_cancellations, without_other_parts
+from warehouse.readers.layout.passed_over import with_cancellations, without_blanks, without_other_parts
 from warehouse.readers.values import identifiers
 from warehouse.readers.values.cells import RAGGED, constant, mapped, or_empty, unit_of, where
 from warehouse.readers.values.own_words import own_word
@@ -71,7 +71,8 @@ class Reshaper:
     def _apart(self, rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The rows of wheels, and those of mileage."""
         long_rows = LongRows(self.source, self.remarks, self.layout.sheet.name)
-        rows = long_rows.with_points_placed(without_other_parts(self._unpivoted(rows), self.layout, self.remarks))
+        rows = without_blanks(self._unpivoted(rows), self.layout, self.remarks)
+        rows = long_rows.with_points_placed(without_other_parts(rows, self.layout, self.remarks))
         rows = with_cancellations(with_time_apart(rows, self.source.timezone), self.layout, self.remarks)
         if not self.layout.is_mileage:
             rows = self._for_both_sides(rows)

@@ -35,19 +35,19 @@ def show(session: Session) -> None:
     st.text(_title(place))
     if wheels.height:
         from_above.draw(wheels, wheel)
-    along = _choose_wheel(pl.concat([records, own]), wheel)
+    along = _choose_wheel(session, pl.concat([records, own]), wheel)
     related = pl.col("bogie_key") == place["bogie_key"]
     if place["vehicle"]:
         related |= pl.col("vehicle") == place["vehicle"]
     alerts = session.snapshot.scan("alerts").filter(related).collect()
-    _dimensions(session, own, alerts.filter(bogie_key=place["bogie_key"]), along)
+    dimension_charts(session, own, alerts.filter(bogie_key=place["bogie_key"]), along)
     current = gravest_first(alerts.filter(pl.col("state") != "resolved"))
     if current.height:
         st.markdown("##### Alerts")
         for alert in current.head(MOST_ALERTS).to_dicts():
             alert_card(session, alert, link=False)
     _cuts(session, wheel)
-    _listed(records)
+    listed_records(records)
     if place["vehicle"] and (by := actor(session.workspace)):
         deciding.retire_a_vehicle(session, place["vehicle"], by)
 
@@ -101,17 +101,18 @@ def _title(place: Row) -> str:
     return f"Bogie {place['bogie']}" + f", last recorded on vehicle {place['vehicle']}" * bool(place["vehicle"]) + train
 
 
-def _choose_wheel(records: pl.DataFrame, wheel: str) -> str:
+def _choose_wheel(session: Session, records: pl.DataFrame, wheel: str) -> str:
     """Any wheel that the bogie has had. Returns the column that the charts run along."""
     named = records.select("wheel", name=wheel_name() + pl.format(" ({})", "wheelset").fill_null(""))
     has_odometer = records["odometer_km"].is_not_null().any()
     with st.container(horizontal=True, vertical_alignment="bottom"):
         widgets.in_address("Wheel", "wheel", dict(named.unique("wheel", keep="last").sort("name").rows()), wheel)
         along = st.radio("Along", ["Date", "Distance"], horizontal=True, disabled=not has_odometer)
+        widgets.link(session, "wheelset", "Its wheelset: history, new sizes and corrections", wheel=wheel)
     return "odometer_km" if along == "Distance" and has_odometer else "date"
 
 
-def _dimensions(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> None:
+def dimension_charts(session: Session, records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> None:
     """Each that is measured, against the limit that the wheel heads for. The nearest to its limit comes first."""
     wheel = records["wheel"][0]
     condition = session.rows("condition", wheel=wheel)
@@ -181,7 +182,7 @@ def _in_words(condition: Row) -> str:
     )
 
 
-def _listed(records: pl.DataFrame) -> None:
+def listed_records(records: pl.DataFrame) -> None:
     st.markdown("##### Records")
     shown = ["date", "month_only", "vehicle", "wheelset", "axle", "side", "event", "odometer_km", "reason"]
     shown += [*MEASUREMENTS, "source_file", "source_sheet", "source_row"]

@@ -3,15 +3,17 @@
 It is one piece of HTML, as a hundred of Streamlit's own links would take seconds to draw.
 """
 
+from datetime import datetime
 from urllib.parse import urlencode
 
 import polars as pl
 import streamlit as st
 
 from kpi.targets import target_counts, window_words
+from schemas.identity import wheels_of_axle, with_keys
 from schemas.table import Row
 from wheelwatch.page import widgets
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, actor, shown_units
 from wheelwatch.presentation.templates import render
 from wheelwatch.presentation.wheel_marks import COLOURS, MARKS, marked_units
 
@@ -54,5 +56,18 @@ def show(session: Session) -> None:
             wheel_address=wheel_address,
             alert_address=lambda alert: address(*widgets.evidence_address(alert)),
             window_words=window_words,
+            may_act=actor(session.workspace) is not None,
+            entered=_entered_since_the_last_run(session),
+            shown=shown_units().text,
         )
     )
+
+
+def _entered_since_the_last_run(session: Session) -> list[str]:
+    """The wheels whose lines do not yet allow for sizes that were typed in: both of each such wheelset."""
+    last_run = session.snapshot.scan("runs").filter(pl.col("outcome") != "failed").select(pl.max("started_at"))
+    audit = session.snapshot.scan("audit").filter(pl.col("done_at") > (last_run.collect().item() or datetime.min))
+    withdrawn = audit.filter(action="withdrawn").select("reference")
+    rows = audit.filter(pl.col("action").is_in(["entered", "correction"]), pl.col("done_by").is_not_null())
+    wheels = with_keys(rows.join(withdrawn, on="reference", how="anti").collect())["wheel"]
+    return [wheel for one in wheels for wheel in wheels_of_axle(one)]
