@@ -1,6 +1,7 @@
 """Making a workspace, and reading its settings."""
 
 import stat
+from contextlib import suppress
 
 from alerts.settings import WorkspaceSettings
 from schemas.errors import SettingsError
@@ -30,6 +31,16 @@ def settings_for_run(workspace: Folder) -> WorkspaceSettings:
 
 def last_good_settings(workspace: Folder) -> WorkspaceSettings:
     return read_toml(workspace.last_good_settings, WorkspaceSettings)
+
+
+def settings_for_showing(workspace: Folder) -> tuple[WorkspaceSettings, SettingsError | None]:
+    """If the file does not load: why not, and those that the last run worked with. Nothing may be changed by these."""
+    try:
+        return read_settings(workspace), None
+    except SettingsError as error:
+        with suppress(SettingsError):
+            return last_good_settings(workspace), error
+        return WorkspaceSettings(), error
 
 
 def create(workspace: Folder) -> None:

@@ -15,6 +15,7 @@ import polars as pl
 
 from schemas.dimensions import INCH, MILE
 from schemas.settings import Settings
+from schemas.table import Row
 
 Figure = TypeVar("Figure", float, pl.Expr)
 
@@ -38,11 +39,12 @@ _IMPERIAL = {
 }
 # A column's name gives its unit. The first that matches holds.
 _UNITS_OF_COLUMNS = {
-    r"mm_per_1000km(_|$)": "mm/1000 km",
-    r"per_1000km(_|$)": "per 1000 km",
-    r"mm_per_mm(_|$)": "mm/mm",
-    r"(^|_)mm(_|$)": "mm",
-    r"(^|_)km(_|$)": "km",
+    "mm_per_1000km": "mm/1000 km",
+    "mm_per_100_days": "mm/100 days",
+    "per_1000km": "per 1000 km",
+    "mm_per_mm": "mm/mm",
+    "mm": "mm",
+    "km": "km",
 }
 _NUMBER = r"[-+]?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?"
 _UNIT = "|".join(unit for unit in _IMPERIAL if unit != "1000 km")
@@ -85,7 +87,14 @@ class Units:
         if not self.is_imperial:
             return rows
         numbers = (column for column, dtype in rows.schema.items() if dtype.is_numeric())
-        return rows.with_columns(self.value(pl.col(one), unit) for one in numbers if (unit := unit_of_column(one)))
+        return rows.with_columns(self.value(pl.col(one), unit) for one in numbers if (unit := split_column(one)[1]))
+
+    def row(self, row: Row) -> Row:
+        """As `table`."""
+        return {
+            name: self.value(value, split_column(name)[1] or "") if isinstance(value, float) else value
+            for name, value in row.items()
+        }
 
     def text(self, words: str) -> str:
         """Converts each figure that its unit follows ("22 mm", "3 to 5 km"), and a heading's unit: "Cut (mm)".
@@ -119,8 +128,13 @@ class Units:
 METRIC = Units()
 
 
-def unit_of_column(column: str) -> str | None:
-    return next((unit for pattern, unit in _UNITS_OF_COLUMNS.items() if re.search(pattern, column)), None)
+def split_column(column: str) -> tuple[str, str | None]:
+    """A column's name without its unit, and that unit: "odometer_km_p50" is "odometer_p50", in km."""
+    for words, unit in _UNITS_OF_COLUMNS.items():
+        before, found, after = f"_{column}_".partition(f"_{words}_")
+        if found:
+            return f"{before}_{after}".strip("_"), unit
+    return column, None
 
 
 def _told_apart(figures: set[str], unit: _Imperial) -> dict[str, str]:

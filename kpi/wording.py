@@ -16,11 +16,10 @@ _IN_FULL = 6  # decimals: those to which a size is compared with its limit
 
 
 def size(mm: float, limit: float | None = None, decimals: int = 2) -> str:
-    """Such as "21.6 mm". It is given in full where rounding would put it on `limit`, off it, or across it."""
-    full, short = round(mm, _IN_FULL), round(mm, decimals)
-    if limit is not None and _side(short, limit) != _side(full, limit):
-        short = full
-    return f"{short + 0.0:.10g} mm"
+    """Such as "21.6 mm". It gets more decimals where rounding would put it on `limit`, off it, or across it."""
+    while limit is not None and _side(round(mm, decimals), limit) != _side(round(mm, _IN_FULL), limit):
+        decimals += 1
+    return f"{round(mm, decimals) + 0.0:.10g} mm"
 
 
 def exact_size(mm: float) -> str:
@@ -42,9 +41,13 @@ def sizes(mm: str | pl.Expr, limit: str | pl.Expr | None = None, decimals: int =
 
 
 def rounded_beside(value: pl.Expr, limit: pl.Expr, decimals: int) -> pl.Expr:
-    """Rounded, unless that would put it on `limit`, off it, or across it."""
-    full, short, level = value.round(_IN_FULL), value.round(decimals), limit.round(_IN_FULL)
-    return pl.when((short - level).sign() != (full - level).sign()).then(full).otherwise(short)
+    """To `decimals`, or to as many more as keep it on its side of `limit`."""
+
+    def side(places: int) -> pl.Expr:
+        return (value.round(places) - limit.round(_IN_FULL)).sign()
+
+    kept = (pl.when(side(n).eq_missing(side(_IN_FULL))).then(value.round(n)) for n in range(decimals, _IN_FULL + 1))
+    return pl.coalesce(kept)
 
 
 def exact_sizes(mm: str | pl.Expr) -> pl.Expr:

@@ -9,6 +9,7 @@ from pandera.typing.polars import DataFrame
 
 from alerts.members import worst_wheel
 from alerts.rules import RULES
+from kpi.units import Units
 from kpi.wording import counted
 from schemas.table import Row
 from schemas.tables.alerts import SEVERITIES, SYSTEM, Notices
@@ -99,6 +100,16 @@ def start_of_backlog(notices: DataFrame[Notices]) -> DataFrame[Notices]:
     """The oldest runs' notices, as many as are listed in full. What an outage piled up must not become a summary."""
     queued = pl.col("queued_at")
     return Notices.of(notices.filter((queued.rank("max") <= MOST_LISTED) | (queued == queued.min())))
+
+
+def in_units(notices: DataFrame[Notices], units: Units) -> DataFrame[Notices]:
+    """Before they are composed, so that the room is measured on what is sent. A person's note stays as it is."""
+
+    def shown(column: str) -> pl.Expr:
+        return pl.col(column).map_elements(units.text, pl.String)
+
+    note = pl.when(pl.col("changed_by") == SYSTEM).then(shown("note")).otherwise("note")
+    return Notices.of(notices.with_columns(shown("message"), shown("finding"), note)) if units.is_imperial else notices
 
 
 def inert(text: str) -> str:

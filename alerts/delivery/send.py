@@ -13,17 +13,19 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from alerts.delivery import failures, outbox, retries
-from alerts.delivery.compose import Message, one_for_each_alert, start_of_backlog
+from alerts.delivery.compose import Message, in_units, one_for_each_alert, start_of_backlog
 from alerts.delivery.destinations import Destination, destinations
 from alerts.delivery.failures import Failure
 from alerts.delivery.portions import Portion
 from alerts.delivery.proxies import system_proxies
 from alerts.delivery.undelivered import undelivered
 from alerts.settings import WorkspaceSettings
+from kpi.units import Units
 from schemas.tables.alerts import Dispatches
+from schemas.tables.trends import Targets
 from warehouse.database import Database, open_warehouse
 from warehouse.folder import Folder
-from warehouse.stores import deliveries
+from warehouse.stores import deliveries, tables
 
 Server = tuple[str, list[Destination]]  # a route, and the recipients of one of its URLs
 # A destination that asks for short pauses is granted them within the run. After a longer one, a later run goes on.
@@ -172,7 +174,8 @@ class _Sending:
             notices = one_for_each_alert(notices)
             if self._settings.routes[route].digest_hour is None:
                 notices = start_of_backlog(notices)
-            message = portion.first_message(notices, self._settings.serve.link)
+            units = Units.of(self._settings).keeping(tables.read(db, Targets)["subject"])
+            message = portion.first_message(in_units(notices, units), self._settings.serve.link)
             is_going = pl.col("id").is_in(notices.filter(pl.col("notice").is_in(message.notices))["id"].implode())
             attempt = _Attempt(message, Dispatches.of(due.filter(is_going)), Dispatches.of(due.filter(~is_going)))
             self._note(db, attempt.going, failures.STOPPED)  # stored first, so that a kill counts as a copy

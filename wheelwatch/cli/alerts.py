@@ -38,34 +38,33 @@ def list_alerts(
     import polars as pl
 
     from alerts.rules import RULES
+    from flows.workspace import settings_for_showing
     from wheelwatch.presentation.exports import to_bytes
     from wheelwatch.presentation.overview import gravest_first
+    from wheelwatch.presentation.shown import shown_note, units_of
 
     if rule and rule not in RULES:
         raise UsageError(f'There is no alert rule "{rule}". The rules are {", ".join(RULES)}.')
     wanted = {"rule": rule, "fleet": fleet, "severity": severity, "state": None if state == "all" else state}
-    alerts = (
-        open_workspace(workspace)
-        .table("alerts")
-        .filter(
-            pl.lit(bool(state)) | (pl.col("state") != "resolved"),
-            **{name: value for name, value in wanted.items() if value},
-        )
+    place = open_workspace(workspace)
+    alerts = place.table("alerts").filter(
+        pl.lit(bool(state)) | (pl.col("state") != "resolved"),
+        **{name: value for name, value in wanted.items() if value},
     )
     alerts = gravest_first(alerts)
     if as_json:
         print(to_bytes(alerts, "json").decode())
         return
+    units = units_of(settings_for_showing(place.folder)[0], place.snapshot())
     for alert in alerts.to_dicts():
         until = f" until {alert['silenced_until']}" if alert["silenced_until"] else ""
         label = "  (simulated data)" if alert["simulated"] else ""
-        say(
-            f"{alert['id']}  {alert['state']}{until}  {alert['severity']}  {alert['rule']}{label}\n  {alert['message']}"
-        )
+        say(f"{alert['id']}  {alert['state']}{until}  {alert['severity']}  {alert['rule']}{label}")
+        say(f"  {units.text(alert['message'])}")
         if alert["state"] != "open" or alert["note"]:
             say(
                 f"  {alert['changed_by']}, "
-                f"{alert['changed_at']:%Y-%m-%d %H:%M}{': ' + alert['note'] if alert['note'] else ''}"
+                f"{alert['changed_at']:%Y-%m-%d %H:%M}{': ' + shown_note(alert, units) if alert['note'] else ''}"
             )
     if alerts.is_empty():
         say("No alerts.")

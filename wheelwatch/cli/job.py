@@ -32,7 +32,7 @@ def demo(
     with progress():
         loaded = place.load(*prepare_demo(place.folder), as_of=SCENARIO.end)
     say(f"Real Iron Ore Line records (Lin & Asplund 2014; Lin 2014) and two simulated fleets, as of {SCENARIO.end}.\n")
-    say_loaded(loaded, most_findings=2)
+    say_loaded(place, loaded, most_findings=2)
     say_kpis(place)
     say("\nNow the models and the alerts. The first time, that takes about a minute.")
     with progress():
@@ -82,7 +82,7 @@ def check(
         saved = place.save_sources(*files) if save else []
         result = place.check(*files, as_of=as_of, on_read=readings.append)
     say_readings([reading for reading in readings if reading.name in {f.name for f in result.files if not f.refusal}])
-    say_loaded(result, most, "raise --most to see them")
+    say_loaded(place, result, most, "raise --most to see them")
     if saved:
         say(f"Saved source {', '.join(saved)} in {place.folder.settings_file}. Look over the reading above.")
     elif save:
@@ -100,11 +100,12 @@ def load(
     ] = False,
 ) -> None:
     """Check and store records, and update the KPIs. No models are fitted and no alerts are raised."""
+    place = open_workspace(workspace)
     with progress():
-        result = open_workspace(workspace).load(*files or [], as_of=as_of, confirm=confirm)
+        result = place.load(*files or [], as_of=as_of, confirm=confirm)
     from wheelwatch.cli.summary import say_loaded
 
-    say_loaded(result)
+    say_loaded(place, result)
     raise typer.Exit(bool(result.refusals))
 
 

@@ -42,6 +42,7 @@ def interval(
 
     The maintenance interval is given as gamma-percent lives in km (Cang & Tuan 2012).
     """
+    from kpi.units import METRIC, Units
     from wheelwatch.api.planning import plan_interval
     from wheelwatch.cli.results import Output, say_frame
 
@@ -51,20 +52,22 @@ def interval(
 
     def as_text() -> None:
         bins, nine = result.bins, result.lives.filter(percent=90).row(0, named=True)
+        units = METRIC if isinstance(source, Path) else Units.of(source.settings)
         say(
-            f"Nine wheels in ten stay within {limit:g} mm for {nine['best_law_life_km']:,.0f} km (95% interval "
-            f"{nine['best_law_low_km']:,.0f} to {nine['best_law_high_km']:,.0f}; {result.best_law} law). "
-            f"The paper's formula gives {nine['life_km']:,.0f} km."
+            units.text(
+                f"Nine wheels in ten stay within {limit:g} mm for {nine['best_law_life_km']:,.0f} km (95% interval "
+                f"{nine['best_law_low_km']:,.0f} to {nine['best_law_high_km']:,.0f} km; {result.best_law} law). "
+                f"The paper's formula gives {nine['life_km']:,.0f} km."
+            )
         )
-        say(f"\n{result.rates.size:,} wear rates, in mm per 100,000 km: mean {bins.mean:.5f}, SD {bins.sd:.5f}.")
-        say_table(
-            ["from", "to", "count"],
-            zip(bins.edges.tolist(), bins.edges[1:].tolist(), bins.counts.tolist(), strict=False),
-        )
+        unit = "mm per 100,000 km"
+        mean, sd, *edges = (units.value(float(rate), unit) for rate in (bins.mean, bins.sd, *bins.edges))
+        say(f"\n{result.rates.size:,} wear rates ({units.name(unit)}): mean {mean:.5f}, SD {sd:.5f}.")
+        say_table(["from", "to", "count"], zip(edges, edges[1:], bins.counts.tolist(), strict=False))
         say("\nThe χ² test of each law, and its maximum-likelihood fit, best first:")
         say_frame(result.fits.join(result.tests, on="law", maintain_order="left"))
         say("\nLives:")
-        say_frame(result.lives)
+        say_frame(result.lives, units=units)
         for note in result.notes:
             say(note)
 
@@ -146,6 +149,9 @@ def policy(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
     """Find the cheapest turning interval and alert diameter. The search keeps within the fleet's limits."""
+    import polars as pl
+
+    from kpi.units import Units
     from kpi.wording import roughly
     from wheelwatch.api.planning import plan_policy
     from wheelwatch.cli.results import Output, say_frame
@@ -155,14 +161,17 @@ def policy(
         result = plan_policy(source, fleet)
 
     def as_text() -> None:
-        say(result.verdict)
+        units = Units.of(source.settings)
+        say(units.text(result.verdict))
         say(
-            f"Today: {result.current['policy'].lower()}, at about {roughly(result.yearly['budget'])} "
+            f"Today: {units.text(result.current['policy'].lower())}, at about {roughly(result.yearly['budget'])} "
             f"{result.currency} a year.\n"
         )
-        say_table(["part", "where it comes from"], result.parts.items())
-        say(f"\nThe cheapest policies, in {result.currency} per 1000 km per wheelset, with intervals in 1000 km:")
-        say_frame(result.tried.filter("comparable"), 8)
+        say_table(["part", "where it comes from"], [(part, units.text(how)) for part, how in result.parts.items()])
+        far = units.name("1000 km")
+        say(f"\nThe cheapest policies, in {result.currency} per {far} per wheelset, with intervals in {far}:")
+        figures = units.value(pl.col("interval"), "1000 km"), units.value(pl.col("cost"), "per 1000 km")
+        say_frame(result.tried.filter("comparable").with_columns(figures), 8, units)
         say("Policies that keep wheels running unturned differ in safety, and are only in --json.")
 
     Output(source, fleet, as_json, plot).give("policy", result, as_text)
@@ -173,11 +182,12 @@ def waste(
     as_json: JsonOption = False, plot: PlotOption = None, fleet: FleetOption = None, workspace: WorkspaceOption = None
 ) -> None:
     """Show the avoidable metal per lathe and per operator."""
+    from kpi.units import Units
     from wheelwatch.api.planning import avoidable_metal
     from wheelwatch.cli.results import Output
 
     source = open_workspace(workspace)
-    result = avoidable_metal(source, fleet)
+    result, units = avoidable_metal(source, fleet), Units.of(source.settings)
 
     def as_text() -> None:
         def span(row: dict[str, float], unit: str, form: str) -> str | float | None:
@@ -188,17 +198,24 @@ def waste(
 
         say("Cut beyond the thriftiest on like work, with 95% intervals. Only those marked stand out from chance.")
         say_table(
-            ["", "visits", "mm per turning", "km of life per turning", f"{result['currency'][0]} a year", ""],
+            [
+                "",
+                "visits",
+                f"{units.name('mm')} per turning",
+                f"{units.name('km')} of life per turning",
+                f"{result['currency'][0]} a year",
+                "",
+            ],
             [
                 (
                     f"{row['kind']} {row['name']}",
                     row["visits"],
-                    span(row, "mm", ".1f"),
+                    span(row, "mm", ".3f" if units.is_imperial else ".1f"),
                     span(row, "km", ",.0f"),
                     span(row, "money_per_year", ",.0f"),
                     "stands out" * row["stands_out"],
                 )
-                for row in result.to_dicts()
+                for row in units.table(result).to_dicts()
             ],
         )
         say("Before drawing conclusions about a person, check whether they are given the worse wheels.")
@@ -219,12 +236,14 @@ def outlook(
 
     It assumes that the wheel is not turned first, and gives its chance of being out of limits.
     """
+    from kpi.units import Units
     from wheelwatch.api.planning import plan_outlook
     from wheelwatch.cli.results import Output, say_frame
     from wheelwatch.presentation.exports import format_of, to_bytes
 
+    source = open_workspace(workspace)
     with progress():
-        result = plan_outlook(open_workspace(workspace), at, as_of=as_of, fleet=fleet)
+        result = plan_outlook(source, at, as_of=as_of, fleet=fleet)
     if output:
         output.write_bytes(to_bytes(result, format_of(output)))
 
@@ -248,7 +267,8 @@ def outlook(
                     "dimension",
                     "^.*_mm$",
                     "chance_out_of_limit",
-                )
+                ),
+                units=Units.of(source.settings),
             )
 
     Output(None, None, as_json, simulated=result["simulated"].any()).give("outlook", result, as_text)
@@ -270,6 +290,7 @@ def worklist(
 
     Each has its reason and its job: turn, economic turn, renew, measure again or measure.
     """
+    from kpi.units import Units
     from schemas.errors import UsageError
     from wheelwatch.api.planning import work_list
     from wheelwatch.cli.results import Output, say_frame
@@ -305,7 +326,8 @@ def worklist(
                     "chance_percent",
                     "action",
                     "why",
-                )
+                ),
+                units=Units.of(source.settings),
             )
 
     Output(source, fleet, as_json).give("worklist", result, as_text)

@@ -12,6 +12,7 @@ from wheelwatch.cli.terminal import complain, progress, say, say_table
 
 if TYPE_CHECKING:
     from alerts.replay import Replay
+    from kpi.units import Units
 
 app = command_group()
 
@@ -38,23 +39,25 @@ def replay(
 
     It goes through the past records. Nothing is stored or sent.
     """
+    from kpi.units import Units
     from wheelwatch.api import replay as api
     from wheelwatch.presentation.exports import format_of, to_bytes
 
     if output and (output.is_dir() or not output.parent.is_dir()):  # now, and not after minutes of work
         raise UsageError(f"{output} cannot be written. Name a file in a folder that exists.")
+    place = open_workspace(workspace)
     with progress():
-        result = api.replay(open_workspace(workspace), start, end, every_days)
+        result = api.replay(place, start, end, every_days)
     if output:
         output.write_bytes(to_bytes(result.alerts, format_of(output)))
-    _say_alerts(result, output)
+    _say_alerts(result, output, Units.of(place.settings))
     _say_breaches(result)
     for problem in result.problems:
         complain(problem)
     raise typer.Exit(bool(result.problems))
 
 
-def _say_alerts(result: "Replay", output: Path | None) -> None:
+def _say_alerts(result: "Replay", output: Path | None, units: "Units") -> None:
     from kpi.wording import counted
 
     alerts, label = result.alerts, " (simulated data)" if result.alerts["simulated"].any() else ""
@@ -69,7 +72,8 @@ def _say_alerts(result: "Replay", output: Path | None) -> None:
     say(f"\nThe last {MOST_SHOWN}; --output FILE gives all:" if alerts.height > MOST_SHOWN else "")
     for alert in alerts.tail(MOST_SHOWN).to_dicts():
         until = f"to {alert['resolved_on']}" if alert["resolved_on"] else "still open"
-        say(f"  {alert['raised_on']}, {until}  {alert['severity']}  {alert['rule']}\n    {alert['message']}")
+        say(f"  {alert['raised_on']}, {until}  {alert['severity']}  {alert['rule']}")
+        say(f"    {units.text(alert['message'])}")
 
 
 def _say_breaches(result: "Replay") -> None:

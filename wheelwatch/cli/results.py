@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
+from kpi.units import METRIC, Units, split_column
 from wheelwatch.api.sources import Source, is_simulated
 from wheelwatch.cli.terminal import say, say_table
+from wheelwatch.presentation.shown import shown_table
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,11 +41,16 @@ class Output:
             save_plot(kind, result, self.plot, unit or "km", simulated)
 
 
-def say_frame(frame: pl.DataFrame, most: int = 40) -> None:
+def say_frame(frame: pl.DataFrame, most: int = 40, units: Units = METRIC) -> None:
     frame = frame.select(column for column in frame if column.null_count() < frame.height or not frame.height)
-    say_table([name.replace("_", " ") for name in frame.columns], frame.head(most).rows())
+    say_table([_header(name, units) for name in frame.columns], shown_table(frame.head(most), units).rows())
     if frame.height > most:
         say(f"  and {frame.height - most:,} more rows; --json has all.")
+
+
+def _header(column: str, units: Units) -> str:
+    stem, unit = split_column(column)
+    return (f"{stem} {units.name(unit)}" if unit and units.is_imperial else column).replace("_", " ")
 
 
 def _plain(value: object) -> object:

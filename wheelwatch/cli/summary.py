@@ -11,6 +11,7 @@ import polars as pl
 
 from flows.load import FileResult, LoadResult
 from kpi.targets import target_counts
+from kpi.units import Units
 from kpi.wording import counted
 from schemas.settings import Settings
 from warehouse.folder import Folder
@@ -19,6 +20,7 @@ from warehouse.snapshot.reader import Snapshot
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.cli.terminal import complain, say, say_table
 from wheelwatch.presentation.overview import Overview, fleet_names, overview
+from wheelwatch.presentation.shown import units_of
 
 if TYPE_CHECKING:
     from flows.steps import RunResult
@@ -27,8 +29,12 @@ MOST_FILES, MOST_FINDINGS, MOST_BOGIES, MOST_ALERTS, MOST_JOBS = 10, 5, 3, 5, 5
 
 
 def say_loaded(
-    result: LoadResult, most_findings: int = MOST_FINDINGS, rest: str = "`wheelwatch export findings` lists all"
+    workspace: Workspace,
+    result: LoadResult,
+    most_findings: int = MOST_FINDINGS,
+    rest: str = "`wheelwatch export findings` lists all",
 ) -> None:
+    units = Units.of(workspace.settings).keeping(file.name for file in result.files)
     read = [file for file in result.files if not file.refusal]
     if not result.files:
         say("No new files in the inbox.")
@@ -41,7 +47,7 @@ def say_loaded(
     for note in list(dict.fromkeys(note for file in read for note in file.notes))[:MOST_FILES]:
         say(f"  note: {note}")
     for rule, severity, message in result.findings.select("rule", "severity", "message").head(most_findings).rows():
-        say(f"  {severity} {rule}: {message}")
+        say(f"  {severity} {rule}: {units.text(message)}")
     if (more := result.findings.height - most_findings) > 0:
         say(f"  and {more:,} more; {rest}.")
     for name in result.still_copying:
@@ -73,7 +79,7 @@ def _counts(file: FileResult) -> str:
 
 def say_run(workspace: Workspace, result: "RunResult") -> None:
     if "load" not in result.failed:
-        say_loaded(result.loaded)
+        say_loaded(workspace, result.loaded)
     say_outcome(workspace, result)
 
 
@@ -81,7 +87,7 @@ def say_kpis(workspace: Workspace) -> None:
     snapshot = workspace.snapshot()
     for fleet in fleet_names(snapshot):
         _say_heading(view := overview(snapshot, fleet, workspace.settings))
-        _say_worst_bogies(view)
+        _say_worst_bogies(view, Units.of(workspace.settings))
 
 
 def say_outcome(workspace: Workspace, result: "RunResult", with_kpis: bool = True) -> None:
@@ -90,7 +96,7 @@ def say_outcome(workspace: Workspace, result: "RunResult", with_kpis: bool = Tru
         for fleet in fleet_names(snapshot):
             _say_heading(view := overview(snapshot, fleet, workspace.settings))
             if with_kpis:
-                _say_worst_bogies(view)
+                _say_worst_bogies(view, Units.of(workspace.settings))
             _say_models_and_alerts(view, snapshot, workspace.settings, result.raised)
     say()
     for route in dict.fromkeys(delivery.route for delivery in result.deliveries if delivery.sent):
@@ -108,19 +114,19 @@ def _say_heading(view: Overview) -> None:
     say(f"\nFleet {name}{' (simulated data)' if view.fleet['simulated'] else ''}, records up to {reached}")
 
 
-def _say_worst_bogies(view: Overview) -> None:
+def _say_worst_bogies(view: Overview, units: Units) -> None:
     column, measure, unit = view.measure
     if worst := view.bogies.drop_nulls("times_fleet").head(MOST_BOGIES).select("name", column, "times_fleet").rows():
         say_table(
-            ["Worst bogies", f"{measure}, {unit}", "Against the fleet"],
-            [(bogie, f"{value:.2f}", f"{times:.1f}×") for bogie, value, times in worst],
+            ["Worst bogies", f"{measure}, {units.name(unit)}", "Against the fleet"],
+            [(bogie, f"{units.value(value, unit):.2f}", f"{times:.1f}×") for bogie, value, times in worst],
         )
 
 
 def _say_models_and_alerts(view: Overview, snapshot: Snapshot, settings: Settings, raised: list[str]) -> None:
-    name = view.fleet["fleet"]
+    name, shown = view.fleet["fleet"], units_of(settings, snapshot).text
     if view.wear:
-        say(f"  Wear in service: {', '.join(view.wear)}.")
+        say(f"  Wear in service: {shown(', '.join(view.wear))}.")
     if view.has_turnings:
         _say_models(snapshot.table("models").filter(fleet=name).sort("model"))
         if not settings.fleets[name].scrap_diameter_mm:
@@ -128,7 +134,7 @@ def _say_models_and_alerts(view: Overview, snapshot: Snapshot, settings: Setting
     if view.targets.height:
         say(f"  Targets: {target_counts(view.targets)}.")
         for target, note in view.targets.filter(pl.col("met").is_null()).select("target", "note").rows()[:1]:
-            say(f"    {target}: {note}")
+            say(f"    {target}: {shown(note)}")
     say(f"  To do: {view.to_do}.")
     first, more = view.jobs(MOST_JOBS)
     for job in first:
@@ -138,7 +144,7 @@ def _say_models_and_alerts(view: Overview, snapshot: Snapshot, settings: Setting
     new = view.alerts.filter(pl.col("id").is_in(raised))
     say(f"  Alerts: {view.alerts.height:,} open, {new.height:,} of them new.")
     for rule, message in new.select("rule", "message").head(MOST_ALERTS).rows():
-        say(f"    {rule}: {message}")
+        say(f"    {rule}: {shown(message)}")
     if new.height > MOST_ALERTS:
         say(f"    and {new.height - MOST_ALERTS:,} more; `wheelwatch alerts list` shows all.")
 

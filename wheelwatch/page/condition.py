@@ -6,7 +6,7 @@ import streamlit as st
 
 from schemas.dimensions import DIMENSIONS
 from wheelwatch.page import widgets
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, shown_units
 from wheelwatch.presentation.labels import BLUE, RED
 
 RATES = ["rate_mm_per_1000km", "rate_mm_per_100_days"]
@@ -43,19 +43,21 @@ def _sizes(wheels: pl.DataFrame) -> None:
     st.markdown("**Sizes, by all their readings**")
     if wheels["limit_mm"].count():  # a wheel of another size would seem to lie beyond the others' limit
         wheels = wheels.drop_nulls("limit_mm")
+    units = shown_units()
+    wheels, step = units.table(wheels), units.value(0.1, "mm")
     sizes = wheels["estimate_mm"].drop_nulls()
     if sizes.is_empty():
         return
     counts, shown = (
-        sizes.round(1).value_counts(name="wheels"),
+        sizes.round(3 if units.is_imperial else 2).value_counts(name="wheels"),
         [*sizes.unique(), *wheels["limit_mm"].drop_nulls().unique()],
     )
     bars = (
         alt.Chart(counts)
         .mark_bar(color=BLUE)
         .encode(
-            alt.X("estimate_mm:Q", title="Size (mm); dashed: the limit").bin(
-                maxbins=30, extent=[min(shown) - 0.1, max(shown) + 0.1]
+            alt.X("estimate_mm:Q", title=units.text("Size (mm); dashed: the limit")).bin(
+                maxbins=30, extent=[min(shown) - step, max(shown) + step]
             ),
             alt.Y("sum(wheels):Q", title="Wheels"),
         )

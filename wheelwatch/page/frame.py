@@ -7,7 +7,6 @@ import streamlit as st
 from streamlit.navigation.page import StreamlitPage
 
 from alerts.delivery.undelivered import undelivered
-from kpi.units import Units
 from schemas.errors import WheelwatchError
 from schemas.settings import DEFAULT_FLEET
 from schemas.tables.alerts import Dispatches
@@ -20,6 +19,7 @@ from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
 from wheelwatch.page.upload import bring_in_a_file
 from wheelwatch.page.views import alerts, bogie, entry, fleet, planning, quality, reliability, today, wheelset
 from wheelwatch.presentation.overview import fleet_names, living_first
+from wheelwatch.presentation.shown import units_of
 
 POLL_SECONDS = 5
 _STYLE = """<style>
@@ -72,8 +72,8 @@ def show() -> None:
 
 def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) -> None:
     workspace = Workspace(os.environ[WORKSPACE_VARIABLE])
-    st.session_state["units"] = Units.of(workspace.settings)
     snapshot = snapshot_at(str(workspace.folder.root), version) if version else None
+    st.session_state["units"] = units_of(workspace.settings, snapshot)
     fleets = living_first(fleet_names(snapshot), workspace.settings) if snapshot else []
     if snapshot and (failing := undelivered(snapshot.read(Dispatches))):
         widgets.problem("Alerts are not being delivered.", " ".join(failing.values()))

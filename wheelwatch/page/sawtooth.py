@@ -3,9 +3,11 @@
 import altair as alt
 import polars as pl
 
+from kpi.wording import exact_size
 from schemas.table import Row
 from schemas.tables.models import PERCENTILES
-from wheelwatch.page.widgets import Drawing
+from wheelwatch.page.session import shown_units
+from wheelwatch.page.widgets import Drawing, chart_of, titled
 from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED
 
 # Colour, shape, and pixels above the line: a renewal and a move often come together.
@@ -25,9 +27,11 @@ def sawtooth(
     layers: list[alt.Chart],
 ) -> Drawing:
     """`along` is `date` or `odometer_km`. The line breaks at a renewal and where a turning is missing."""
+    units = shown_units()
     stretch = ((pl.col("life") != pl.col("life").shift()) | pl.col("after_gap")).fill_null(False).cum_sum()
     points = (
-        records.with_columns(stretch=stretch)
+        units.table(records)
+        .with_columns(stretch=stretch)
         .rename({f"{dimension}_before_mm": "before", f"{dimension}_after_mm": "after"})
         .unpivot(
             ["before", "after"],
@@ -38,22 +42,29 @@ def sawtooth(
         .drop_nulls(["mm", along])
         .with_columns(order=2 * pl.col("step") + (pl.col("stage") == "after"))
     )
-    sizes = [*points["mm"], *(limit[1:] if limit else [])] or [0]
+    sizes = [*points["mm"], *([units.value(limit[1], "mm")] if limit else [])] or [0]
     line = (
         alt.Chart(points)
         .mark_line(color=BLUE, point=alt.OverlayMarkDef(color=BLUE, size=30))
         .encode(
             axis_along(along),
-            alt.Y("mm:Q", title=f"{title} (mm)").scale(
+            alt.Y("mm:Q", title=titled(f"{title} (mm)")).scale(
                 domain=[min(sizes), max(sizes)], zero=False, padding=22, nice=False
             ),
             detail="stretch:N",
             order="order:Q",
-            tooltip=["date:T", "event:N", "stage:N", "mm:Q", alt.Tooltip("odometer_km:Q", title="km", format=",.0f")],
+            tooltip=[
+                "date:T",
+                "event:N",
+                "stage:N",
+                _size_tip(title),
+                alt.Tooltip("odometer_km:Q", title=titled("Odometer (km)"), format=",.0f"),
+            ],
         )
     )
     if limit:
-        level = alt.Chart(pl.DataFrame({"mm": [limit[1]], "words": [f"{limit[0]} {limit[1]:g} mm"]})).encode(y="mm:Q")
+        words = titled(f"{limit[0]} {exact_size(limit[1])}")
+        level = chart_of(pl.DataFrame({"mm": [limit[1]], "words": [words]})).encode(y="mm:Q")
         layers = [
             *layers,
             level.mark_rule(color=RED, strokeDash=[6, 4]),
@@ -62,10 +73,14 @@ def sawtooth(
     return alt.layer(line, *layers)
 
 
+def _size_tip(title: str) -> alt.Tooltip:
+    return alt.Tooltip("mm:Q", title=titled(f"{title} (mm)"), format=".4~f")
+
+
 def axis_along(along: str) -> alt.X:
     if along == "date":
         return alt.X("date:T", title="Date").scale(padding=15, type="utc").axis(format="%Y-%m", tickCount=6)
-    return alt.X("odometer_km:Q", title="Odometer (km)").scale(zero=False, padding=15)
+    return alt.X("odometer_km:Q", title=titled("Odometer (km)")).scale(zero=False, padding=15)
 
 
 def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list[alt.Chart]:
@@ -81,18 +96,19 @@ def event_marks(records: pl.DataFrame, alerts: pl.DataFrame, along: str) -> list
     def changed(name: str) -> pl.Expr:
         return pl.col(name) != pl.col(name).shift()
 
+    message = pl.col("message").map_elements(shown_units().text, pl.String)
     marks = pl.concat(
         [
             at.filter(changed("life")).with_columns(kind=pl.lit("Renewal"), words=pl.lit("New wheel")),
             at.filter(changed("vehicle")).with_columns(
                 kind=pl.lit("Moved to another vehicle"), words=pl.format("To vehicle {}", "vehicle")
             ),
-            at.join(alerts.select(date="event_date", kind=pl.lit("Alert"), words="message"), on="date"),
+            at.join(alerts.select(date="event_date", kind=pl.lit("Alert"), words=message), on="date"),
         ]
     ).drop_nulls(along)
     colours, shapes, lifts = zip(*_MARKS.values(), strict=True)
     return [
-        alt.Chart(marks.filter(kind=kind))
+        chart_of(marks.filter(kind=kind))
         .mark_point(filled=True, size=130, opacity=0.9, yOffset=-lift)
         .encode(
             axis_along(along),
@@ -116,9 +132,9 @@ def limit_band(condition: Row, along: str) -> list[alt.Chart]:
     """The wheel's estimate, and the way from there to its limit. Both are known by date only."""
     if along != "date" or condition["estimate_mm"] is None:
         return []
-    estimate = alt.Chart(pl.DataFrame({"date": [condition["last_date"]], "mm": [condition["estimate_mm"]]}))
+    estimate = chart_of(pl.DataFrame({"date": [condition["last_date"]], "mm": [condition["estimate_mm"]]}))
     point = estimate.mark_point(color=ORANGE, shape="diamond", filled=True, size=110, opacity=1).encode(
-        axis_along(along), y="mm:Q", tooltip=[alt.Tooltip("mm:Q", title="By all its readings (mm)")]
+        axis_along(along), y="mm:Q", tooltip=[_size_tip("By all its readings")]
     )
     ends = [condition[f"limit_date_{share}"] for share in PERCENTILES]
     return [*_wedge(along, condition["last_date"], condition["estimate_mm"], ends, condition["limit_mm"]), point]
@@ -138,7 +154,9 @@ def _wedge(along: str, start: object, start_mm: float | None, ends: list[object]
             "late": [start, late],
         }
     )
-    base = alt.Chart(corners).encode(y="mm:Q")
+    if along != "date":
+        corners = corners.with_columns(shown_units().value(pl.col("early", "late"), "km"))
+    base = chart_of(corners).encode(y="mm:Q")
     kind = "T" if along == "date" else "Q"
     return [
         base.mark_area(color=ORANGE, opacity=0.3, orient="horizontal").encode(x=f"early:{kind}", x2=f"late:{kind}"),

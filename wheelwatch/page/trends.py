@@ -10,7 +10,7 @@ from kpi.targets import target_words, value_words, window_words
 from kpi.wording import counted
 from schemas.tables.trends import BY, BY_WHEEL, Trends
 from wheelwatch.page import widgets
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, shown_units
 from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED
 
 MONTHS_SHOWN, PER_ROW = 24, 4
@@ -35,9 +35,14 @@ def tiles(session: Session) -> None:
 
 def _tile(session: Session, one: Recent, months: pl.DataFrame) -> None:
     kpi, targets = one.kpi, session.overview.targets.filter(kpi=one.kpi.name)
-    earlier = "" if one.earlier_value is None else f" :gray[from {kpi.figure(one.earlier_value)}]"
+    units = shown_units()
+    # Its unit is said once, after the figure before it.
+    earlier = "" if one.earlier_value is None else units.text(kpi.text(one.earlier_value)).split()[0]
     meaning = f"{kpi.formula}. {kpi.better.capitalize()} is better. In grey: the {MONTHS} months before."
-    st.markdown(f"{kpi.label}  \n**{kpi.text(one.value)}**{earlier}", help=meaning)
+    st.markdown(
+        f"{kpi.label}  \n**{units.text(kpi.text(one.value))}**" + f" :gray[from {earlier}]" * bool(earlier),
+        help=meaning,
+    )
     st.caption(f"{one.period}, {counted(one.count, kpi.counted)}")
     st.space(6)
     widgets.chart(_lines(session, kpi, months, targets.filter(by="fleet"), small=True), 100)
@@ -47,7 +52,7 @@ def _tile(session: Session, one: Recent, months: pl.DataFrame) -> None:
         words = f"missed by {missed:,} of {counted(judged, by)}" if by != "fleet" else "missed"
         state = f":orange[▲ {words}]" if missed else ":green[✓ met]" if judged else "too few records"
         value = f", at {value_words(first)} over {window_words(first)}" if by == "fleet" and judged else ""
-        st.markdown(f":small[Target {target_words(first)}: {state}{value}]")
+        st.markdown(units.text(f":small[Target {target_words(first)}: {state}{value}]"))
     if targets.is_empty():
         st.caption("No target")
 
@@ -88,15 +93,18 @@ def _lines(session: Session, kpi: Kpi, rows: pl.DataFrame, targets: pl.DataFrame
     rows = rows.filter(pl.col("month") > pl.max("month").dt.offset_by(f"-{MONTHS_SHOWN}mo"))
     # From zero, so that noise does not look like a trend. A score lies too near 100 for that.
     from_zero = not (kpi.unit == "%" and kpi.better == "higher")
-    line = alt.Chart(rows.select("subject", "month", "value", "count")).encode(
+    units = shown_units()
+    unit, value = units.name(kpi.unit), units.value(pl.col("value"), kpi.unit)
+    decimals = 3 if unit.startswith("in") else max(kpi.decimals, 0)
+    line = alt.Chart(rows.select("subject", "month", value, "count")).encode(
         alt.X("month:T", title=None).scale(type="utc", padding=6).axis(format="%Y-%m", tickCount=3 if small else 8),
-        alt.Y("value:Q", title=None if small else f"{kpi.label} ({kpi.unit})")
+        alt.Y("value:Q", title=None if small else f"{kpi.label} ({unit})")
         .scale(zero=from_zero)
         .axis(tickCount=2 if small else 5, format=",.4~f"),
         tooltip=[
             "subject:N",
             alt.Tooltip("utcyearmonth(month):T", title="month"),
-            alt.Tooltip("value:Q", title=kpi.unit, format=f",.{max(kpi.decimals, 0)}f"),
+            alt.Tooltip("value:Q", title=unit, format=f",.{decimals}f"),
             alt.Tooltip("count:Q", title=f"{kpi.counted}s"),
         ],
     )
@@ -105,7 +113,7 @@ def _lines(session: Session, kpi: Kpi, rows: pl.DataFrame, targets: pl.DataFrame
     else:
         coloured = line.encode(color=alt.Color("subject:N").scale(range=_LINES))
         layers = [coloured.mark_line(), coloured.mark_point(filled=True, size=60, opacity=1).encode(shape="subject:N")]
-    bounds = pl.concat([targets["min"], targets["max"]]).drop_nulls().unique().to_frame("value")
+    bounds = pl.concat([targets["min"], targets["max"]]).drop_nulls().unique().to_frame("value").select(value)
     if bounds.height:
         layers.append(alt.Chart(bounds).mark_rule(color=RED, strokeDash=[6, 4]).encode(y="value:Q"))
     return alt.layer(*layers)

@@ -1,5 +1,6 @@
 """Bringing in a file: see how it is read, correct that from lists, and load it."""
 
+import math
 import re
 import tempfile
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ from warehouse.readers.values.dates import ORDERS
 from warehouse.readers.values.numbers import MARKS
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import background, widgets
-from wheelwatch.page.session import actor
+from wheelwatch.page.session import actor, shown_units
 
 MOST_COLUMNS, PER_ROW = 80, 4
 _SIZES = [*MEASUREMENTS, *DIMENSIONS]
@@ -169,12 +170,13 @@ def _diameters(workspace: Workspace, fleet: str) -> dict[str, float | None]:
     unset = [name for name in labels if getattr(fleets[fleet], name) is None]
     if unset and len(fleets) > 1:
         st.text(f"Fleet {fleet}")
+    units = shown_units()
     with st.container(horizontal=True):
-        return {
+        typed = {
             name: st.number_input(
-                labels[name],
-                float(SMALLEST_WHEEL_MM),
-                float(LARGEST_WHEEL_MM),
+                units.text(labels[name]),
+                float(math.ceil(units.value(float(SMALLEST_WHEEL_MM), "mm"))),
+                float(math.floor(units.value(float(LARGEST_WHEEL_MM), "mm"))),
                 None,
                 step=1.0,
                 format="%g",
@@ -184,3 +186,4 @@ def _diameters(workspace: Workspace, fleet: str) -> dict[str, float | None]:
             )
             for name in unset
         }
+    return {name: size and round(units.metric(size, "mm"), 6) for name, size in typed.items()}

@@ -1,4 +1,7 @@
-"""Parts that several views use. Depot text goes through `st.text`, `message` or a data frame, never Markdown."""
+"""Parts that several views use. Depot text goes through `st.text`, `message` or a data frame, never Markdown.
+
+They take metric figures and sentences, and show them in the units of the settings.
+"""
 
 from typing import Any, Literal
 
@@ -10,10 +13,11 @@ from alerts.members import worst_wheel
 from alerts.rules import RULES
 from schemas.table import Row
 from warehouse.exports import with_dates_as_known
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, shown_units
 from wheelwatch.presentation.exports import to_bytes
-from wheelwatch.presentation.labels import COLUMNS, SIGNS, heading
+from wheelwatch.presentation.labels import SIGNS, heading
 from wheelwatch.presentation.markup import as_html
+from wheelwatch.presentation.shown import number_format, shown_table
 
 MOST_SHOWN = 5_000  # rows; a download has them all
 Drawing = alt.Chart | alt.LayerChart | alt.FacetChart
@@ -36,16 +40,20 @@ def table(
 
 
 def grid(rows: pl.DataFrame, name: str, selectable: bool = False, height: int | Literal["auto"] = "auto") -> int | None:
-    shown = with_dates_as_known(rows.head(MOST_SHOWN))
+    units = shown_units()
+    shown = shown_table(with_dates_as_known(rows.head(MOST_SHOWN)), units)
     shown = shown.select(column for column in shown if not shown.height or column.null_count() < shown.height)
+    headings = {column: units.text(heading(column)) for column in shown.columns}
     columns = {
-        column: st.column_config.NumberColumn(heading(column), format=COLUMNS.get(column, ("", None))[1])
+        column: st.column_config.NumberColumn(
+            headings[column], format=number_format(column, units, "limit_mm" in shown)
+        )
         if dtype.is_numeric()
         else st.column_config.DatetimeColumn(
-            heading(column), format="YYYY-MM-DD" if dtype == pl.Date else "YYYY-MM-DD HH:mm"
+            headings[column], format="YYYY-MM-DD" if dtype == pl.Date else "YYYY-MM-DD HH:mm"
         )
         if dtype.is_temporal()
-        else heading(column)
+        else headings[column]
         for column, dtype in shown.schema.items()
     }
     options: dict[str, Any] = (
@@ -69,13 +77,22 @@ def csv_button(rows: pl.DataFrame, name: str) -> None:
 
 
 def message(text: str) -> None:
+    _paragraph(shown_units().text(text))
+
+
+def caption(words: str) -> None:
+    """`words` are our own, and hold a size or a distance."""
+    st.caption(shown_units().text(words))
+
+
+def _paragraph(text: str) -> None:
     st.html(f'<div style="overflow-wrap: anywhere; white-space: pre-line">{as_html(text)}</div>')
 
 
 def problem(what: str, why: str) -> None:
-    """`what` is our own words; `why` may hold the depot's."""
+    """`what` is our own words; `why` may hold the depot's, or quote a file or a setting, so it is not converted."""
     st.error(what)
-    message(why)
+    _paragraph(why)
 
 
 def in_address(label: str, key: str, options: dict[str, str], default: str) -> str:
@@ -90,6 +107,15 @@ def in_address(label: str, key: str, options: dict[str, str], default: str) -> s
         on_change=lambda: st.query_params.update({key: st.session_state[state]}),
         width=260,
     )
+
+
+def chart_of(rows: pl.DataFrame) -> alt.Chart:
+    """Columns whose names give a unit are converted. Its titles go through `titled`."""
+    return alt.Chart(shown_units().table(rows))
+
+
+def titled(words: str) -> str:
+    return shown_units().text(words)
 
 
 def chart(drawn: Drawing, height: int = 280) -> None:

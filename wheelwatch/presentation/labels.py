@@ -1,5 +1,7 @@
 """What people see in place of column and rule names: plain words, with units."""
 
+from kpi.units import split_column
+
 COLUMNS = {
     "name": ("Bogie", None),
     "bogie_position": ("Position", None),
@@ -29,8 +31,9 @@ COLUMNS = {
     "estimate_mm": ("Size (mm)", "%.1f"),
     "limit_date_p05": ("At the limit, earliest", None),
     "limit_date_p50": ("At the limit, likeliest", None),
-    "rate_mm_per_1000km": ("mm/1000 km", "%+.3f"),
-    "rate_mm_per_100_days": ("mm/100 days", "%+.2f"),
+    "rate_mm_per_1000km": ("Change (mm/1000 km)", "%+.3f"),
+    "rate_mm_per_100_days": ("Change (mm/100 days)", "%+.2f"),
+    "kpi": ("KPI", None),
     "due": ("Likeliest date", None),
     "score": ("Score (%)", "%.1f"),
     "seconds": ("Took (s)", "%.1f"),
@@ -49,8 +52,8 @@ BLUE, ORANGE, GREEN, RED, GREY = "#2B8CCB", "#E69F00", "#009E73", "#D55E00", "#8
 def heading(column: str) -> str:
     if column in COLUMNS:
         return COLUMNS[column][0]
-    stem, _, unit = column.rpartition("_")
-    words = (f"{stem} ({unit})" if unit in ("mm", "km") else column).replace("_", " ")
+    stem, unit = split_column(column)
+    words = stem.replace("_", " ") + f" ({unit})" * bool(unit)
     return words[:1].upper() + words[1:]
 
 

@@ -3,6 +3,7 @@
 from schemas.errors import UsageError
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.presentation.overview import KPI_COLUMNS, fleet_names, overview
+from wheelwatch.presentation.shown import units_of
 from wheelwatch.presentation.templates import render
 
 MOST_ALERTS, MOST_BOGIES = 25, 20
@@ -23,6 +24,7 @@ def html_report(workspace: Workspace, fleet: str | None = None) -> str:
     ]
     return render(
         "report",
+        units_of(workspace.settings, snapshot),
         sections=sections,
         manifest=snapshot.manifest,
         columns=KPI_COLUMNS,

@@ -12,17 +12,11 @@ from kpi.wording import counted
 from schemas.table import Row
 from schemas.tables.alerts import ALERT_STATES, SEVERITIES, SOLE_DESTINATION
 from wheelwatch.page import trends, widgets
-from wheelwatch.page.session import Session, actor
-from wheelwatch.presentation.labels import heading
+from wheelwatch.page.session import Session, actor, shown_units
 from wheelwatch.presentation.overview import gravest_first, of_fleet
+from wheelwatch.presentation.shown import evidence_lines, shown_note
 
 PER_PAGE = 15
-_EVIDENCE = {
-    "z": "Standard deviations above normal",
-    "low": "At least (times)",
-    "mean": "Likeliest (times)",
-    "high": "At most (times)",
-}
 
 
 def show(session: Session) -> None:
@@ -134,7 +128,7 @@ def _state(alert: Row) -> str:
     if alert["state"] == "open":
         return f"open since {alert['raised_at']:%Y-%m-%d}"
     until = f" until {alert['silenced_until']}" if alert["silenced_until"] else ""
-    note = f": {alert['note']}" if alert["note"] else ""
+    note = f": {shown_note(alert, shown_units())}" if alert["note"] else ""
     return f"{alert['state']}{until} by {alert['changed_by']}, {alert['changed_at']:%Y-%m-%d %H:%M}{note}"
 
 
@@ -163,10 +157,7 @@ def _delivery(deliveries: pl.DataFrame) -> str:
 
 
 def _evidence(alert: Row, deliveries: pl.DataFrame) -> list[str]:
-    lines = [
-        f"{_EVIDENCE.get(name) or heading(name)}: {'; '.join(value) if isinstance(value, list) else value}"
-        for name, value in json.loads(alert["evidence"]).items()
-    ]
+    lines = evidence_lines(alert, shown_units())
     for row in deliveries.to_dicts():
         outcome = f"sent {row['sent_at']:%Y-%m-%d %H:%M}" if row["sent_at"] else row["last_error"] or "queued"
         lines.append(f"Route {row['route']}, {row['kind']}: {outcome}")

@@ -4,6 +4,7 @@ import altair as alt
 import polars as pl
 import streamlit as st
 
+from kpi.wording import exact_size, size
 from schemas.dimensions import DIMENSIONS, MEASUREMENTS, STAGES, measurement
 from schemas.identity import BY_SERIAL, wheel_name
 from schemas.reasons import reason_words
@@ -11,7 +12,7 @@ from schemas.table import Row
 from wheelwatch.page import deciding, from_above, widgets
 from wheelwatch.page.address import SUBJECTS
 from wheelwatch.page.sawtooth import event_marks, limit_band, sawtooth, scrap_band
-from wheelwatch.page.session import Session, actor
+from wheelwatch.page.session import Session, actor, shown_units
 from wheelwatch.page.views.alerts import alert_card
 from wheelwatch.presentation.labels import BLUE, ORANGE
 from wheelwatch.presentation.overview import gravest_first, short_name
@@ -131,7 +132,7 @@ def dimension_charts(session: Session, records: pl.DataFrame, alerts: pl.DataFra
                 limit = ("Limit", row["limit_mm"]) if row and row["limit_mm"] is not None else None
                 layers = limit_band(row, along) if row else []
                 widgets.chart(sawtooth(records, name, words.capitalize(), along, limit, layers), 300)
-                st.caption(
+                widgets.caption(
                     _in_words(row) if row else "It has no estimate: it is out of service, or no run has seen it."
                 )
     if "flange_thickness" not in measured:
@@ -159,8 +160,8 @@ def _diameter(
         outlook = (
             "Its scrapping has no forecast: the wheel is out of service or of another size, or Reliability says why."
         )
-    size = "" if not nearest_limit else _size(nearest_limit) if band else f"{_in_words(nearest_limit)} "
-    st.caption(f"{size}Each drop is a turning. {outlook}")
+    opening = "" if not nearest_limit else _size(nearest_limit) if band else f"{_in_words(nearest_limit)} "
+    widgets.caption(f"{opening}Each drop is a turning. {outlook}")
 
 
 def _is_measured(records: pl.DataFrame, dimension: str) -> bool:
@@ -168,8 +169,11 @@ def _is_measured(records: pl.DataFrame, dimension: str) -> bool:
 
 
 def _size(condition: Row) -> str:
-    size = "" if condition["estimate_mm"] is None else f"About {condition['estimate_mm']:.1f} mm by all its readings. "
-    return f"{size}{condition['status'].capitalize()}. "
+    estimate, limit, status = condition["estimate_mm"], condition["limit_mm"], condition["status"].capitalize()
+    if estimate is None:
+        return f"{status}. "
+    against = "" if limit is None else f", limit {exact_size(limit)}"
+    return f"About {size(estimate, limit, decimals=1)} by all its readings{against}. {status}. "
 
 
 def _in_words(condition: Row) -> str:
@@ -199,16 +203,17 @@ def _cuts(session: Session, wheel: str) -> None:
         return
     st.markdown("##### Cut against natural wear")
     day = pl.col("date").cast(pl.String).str.head(pl.when("month_only").then(7).otherwise(10))
-    parts = turnings.select(day=day, **{"Cut": "cut_mm", "Natural wear": "natural_wear_mm"})
+    lost = widgets.titled("Diameter lost (mm)")
+    parts = shown_units().table(turnings).select(day=day, **{"Cut": "cut_mm", "Natural wear": "natural_wear_mm"})
     bars = (
         alt.Chart(parts.unpivot(index="day").drop_nulls())
         .mark_bar()
         .encode(
             alt.X("day:O", title="Turning").axis(labelAngle=-45),
-            alt.Y("value:Q", title="Diameter lost (mm)"),
+            alt.Y("value:Q", title=lost),
             widgets.encoded({"Cut": BLUE, "Natural wear": ORANGE}, "variable"),
             alt.Order("variable:N"),
-            tooltip=[alt.Tooltip("variable", title="Kind"), alt.Tooltip("value", title="mm")],
+            tooltip=[alt.Tooltip("variable", title="Kind"), alt.Tooltip("value", title=lost, format=".3~f")],
         )
     )
     widgets.chart(bars, 260)

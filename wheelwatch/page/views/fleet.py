@@ -9,7 +9,7 @@ from schemas.reasons import reason_words
 from wheelwatch.page import trends, widgets
 from wheelwatch.page.condition import wheel_condition
 from wheelwatch.page.differences import where_wear_differs
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, shown_units
 from wheelwatch.presentation.labels import BLUE, GREY, ORANGE
 from wheelwatch.presentation.overview import KPI_COLUMNS, Overview
 
@@ -47,21 +47,22 @@ def _targets(session: Session) -> None:
 def _worst(view: Overview) -> None:
     column, measure, unit = view.measure
     st.markdown("##### Worst bogies")
-    worst = view.bogies.select("name", value=column).drop_nulls().head(MOST_BOGIES)
+    units = shown_units()
+    worst = units.table(view.bogies).select("name", value=column).drop_nulls().head(MOST_BOGIES)
     if worst.height:
         bars = alt.Chart(worst).encode(
-            alt.X("value:Q", title=f"{measure} ({unit}); dashed: the fleet"),
+            alt.X("value:Q", title=f"{measure} ({units.name(unit)}); dashed: the fleet"),
             alt.Y("name:N", sort=None, title=None).axis(labelLimit=160),
         )
         fleet = (
-            alt.Chart(pl.DataFrame({"value": [view.fleet[column]]}))
+            alt.Chart(pl.DataFrame({"value": [units.row(view.fleet)[column]]}))
             .mark_rule(strokeDash=[4, 3], color=GREY, size=2)
             .encode(x="value:Q")
         )
         figures = bars.mark_text(align="right", dx=-5, color="white").encode(text=alt.Text("value:Q", format=".2f"))
         widgets.chart(bars.mark_bar(color=BLUE) + fleet + figures, 290)
     if not view.has_rates:
-        st.info("Ranked by their cuts: a rate per km needs odometer readings at two turnings of a wheel.")
+        st.info("Ranked by their cuts: a rate by distance needs odometer readings at two turnings of a wheel.")
 
 
 def _tables(session: Session) -> None:
@@ -90,11 +91,13 @@ def _metal(session: Session) -> None:
         category=pl.when(split="reason").then(reason_words("category")).otherwise("category")
     )
     kinds = {"mean_cut_mm": "Cut", "mean_natural_wear_mm": "Natural wear"}
+    lost = widgets.titled("Diameter lost (mm)")
     seasons = ["Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov"]
     splits = [split for split in ("reason", "axle", "season") if metal.filter(split=split)["category"].count()]
     for place, split in zip(st.columns(3), splits, strict=False):
         rows = (
-            metal.filter(split=split)
+            shown_units()
+            .table(metal.filter(split=split))
             .top_k(12, by="turnings")
             .rename(kinds)
             .unpivot(list(kinds.values()), index=["category", "turnings"])
@@ -104,13 +107,17 @@ def _metal(session: Session) -> None:
                 alt.Chart(rows.drop_nulls(), title=f"By {split}")
                 .mark_bar()
                 .encode(
-                    alt.X("value:Q", title="Diameter lost (mm)"),
+                    alt.X("value:Q", title=lost),
                     alt.Y("category:N", title=None, sort=seasons if split == "season" else "ascending").axis(
                         labelLimit=150
                     ),
                     widgets.encoded({"Cut": BLUE, "Natural wear": ORANGE}, "variable"),
                     alt.Order("variable:N"),
-                    tooltip=[alt.Tooltip("variable", title="Kind"), alt.Tooltip("value", title="mm"), "turnings"],
+                    tooltip=[
+                        alt.Tooltip("variable", title="Kind"),
+                        alt.Tooltip("value", title=lost, format=".3~f"),
+                        "turnings",
+                    ],
                 ),
                 270,
             )

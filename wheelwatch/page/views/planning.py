@@ -8,12 +8,12 @@ import polars as pl
 import streamlit as st
 
 from alerts.actions import TO_DO
-from kpi.wording import roughly
+from kpi.wording import exact_size, roughly
 from models.planning.work_list import WEEKS
 from schemas.errors import UnfitData
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import widgets
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, shown_units
 from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import BLUE, GREY
 from wheelwatch.presentation.lathe_sheet import LatheSheet
@@ -78,7 +78,7 @@ def _work_list(session: Session) -> None:
         f"{count} {TO_DO[action]}" for action, count in due["action"].value_counts().sort("action").rows()
     )
     with st.container(horizontal=True, vertical_alignment="center"):
-        sheet = LatheSheet(due, session.condition, session.fleet, session.overview.as_of)
+        sheet = LatheSheet(due, session.condition, session.fleet, session.overview.as_of, shown_units())
         st.download_button("Lathe sheet to print", sheet.as_html, "lathe_sheet.html", type="primary", on_click="ignore")
         st.download_button("Lathe sheet to fill in", sheet.as_xlsx, "lathe_sheet.xlsx", on_click="ignore")
         st.download_button(
@@ -93,18 +93,23 @@ def _work_list(session: Session) -> None:
 
 
 def _interval(session: Session) -> None:
-    limit = st.number_input("Wear allowed (mm of diameter)", 0.5, 100.0, 7.0, 0.5, width=240)
+    units = shown_units()
+    least, most, usual = (1 / 32, 4.0, 0.25) if units.is_imperial else (0.5, 100.0, 7.0)
+    label = units.text("Wear allowed (mm of diameter)")
+    limit = units.metric(st.number_input(label, least, most, usual, least, "%g", width=240), "mm")
     if not (_is_quick(session) or _is_asked_for(session, "Work out the distance")):
         return
     plan = _worked_out("plan_interval", session, limit=limit)
-    base = alt.Chart(plan.lives).encode(alt.X("percent:Q", title="Wheels that stay within it (%)").scale(zero=False))
+    base = widgets.chart_of(plan.lives).encode(
+        alt.X("percent:Q", title="Wheels that stay within it (%)").scale(zero=False)
+    )
     band = base.mark_area(color=BLUE, opacity=0.2).encode(
-        alt.Y("best_law_low_km:Q", title="Distance (km)"), y2="best_law_high_km:Q"
+        alt.Y("best_law_low_km:Q", title=units.text("Distance (km)")), y2="best_law_high_km:Q"
     )
     widgets.chart(band + base.mark_line(color=BLUE).encode(y="best_law_life_km:Q"), 240)
     nine = plan.lives.filter(percent=90).row(0, named=True)
-    st.caption(
-        f"Nine wheels in ten wear less than {limit:g} mm in {round(nine['best_law_life_km'], -2):,.0f} km. "
+    widgets.caption(
+        f"Nine wheels in ten wear less than {exact_size(limit)} in {round(nine['best_law_life_km'], -2):,.0f} km. "
         "Shaded: 95% interval."
     )
 
@@ -115,9 +120,10 @@ def _waste(session: Session) -> None:
     crews = _worked_out("avoidable_metal", session).with_columns(
         who=pl.format("{} {}", pl.col("kind").str.to_titlecase(), "name")
     )
-    base = alt.Chart(crews).encode(alt.Y("who:N", sort=None, title=None).axis(labelLimit=200))
+    base = widgets.chart_of(crews).encode(alt.Y("who:N", sort=None, title=None).axis(labelLimit=200))
     spans = base.mark_rule(color=BLUE).encode(
-        alt.X("avoidable_low_mm:Q", title="Cut beyond the thriftiest (mm per turning)"), x2="avoidable_high_mm:Q"
+        alt.X("avoidable_low_mm:Q", title=widgets.titled("Cut beyond the thriftiest (mm per turning)")),
+        x2="avoidable_high_mm:Q",
     )
     none = (
         alt.Chart(pl.DataFrame({"avoidable_mm": [0]}))
@@ -131,7 +137,7 @@ def _waste(session: Session) -> None:
         if len(notable)
         else "No difference is beyond what chance explains."
     )
-    with st.expander("As a table, in km and money too"):
+    with st.expander("As a table, in wheel life and money too"):
         widgets.table(crews.drop("who"), "avoidable_metal")
 
 
@@ -143,9 +149,10 @@ def _published_savings() -> pl.DataFrame:
 
 
 def _published_study() -> None:
-    st.caption(
+    widgets.caption(
         "Simulated with the models of Andrade & Stow (2017) for 850 mm wheels, not with this fleet's. ETT is economic "
-        "turning below that diameter in mm. KIR keeps a wheel running unturned, so it is not comparable on cost alone."
+        "turning below that diameter, in the paper's millimetres. "
+        "KIR keeps a wheel running unturned, so it is not comparable on cost alone."
     )
     names = {
         "cost": "Cost (GBP/1000 miles)",
@@ -165,7 +172,7 @@ def _policy(session: Session) -> None:
         )
         return
     result = _worked_out("plan_policy", session)
-    st.text(
+    widgets.message(
         f"{result.verdict}\nToday: {result.current['policy'].lower()}, "
         f"at about {roughly(result.yearly['budget'])} {result.currency} a year."
     )
@@ -173,16 +180,20 @@ def _policy(session: Session) -> None:
     with costs:
         tried = result.tried.filter("comparable", "within_limits").with_columns(
             km=pl.col("interval") * 1000,
+            cost_per_1000km="cost",
             strategy=pl.col("strategy")
             .replace("Renewal", "Always in full")
-            .str.replace(r"ETT (\S+)", "Economic from $1 mm"),
+            .str.replace(r"ETT (\S+)", "Economic from $1 mm")
+            .map_elements(widgets.titled, pl.String),
         )
         lines = (
-            alt.Chart(tried)
+            widgets.chart_of(tried)
             .mark_line()
             .encode(
-                alt.X("km:Q", title="Turned at the latest after (km)").scale(zero=False),
-                alt.Y("cost:Q", title=f"{result.currency} per 1000 km per wheelset").scale(zero=False),
+                alt.X("km:Q", title=widgets.titled("Turned at the latest after (km)")).scale(zero=False),
+                alt.Y("cost_per_1000km:Q", title=widgets.titled(f"{result.currency} a wheelset (per 1000 km)")).scale(
+                    zero=False
+                ),
                 alt.Color("strategy:N").scale(scheme="viridis").legend(columns=3),
                 strokeDash="strategy:N",
             )

@@ -12,7 +12,7 @@ from schemas.reasons import REASONS
 from schemas.table import Row
 from schemas.tables.models import STEPWISE, WHEEL_LIFE
 from wheelwatch.page import widgets
-from wheelwatch.page.session import Session
+from wheelwatch.page.session import Session, shown_units
 from wheelwatch.page.widgets import Drawing
 from wheelwatch.presentation.labels import BLUE, GREY, RED, model_title
 
@@ -66,7 +66,7 @@ def _banded(
     rows: pl.DataFrame, column: str, title: str, interpolate: Literal["linear", "step-before"] = "linear"
 ) -> Drawing:
     along = ("days:Q", "Days in service") if rows["days"].is_not_null().any() else ("distance_km:Q", "Distance (km)")
-    base = alt.Chart(rows).encode(alt.X(along[0], title=along[1]))
+    base = widgets.chart_of(rows).encode(alt.X(along[0], title=widgets.titled(along[1])))
     band = base.mark_area(color=BLUE, opacity=0.2, interpolate=interpolate).encode(
         alt.Y(f"{column}_low:Q", title=title), y2=f"{column}_high:Q"
     )
@@ -84,13 +84,13 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
         drawn = _banded(
             rows,
             rate,
-            f"{event.capitalize()}s per 1000 {unit}",
+            f"{event.capitalize()}s per 1000 {shown_units().name(unit)}",
             interpolate="step-before" if stepwise else "linear",
         )
         point = stepwise and stepwise["change_point_km"]
         if point:
             drawn = drawn + (
-                alt.Chart(pl.DataFrame({"distance_km": [point]}))
+                widgets.chart_of(pl.DataFrame({"distance_km": [point]}))
                 .mark_rule(color=RED, strokeDash=[6, 4])
                 .encode(x="distance_km:Q")
             )
@@ -101,7 +101,7 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
             if stepwise and point
             else ""
         )
-        st.caption(f"For a typical bogie. Shaded: 95% band.{jump}")
+        widgets.caption(f"For a typical bogie. Shaded: 95% band.{jump}")
     with reliability:
         st.markdown(f"##### Still running without {event} (reliability)")
         curve = session.rows("curves", model=model["model"])
@@ -109,7 +109,7 @@ def _curves(session: Session, model: Row, stepwise: Row | None) -> None:
             _banded(curve.with_columns(pl.col("^reliability.*$") * 100), "reliability", "Share of wheels (%)"), 260
         )
         half = curve.filter(pl.col("reliability") <= 0.5)[along]
-        st.caption("Shaded: 95% band." + (f" Half reach about {roughly(min(half))} {unit}." if len(half) else ""))
+        widgets.caption("Shaded: 95% band." + (f" Half reach about {roughly(min(half))} {unit}." if len(half) else ""))
 
 
 def _frailties(session: Session, model: str) -> None:

@@ -38,6 +38,7 @@ def show(session: Session) -> None:
     st.html(
         render(
             "today",
+            shown_units(),
             view=view,
             refused=session.snapshot.table("refusals").height,
             has_run=view.alerts.height or session.snapshot.manifest.actions_as_of,
@@ -58,7 +59,6 @@ def show(session: Session) -> None:
             window_words=window_words,
             may_act=actor(session.workspace) is not None,
             entered=_entered_since_the_last_run(session),
-            shown=shown_units().text,
         )
     )
 
