@@ -51,7 +51,7 @@ class Meaning:
 @lru_cache(maxsize=4096)
 def parse_header(text: str) -> Meaning | None:
     """None unless every word is understood and they add up to one thing."""
-    if len(text) > LONGEST_HEADER:
+    if not _may_be_header(text):
         return None
     rest, scale = without_scale(text)
     return _meaning(text) or (_meaning(rest, scale) if scale else None)
@@ -82,9 +82,15 @@ def _meaning(text: str, scale: float | None = None) -> Meaning | None:
     return Meaning(field, stage if stage == "before" else None, unit=unit)
 
 
+def _may_be_header(text: str) -> bool:
+    """Most cells that are looked at are figures."""
+    return len(text) <= LONGEST_HEADER and text.strip("0123456789.,:;+-/ \t") != ""
+
+
+@lru_cache(maxsize=4096)
 def is_header_word(text: str) -> bool:
     """Whether a cell could be one tier of a header on several rows, as "Before", "L" and "mm" can."""
-    return len(text) <= LONGEST_HEADER and any(meanings for topic, meanings in concepts(text).items() if topic)
+    return _may_be_header(text) and any(meanings for topic, meanings in concepts(text).items() if topic)
 
 
 def date_order_in(header: str) -> str | None:

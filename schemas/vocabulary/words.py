@@ -13,6 +13,7 @@ _GLUE = {"of", "the", "de", "du", "des", "la", "le", "del", "do", "da", "dem", "
 _SPELT_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa"})
 # Shorter words than this hide in too many others ("bearing" would end in a side), so only a few may end one.
 _SHORTEST_PIECE, _ENDINGS = 3, {"id", "no", "nr", "mm", "km", "lh", "rh"}
+_LONGEST_PHRASE = 6  # words
 _TOKEN = re.compile(r"[\u3400-\u9fff⌀]|\d+|[^\W\d_\u3400-\u9fff]+")
 
 
@@ -64,20 +65,22 @@ def meaning_of(text: str, topic: str) -> str | None:
 
 def segment(words: Words, topics: tuple[str, ...]) -> list[tuple[str, str]]:
     """Words as (topic, meaning), by the longest phrase at each point. One in no phrase is ("", the word)."""
-    found, at = [], 0
+    found, at, known = [], 0, _phrases_of(topics)
     while at < len(words):
-        matches = (
-            (length, topic, phrases(topic)[words[at : at + length]])
-            for length in range(min(6, len(words) - at), 0, -1)
-            for topic in topics
-            if words[at : at + length] in phrases(topic)
-        )
-        length, topic, meaning = next(matches, (1, "", words[at]))
-        found.append((topic, meaning))
+        lengths = range(min(_LONGEST_PHRASE, len(words) - at), 0, -1)
+        length = next((length for length in lengths if words[at : at + length] in known), 1)
+        found.append(known.get(words[at : at + length], ("", words[at])))
         at += length
     return found
 
 
+@cache
+def _phrases_of(topics: tuple[str, ...]) -> dict[Words, tuple[str, str]]:
+    """A phrase that is in several of the topics has its meaning in the first."""
+    return {words: (topic, meaning) for topic in reversed(topics) for words, meaning in phrases(topic).items()}
+
+
+@lru_cache(maxsize=4096)
 def is_blank(text: str) -> bool:
     """Whether a cell says that there is no value: "n/a", "nicht gemessen", "-", "?"."""
     return not any(char.isalnum() for char in text) or meaning_of(text, "blank") is not None

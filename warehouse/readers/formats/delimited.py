@@ -16,7 +16,7 @@ from schemas.errors import FileRefused
 from warehouse.readers.formats import limits
 from warehouse.readers.formats.damage import cut_last_line, swallowed_rows
 from warehouse.readers.formats.remarks import Remarks
-from warehouse.readers.formats.sheet import HEAD_ROWS, NumberedRow, Sheet, frames_of, head_of
+from warehouse.readers.formats.sheet import FEW_ROWS, HEAD_ROWS, NumberedRow, Sheet, frames_of, head_of
 
 SEPARATORS = (",", ";", "\t", "|")
 BLOCK_CHARACTERS = 32_000_000
@@ -71,16 +71,22 @@ def delimited_sheet(
     lines = next(text.blocks(_FIRST_BLOCK), "").split("\n")[:HEAD_ROWS]
     if declared := re.fullmatch(r'"?sep=([,;\t|])"?', lines[0].strip(" "), re.IGNORECASE):  # a hint that Excel writes
         separator = separator or declared[1]
-
-    def merit(candidate: str) -> tuple[int, int]:
-        rows = [[cell.strip('" ') for cell in line.split(candidate, limits.COLUMNS)] for line in lines[:60]]
-        return max(map(understood, rows)), sum(map(len, rows))
-
-    chosen = separator or max(SEPARATORS, key=merit)
+    chosen = separator or _likeliest_separator(lines[:60], understood)
     head = head_of(islice(_rows(text.blocks(_FIRST_BLOCK), chosen, 1, remarks), 5 * HEAD_ROWS))
     if refusal := cut_last_line(text.end(), chosen):
         remarks.refuse(refusal)
     return Sheet(None, head, lambda width: _batches(text, chosen, width, remarks), can_be_ragged=True), chosen
+
+
+def _likeliest_separator(lines: list[str], understood: Callable[[list[str]], int]) -> str:
+    """Of those that do equally well, the one that gives the most cells."""
+    rows = {one: [line.split(one, limits.COLUMNS) for line in lines] for one in SEPARATORS}
+    most, chosen = -1, SEPARATORS[0]
+    for separator in sorted(SEPARATORS, key=lambda one: -sum(map(len, rows[one]))):
+        for cells in rows[separator]:
+            if len(cells) > most and (count := understood([cell.strip('" ') for cell in cells])) > most:
+                most, chosen = count, separator
+    return chosen
 
 
 def _rows(blocks: Iterable[str], separator: str, first: int, remarks: Remarks) -> Iterator[NumberedRow]:
@@ -115,17 +121,19 @@ def _batches(text: TextFile, separator: str, width: int, remarks: Remarks) -> It
     blocks = text.blocks(min(BLOCK_CHARACTERS, BLOCK_CHARACTERS * 30 // width))
     for block in blocks:
         lines = block.count("\n")
-        frame = _read_plain(block, separator, width) if lines * width < BLOCK_CHARACTERS else None
-        if frame is None or frame.height != lines:
+        if lines <= FEW_ROWS and separator != " " and '"' not in block:
+            yield from frames_of(enumerate((line.split(separator) for line in block.split("\n")), first), width)
+        elif (frame := _read_plain(block, lines, separator, width)) is not None:
+            yield frame.with_columns(source_row=pl.int_range(first, first + lines, dtype=pl.Int32))
+        else:
             yield from frames_of(_rows(chain([block], blocks), separator, first, remarks), width)
             return
-        yield frame.with_columns(source_row=pl.int_range(first, first + lines, dtype=pl.Int32))
         first += lines
         limits.require_within(first, limits.ROWS, "the table", "rows")
 
 
-def _read_plain(block: str, separator: str, width: int) -> pl.DataFrame | None:
-    if separator == " ":
+def _read_plain(block: str, lines: int, separator: str, width: int) -> pl.DataFrame | None:
+    if separator == " " or lines * width >= BLOCK_CHARACTERS:
         return None
     if '"' in block:
         gap = f"\\x{ord(separator):02x}"
@@ -136,4 +144,6 @@ def _read_plain(block: str, separator: str, width: int) -> pl.DataFrame | None:
     frame = pl.read_csv(
         f"{header}\n{block}".encode(), separator=separator, infer_schema=False, truncate_ragged_lines=True
     )
+    if frame.height != lines:
+        return None
     return frame.select(pl.all().replace("", None)) if '""' in block else frame

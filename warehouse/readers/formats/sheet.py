@@ -12,6 +12,8 @@ from warehouse.readers.formats import limits
 
 HEAD_ROWS = 200  # searched for the headers, and sampled for what a column holds
 BATCH_CELLS = 1_000_000  # of those that pass through Python
+# A polars query costs as much as so many cells do in Python, and a gauge writes a file of eight rows for each vehicle.
+FEW_ROWS = 300
 
 UNCOMPUTED = "(a formula with no result)"
 
@@ -45,9 +47,8 @@ def frames_of(rows: Iterable[NumberedRow], width: int) -> Iterator[pl.DataFrame]
     while batch := list(islice(filled, max(1, BATCH_CELLS // width))):
         columns = list(zip_longest(*(cells for _, cells in batch)))
         columns += [(None,) * len(batch)] * (width - len(columns))
-        frame = pl.DataFrame({str(at): pl.Series(column, dtype=pl.String) for at, column in enumerate(columns)})
-        numbers = pl.Series("source_row", [number for number, _ in batch], pl.Int32)
-        yield frame.select(numbers, pl.all().replace("", None))
+        texts = (pl.Series(str(at), [cell or None for cell in column], pl.String) for at, column in enumerate(columns))
+        yield pl.DataFrame([pl.Series("source_row", [number for number, _ in batch], pl.Int32), *texts])
 
 
 def require_narrow(cells: Cells, row: int) -> None:

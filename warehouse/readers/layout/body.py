@@ -14,9 +14,11 @@ from warehouse.readers.formats import limits
 from warehouse.readers.formats.remarks import Remarks, listed
 from warehouse.readers.formats.sheet import UNCOMPUTED
 from warehouse.readers.layout.columns import Layout, key_values, meaning_in
-from warehouse.readers.values.cells import RAGGED
+from warehouse.readers.values.cells import RAGGED, constant, passing
 from warehouse.readers.values.dates import parse_date
 from warehouse.readers.values.times import TIME_OF_DAY
+
+_FIGURE = re.compile(r"\D?\s*\d")
 
 
 @dataclass
@@ -63,22 +65,21 @@ class Body:
     def _body(self, cells: pl.DataFrame, given: dict[str, str]) -> pl.DataFrame:
         """The rows that are records, with the values from above the table as columns."""
         layout = self.layout
-        cells = cells.filter(pl.col("source_row") > layout.last_header_row)
-        too_long = cells.filter(pl.any_horizontal(pl.col(pl.String).str.len_bytes() > limits.CELL_CHARACTERS))
-        for row, *texts in too_long.select("source_row", pl.col(pl.String)).head(100).rows():
-            limits.require_within(
-                max(map(len, filter(None, texts))), limits.CELL_CHARACTERS, f"a cell in row {row}", "characters"
-            )
+        cells = cells.slice(int((cells["source_row"] <= layout.last_header_row).sum()))
+        _require_short_cells(cells)
         junk, restated = self._junk(cells)
         for name, start in given.items():
+            values = constant(start, cells.height)
             # Exports joined end to end state these again, for the rows that follow.
-            changes = {row: found[name] for row, found in restated.items() if name in found}
-            value = pl.col("source_row").replace_strict(changes, default=None, return_dtype=pl.String).forward_fill()
-            cells = cells.with_columns((value.fill_null(start) if changes else pl.lit(start)).alias(name))
-            given[name] = changes[max(changes)] if changes else start
+            if changes := {row: found[name] for row, found in restated.items() if name in found}:
+                stated = cells["source_row"].replace_strict(changes, default=None, return_dtype=pl.String)
+                values, given[name] = stated.forward_fill().fill_null(start), changes[max(changes)]
+            cells = cells.hstack([values.alias(name)])
         named = {str(meaning): str(column.at) for column, meaning in layout.used} | {name: name for name in given}
         extra = {RAGGED: str(len(layout.columns))} if layout.sheet.can_be_ragged else {}
-        return cells.filter(~pl.col("source_row").is_in(junk)).select("source_row", **named, **extra)
+        columns = {"source_row": "source_row"} | named | extra
+        rows = pl.DataFrame({name: cells[at] for name, at in columns.items()})
+        return rows.filter(~pl.col("source_row").is_in(junk)) if junk else rows
 
     def _junk(self, cells: pl.DataFrame) -> tuple[list[int], dict[int, dict[str, str]]]:
         """Rows that are no record, and the values that any of them give for the rows below."""
@@ -89,10 +90,15 @@ class Body:
         wheel = [
             str(column.at) for column, meaning in self.layout.used if meaning.field in ("axle", "side", "position")
         ]
-        has_figure = pl.any_horizontal(False, *(pl.col(name).str.contains(r"^\D?\s*\d") for name in measured[:2]))
-        is_plain = has_figure & pl.all_horizontal(True, *(pl.col(name).is_not_null() for name in wheel or labelled))
-        if (odd := cells.filter(~is_plain.fill_null(False))).is_empty():
+        is_plain = constant(False, cells.height)
+        for name in measured[:2]:
+            is_plain |= passing(cells[name], _FIGURE.match)
+        for name in wheel or labelled:
+            if cells[name].has_nulls():
+                is_plain &= cells[name].is_not_null()
+        if is_plain.all():
             return [], {}
+        odd = cells.filter(~is_plain)
         is_blank = pl.all_horizontal(pl.col(pl.String).str.strip_chars().fill_null("") == "")
         junk, restated = odd.filter(is_blank)["source_row"].to_list(), {}
         dated = [str(column.at) for column, meaning in self.layout.used if meaning.field == "date"]
@@ -137,3 +143,11 @@ class Body:
         figures = sum(bool(re.fullmatch(r"[\d\s.,]+", cell)) for cell in filled)
         says_total = any(segment(words_of(cell)[:3], ("total",))[:1] == [("total", "total")] for cell in filled)
         return says_total or len(filled) == 1 or (len(filled) == 2 and figures < 2 and not self.layout.has("dimension"))
+
+
+def _require_short_cells(cells: pl.DataFrame) -> None:
+    if cells.estimated_size() > limits.CELL_CHARACTERS:
+        too_long = cells.filter(pl.any_horizontal(pl.col(pl.String).str.len_bytes() > limits.CELL_CHARACTERS))
+        for row, *texts in too_long.select("source_row", pl.col(pl.String)).head(100).rows():
+            longest = max(map(len, filter(None, texts)))
+            limits.require_within(longest, limits.CELL_CHARACTERS, f"a cell in row {row}", "characters")

@@ -34,7 +34,8 @@ def settled_by_values(layout: Layout, source: SourceSettings) -> Layout:
             found = _field_by_values(column.meaning.field, column, layout, source)
             if found and found != column.meaning.field and column.meaning.field in ("bogie", "wheelset"):
                 layout.notes.append(f'"{column.header}" holds positions, not serial numbers, and is read as {found}.')
-            column = replace(column, meaning=replace(column.meaning, field=found) if found else None)
+            if found != column.meaning.field:
+                column = replace(column, meaning=replace(column.meaning, field=found) if found else None)
         elif not column.meaning and not column.ignored and _holds_parts(column) and not layout.has("part"):
             column = replace(column, meaning=Meaning("part"))
         columns.append(column)

@@ -7,14 +7,12 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import zip_longest
 
-import polars as pl
-
 from schemas.errors import FileRefused
 from schemas.settings.sources import SourceSettings
 from schemas.vocabulary.headers import DATE_PARTS, DISTANCES, IGNORE, VEHICLE_PARTS, Meaning, concepts, parse_header
 from schemas.vocabulary.units import scaled, unit_named, without_scale
 from warehouse.readers.formats.sheet import Cells, Sheet
-from warehouse.readers.values.times import UNIX_TIME, parse_times
+from warehouse.readers.values.times import UNIX_TIME, parse_time
 
 WHEEL_FIELDS = ("train", "vehicle", *VEHICLE_PARTS, "bogie", "wheelset", "bogie_position", "axle", "side", "position")
 _OF_MEASUREMENT = (
@@ -121,7 +119,7 @@ class Layout:
         cells = [cell for column in self.of("date") for cell in column.sample]
         return (
             self.has("time")
-            or (bool(cells) and parse_times(pl.Series(cells), alone=False).null_count() < len(cells) / 2)
+            or sum(parse_time(cell, alone=False) is not None for cell in cells) > len(cells) / 2
             or any(re.search(UNIX_TIME, cell) for cell in cells)
         )
 
@@ -139,7 +137,8 @@ class Layout:
 
     def with_meanings(self, meanings: Mapping[int, Meaning | None]) -> "Layout":
         """`meanings` are by the column's place."""
-        return replace(self, columns=[replace(one, meaning=meanings.get(one.at, one.meaning)) for one in self.columns])
+        columns = [replace(one, meaning=meanings[one.at]) if one.at in meanings else one for one in self.columns]
+        return replace(self, columns=columns) if meanings else self
 
     def with_fields(self, fields: Mapping[int, str | None]) -> "Layout":
         return self.with_meanings(

@@ -5,7 +5,7 @@ import polars as pl
 from warehouse.readers.formats.remarks import Remarks, listed
 from warehouse.readers.layout.columns import Layout
 from warehouse.readers.values import identifiers
-from warehouse.readers.values.cells import RAGGED, unit_of, where
+from warehouse.readers.values.cells import RAGGED, unit_of, where, without
 
 _MARKS = ("cancelled", "row_status", "superseded")
 # What a form says before it is filled in.
@@ -39,7 +39,7 @@ def without_other_parts(rows: pl.DataFrame, layout: Layout, remarks: Remarks) ->
     if other.any() and not remarks.lenient:
         remarks.note(f"passed over as about other parts than wheels: {_numbers(rows.filter(other), layout)}.")
         rows = rows.filter(~other)
-    return rows.drop("part", strict=False)
+    return without(rows, "part")
 
 
 def without_blanks(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> pl.DataFrame:
@@ -59,13 +59,13 @@ def with_cancellations(rows: pl.DataFrame, layout: Layout, remarks: Remarks) -> 
     A polled source says itself, as `superseded`, which of its earlier rows no longer hold.
     """
     if remarks.lenient or not (layout.sheet.struck or set(_MARKS) & set(rows.columns)):
-        return rows.drop(_MARKS, strict=False)
+        return without(rows, *_MARKS)
     marked = where(rows, "cancelled", identifiers.is_set) | where(rows, "row_status", identifiers.is_cancellation)
     marked |= rows["source_row"].is_in(list(layout.sheet.struck))
     superseded = where(rows, "superseded", identifiers.is_set)
     if (told := marked & ~superseded).any():
         remarks.note(f"passed over as cancelled or struck through: {_numbers(rows.filter(told), layout)}.")
-    rows = rows.drop(_MARKS, strict=False)
+    rows = without(rows, *_MARKS)
     if not (marked | superseded).any():
         return rows
     cancelled = pl.col("cancelled")

@@ -20,7 +20,7 @@ from warehouse.readers.layout.columns import Layout
 from warehouse.readers.layout.long_rows import LongRows, stated_units
 from warehouse.readers.layout.passed_over import with_cancellations, without_blanks, without_other_parts
 from warehouse.readers.values import identifiers
-from warehouse.readers.values.cells import RAGGED, constant, mapped, or_empty, unit_of, where
+from warehouse.readers.values.cells import RAGGED, constant, mapped, or_empty, unit_of, where, without
 from warehouse.readers.values.own_words import own_word
 from warehouse.readers.values.times import with_time_apart
 
@@ -61,9 +61,9 @@ class Reshaper:
         for body in [pl.concat(list(batches))] if is_whole else batches:
             if body.height:
                 wheels, mileage = self._apart(self._filled_down(_with_whole_dates(body)))
-                frames = (self._staged(wheels), mileage.with_columns(is_mileage=True))
+                frames = [self._staged(wheels), *([mileage.with_columns(is_mileage=True)] if mileage.height else [])]
                 yield from (
-                    one.with_columns(source_sheet=pl.lit(layout.sheet.name, pl.String))
+                    one.hstack([constant(layout.sheet.name, one.height).alias("source_sheet")])
                     for one in frames
                     if one.height and "source_row" in one.columns
                 )
@@ -98,7 +98,7 @@ class Reshaper:
         """Where a visit's date and vehicle stand only on its first row, as in a CSV saved from merged cells."""
         in_table = {"date" if meaning.field == "month" else meaning.field for _, meaning in self.layout.used}
         owner = "vehicle" if "vehicle" in in_table else "bogie"
-        if not {"date", owner} <= in_table:
+        if not ({"date", owner} <= in_table and rows["date"].has_nulls()):
             return rows
         continues = pl.col("date").is_null() & pl.col(owner).is_null()
         if rows.select(continues.mean()).item() < FILLED_SHARE:
@@ -140,10 +140,10 @@ class Reshaper:
         """Measurements whose header does not say before or after take it from the row's stage or event."""
         unstaged = [name for name in MEASURED if name in rows.columns]
         if not unstaged or rows.is_empty():
-            return rows.drop("stage", strict=False)
+            return without(rows, "stage")
 
         def said(name: str, read: Callable[[str], str | None]) -> pl.Expr:
-            cells = rows.get_column(name, default=pl.Series([None] * rows.height, dtype=pl.String))
+            cells = rows.get_column(name, default=constant(None, rows.height))
             return pl.lit(mapped(cells, lambda text: read(own_word(self.source, name, text))))
 
         by_event = {"installation": "after", "inspection": "before"}
@@ -173,7 +173,7 @@ class Reshaper:
                         )
         # What is left in `stage` could not be read.
         unread = pl.when(stage.is_null()).then("stage") if "stage" in rows.columns else pl.lit(None, pl.String)
-        return rows.with_columns(**columns, stage=unread).drop(*unstaged, *map(unit_of, unstaged), strict=False)
+        return without(rows.with_columns(**columns, stage=unread), *unstaged, *map(unit_of, unstaged))
 
 
 def _with_whole_dates(rows: pl.DataFrame) -> pl.DataFrame:

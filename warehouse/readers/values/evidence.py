@@ -1,13 +1,17 @@
 """What the typed rows of a file say of how it should be read."""
 
+import re
+
 import polars as pl
 
 from schemas.record import AFTER, BEFORE
 from schemas.settings.fleets import FleetSettings
 from warehouse.readers.values.calendar import Days
+from warehouse.readers.values.cells import distinct
 from warehouse.readers.values.sample import WHEEL
 
 _USUAL = FleetSettings()
+_PADDED = re.compile(r"0+[1-9]\d*")
 # These are judgements.
 _LARGE_LOSS_SHARE = 0.025  # of the diameter: so large a loss is likely a renewal, with the dates in the wrong order
 _TELLING_PAIRS = 5  # of readings on one day, before their differences count as evidence
@@ -37,6 +41,8 @@ def faults_in(rows: pl.DataFrame, days: Days) -> int:
 
 def repeats_are_noise(rows: pl.DataFrame) -> bool:
     """Whether wheels measured twice in a day come out larger as well as smaller, as at a wayside gauge."""
+    if rows.height < 2 * _TELLING_PAIRS:
+        return False
     twice = (
         rows.drop_nulls(["time", "diameter_before_mm"])
         .group_by(*WHEEL, "date")
@@ -48,17 +54,14 @@ def repeats_are_noise(rows: pl.DataFrame) -> bool:
 
 def with_lost_zeros(names: pl.Series, dates: pl.Series, padded: dict[str, str]) -> pl.Series:
     """107 as 0107, where the file has both and never on one day. `padded` keeps the longer spellings seen so far."""
-    distinct = names.unique()
-    padded |= {
-        name.lstrip("0"): name for name in distinct.filter(distinct.str.contains(r"^0+[1-9]\d*$")).sort(descending=True)
-    }
-    short = distinct.filter(distinct.is_in(list(padded)))
-    if short.is_empty():
+    texts = distinct(names)
+    padded |= {name.lstrip("0"): name for name in sorted(filter(_PADDED.fullmatch, texts), reverse=True)}
+    if not (short := padded.keys() & texts):
         return names
     seen = pl.DataFrame({"name": names, "date": dates}).unique()
     number = pl.col("name").str.strip_chars_start("0")
     both = seen.filter(pl.struct(number, "date").is_duplicated()).select(number).to_series()
-    return names.replace({name: padded[name] for name in set(short) - set(both)})
+    return names.replace({name: padded[name] for name in short - set(both)})
 
 
 def vehicle_names(trains: pl.Series, cars: pl.Series, dates: pl.Series | None) -> pl.Series:

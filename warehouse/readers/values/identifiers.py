@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 
 from schemas.reasons import REASONS
 from schemas.vocabulary.headers import DISTANCES, LONGEST_HEADER, MEASURED, Meaning, concepts, parse_header
@@ -71,6 +72,7 @@ def bogie_position(text: str) -> int | None:
     return _small_number(parts[0][1]) if len(parts) == 1 else None
 
 
+@lru_cache(maxsize=1024)
 def place(text: str) -> Place:
     """An axle or wheel label: "2", "Achse 2", "2L", "L2", "II3V", "bogie 1 axle 2 left".
 

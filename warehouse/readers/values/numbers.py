@@ -4,27 +4,26 @@ Only a number like 120.500 or 120,500 can be read in two ways. What its mark mea
 whole column, from evidence, or the file is refused.
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 
 import polars as pl
 
 from schemas.errors import FileRefused
 from schemas.vocabulary.units import UNITS, unit_named
 from schemas.vocabulary.words import is_blank
-from warehouse.readers.values.cells import constant
+from warehouse.readers.formats.sheet import FEW_ROWS
+from warehouse.readers.values.cells import constant, distinct, looked_up, mapped, passing
 
 MARKS = {".": "decimal point", ",": "decimal comma"}
 _OTHER = {".": ",", ",": "."}
 _CELL = re.compile(r"[ø⌀Ø']?\s*([-+]?)\s*([\d.,](?:[\d.,' ]*\d)?)\.?([eE][-+]?\d{1,2})?\s*(\D*)", re.ASCII)
 _FRACTION = re.compile(r"(?:(\d{1,3})(?:\s*-\s*|\s+))?(\d{1,3})\s*[/⁄]\s*(2|4|8|16|32|64|128)\s*(\D*)", re.ASCII)
 _GROUPED = re.compile(r"\d+|[1-9]\d{0,2}(?:([.,' ])\d{3}|(?:([.,' ])\d{2,3})+\2\d{3})")  # 1,234,567 and 12,34,567
-_IS_ODD = pl.col("text").is_not_null() & (
-    ~pl.col("number").is_finite().fill_null(False) | pl.col("text").str.tail(4).str.starts_with(".")
-)
-_HAS_POINT = pl.col("text").str.contains(".", literal=True)
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,7 @@ class Figure:
         return len(set(self.by_mark.values())) > 1
 
 
+@lru_cache(maxsize=4096)
 def parse_figure(text: str) -> Figure | None:
     text = re.sub("(?=[¼½¾⅛⅜⅝⅞])", " ", text.replace("″", '"'))
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'").strip()
@@ -73,9 +73,8 @@ class NumberColumn:
             cells = cells.set(cells.str.strip_chars().is_in(list(blanks)).fill_null(False), None)
         self.cells, self._units, self._unit = cells, units, unit
         self._cast = cells.cast(pl.Float64, strict=False)
-        kinds = pl.DataFrame({"text": cells, "number": self._cast}).select(odd=_IS_ODD, point=_HAS_POINT)
-        self._odd, self._shows_point = kinds["odd"], (kinds["point"] & ~kinds["odd"]).any()
-        odd = cells.filter(self._odd).unique() if self._odd.any() else cells.clear()
+        self._odd, self._shows_point = _odd_cells(cells, self._cast)
+        odd = distinct(cells.filter(self._odd)) if self._odd.any() else []
         self._figures = {text: parse_figure(text) for text in odd}
         if units is None or not (units == "inches").any():
             self._figures |= {text: None for text, figure in self._figures.items() if figure and figure.needs_inches}
@@ -117,30 +116,44 @@ class NumberColumn:
 
     def read(self, mark: str | None, with_units: bool = True) -> tuple[pl.Series, pl.Series]:
         """The numbers, and the text of the cells that are neither numbers nor blank."""
-        values, name = self._cast, self.cells.name
-        factors = {unit: self._factor(unit) for unit in UNITS}
-        factor = (
-            1.0 if self._units is None else self._units.replace_strict(factors, default=1.0, return_dtype=pl.Float64)
-        )
-        bad = [
+        values, figures = self._cast, {text: figure for text, figure in self._figures.items() if figure}
+        if self._figures:
+            parsed = looked_up(self.cells, {text: figure.value(mark) for text, figure in figures.items()}, pl.Float64)
+            values = parsed.zip_with(self._odd, values)
+        stated = [] if self._units is None else [self._units]
+        if own := {text: figure.unit for text, figure in figures.items() if figure.unit}:
+            stated.insert(0, looked_up(self.cells, own))
+        if stated:
+            factors = (
+                mapped(units, lambda unit: self._factor(unit) if unit in UNITS else 1.0, pl.Float64) for units in stated
+            )
+            values = pl.select((pl.lit(values) * pl.coalesce(*factors, 1.0)).round(6)).to_series()
+        bad = {
             text
             for text, figure in self._figures.items()
-            if not (is_blank(text) or (figure and (with_units or not figure.unit)))
-        ]
-        if self._figures:
-            figures = {text: figure for text, figure in self._figures.items() if figure}
-            parsed = self.cells.replace_strict(
-                {t: f.value(mark) for t, f in figures.items()}, default=None, return_dtype=pl.Float64
-            )
-            values = parsed.zip_with(self._odd, values)
-            if own := {text: factors[figure.unit] for text, figure in figures.items() if figure.unit}:
-                factor = self.cells.replace_strict(own, default=pl.lit(factor), return_dtype=pl.Float64)
-        if isinstance(factor, pl.Series):
-            values = (values * factor).round(6)
+            if not ((figure and (with_units or not figure.unit)) or is_blank(text))
+        }
         unreadable = (
-            self.cells.set(~self.cells.is_in(bad).fill_null(False), None) if bad else constant(None, len(values))
+            self.cells.set(~passing(self.cells, bad.__contains__), None) if bad else constant(None, len(values))
         )
-        return values.alias(name), unreadable
+        return values.alias(self.cells.name), unreadable
 
     def _factor(self, unit: str) -> float:
         return UNITS[unit] / UNITS[self._unit]
+
+
+def _odd_cells(cells: pl.Series, cast: pl.Series) -> tuple[pl.Series, bool]:
+    """Those whose cast failed, or may have taken grouped thousands for decimals. And whether any other has a point."""
+    if len(cells) > FEW_ROWS:
+        text, is_number = pl.lit(cells), pl.lit(cast).is_finite().fill_null(False)
+        is_odd = text.is_not_null() & (~is_number | text.str.tail(4).str.starts_with("."))
+        kinds = pl.select(odd=is_odd, point=text.str.contains(".", literal=True))
+        return kinds["odd"], (kinds["point"] & ~kinds["odd"]).any()
+    texts = cells.to_list()
+    odd = [
+        text is not None and (number is None or not math.isfinite(number) or text[-4:].startswith("."))
+        for text, number in zip(texts, cast.to_list(), strict=True)
+    ]
+    return pl.Series(odd, dtype=pl.Boolean), any(
+        text and "." in text for text, one in zip(texts, odd, strict=True) if not one
+    )

@@ -1,8 +1,12 @@
 """The time of day, from a date cell that has one or from a column of its own."""
 
 import re
+from datetime import time
+from functools import partial
 
 import polars as pl
+
+from warehouse.readers.values.cells import distinct, mapped
 
 # Oracle and Db2 part a timestamp's clock with points. Its fraction or its AM tells it from a date.
 _POINTED = r"[\s-](\d{1,2})\.(\d\d)\.(\d\d)([.,]\d{3,9}|\s*[AaPp][Mm])"
@@ -15,35 +19,40 @@ _ZONED = (
     r"^(?P<day>\d{4}-\d\d-\d\d)[T ](?P<clock>\d\d:\d\d)(?P<s>:\d\d)?(?:[.,]\d+)? ?"
     r"(?:Z|UTC|GMT|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)?)$"
 )
+_DAY_BEFORE_CLOCK = r"^\s*\d{1,4}[-./]\d\d?[-./]\d{1,4}([T\s,])"
+_CLOCK_AFTER_DAY = r"(\d) +(\d{1,2})\.(\d\d)\.(\d\d)$"  # after a date, 09.15.00 can only be a clock
+_SAMPLED = 1000  # the first cells, which show how a column is written
 _DAY_SECONDS = 86_400
 
 
 def with_time_apart(rows: pl.DataFrame, zone: str | None = None) -> pl.DataFrame:
     """`time` as a time of day, and the dates as text without it. Moments with a zone are put in `zone`."""
-    times = [parse_times(rows["time"])] if "time" in rows.columns else []
-    for name in ("date", "date_before", "period_start"):
-        if name in rows.columns and rows[name].head(1000).str.contains(UNIX_TIME).any():
+    times = [mapped(rows["time"], parse_time, pl.Time)] if "time" in rows.columns else []
+    for name in (name for name in ("date", "date_before", "period_start") if name in rows.columns):
+        if _shows(rows[name], UNIX_TIME):
             moment = pl.from_epoch(pl.col(name).str.extract(UNIX_TIME).cast(pl.Int64)).dt.to_string("%F %TZ")
             rows = rows.with_columns(pl.coalesce(moment, name).alias(name))
-        if name in rows.columns and zone:
+        if zone:
             rows = rows.with_columns(pl.coalesce(_in_zone(pl.col(name), zone), name).alias(name))
-        if name in rows.columns and ((rows[name].str.len_bytes() > 10).any() or _has_share(rows[name])):
-            rows = rows.with_columns(_with_colons(rows[name]))
-            times.append(parse_times(rows[name], alone=False))
-            rows = rows.with_columns(pl.col(name).str.strip_chars().str.replace(TIME_OF_DAY, ""))
+        cells = rows[name]
+        if (cells.str.len_bytes() > 10).any() or _shows(cells, _SHARE_OF_DAY):
+            if _shows(cells, _CLOCK_AFTER_DAY):
+                cells = cells.str.replace(_CLOCK_AFTER_DAY, "$1 $2:$3:$4")
+            clocks = cells.str.replace(_DAY_BEFORE_CLOCK, "day$1")  # which leaves far fewer distinct cells to read
+            times.append(mapped(clocks, partial(parse_time, alone=False), pl.Time))
+            rows = rows.with_columns(pl.lit(cells).str.strip_chars().str.replace(TIME_OF_DAY, ""))
     return rows.with_columns(time=pl.coalesce(times)) if times else rows
 
 
-def parse_times(cells: pl.Series, alone: bool = True) -> pl.Series:
-    """Midnight is null, as that is what spreadsheets and databases write for no time at all."""
-    text = pl.first().str.strip_chars().str.replace(_POINTED, " $1:$2:$3$4")
-    packed = text if alone else pl.when(text.str.len_bytes() > 12).then(text)
-    share = ("0." + text.str.extract(_SHARE_OF_DAY)).cast(pl.Float64, strict=False)
-    seconds = pl.coalesce(_seconds(text, _CLOCK), _seconds(packed, _PACKED), (share * _DAY_SECONDS).round())
-    time = (pl.when(seconds.is_between(1, _DAY_SECONDS - 1)).then(seconds).cast(pl.Int64) * 10**9).cast(pl.Time)
-    distinct = cells.drop_nulls().unique()
-    read = distinct.to_frame().lazy().select(time).collect().to_series()
-    return cells.replace_strict(distinct, read, default=None, return_dtype=pl.Time).cast(pl.Time)
+def parse_time(text: str, alone: bool = True) -> time | None:
+    """Midnight is none, as that is what spreadsheets and databases write for no time at all."""
+    text = re.sub(_POINTED, r" \1:\2:\3\4", text.strip(), count=1)
+    seconds = _seconds(text, _CLOCK)
+    if seconds is None and (alone or len(text) > 12):
+        seconds = _seconds(text, _PACKED)
+    if seconds is None and (share := re.match(_SHARE_OF_DAY, text)):
+        seconds = round(float(f"0.{share[1]}") * _DAY_SECONDS)
+    return time(seconds // 3600, seconds // 60 % 60, seconds % 60) if seconds and seconds < _DAY_SECONDS else None
 
 
 def is_time(text: str) -> bool:
@@ -59,19 +68,13 @@ def _in_zone(text: pl.Expr, zone: str) -> pl.Expr:
     return moment.dt.convert_time_zone(zone).dt.to_string("%F %T")
 
 
-def _with_colons(cells: pl.Series) -> pl.Series:
-    """After a date, 09.15.00 can only be a clock."""
-    clock = r"(\d) +(\d{1,2})\.(\d\d)\.(\d\d)$"
-    return cells.str.replace(clock, "$1 $2:$3:$4") if cells.head(1000).str.contains(clock).any() else cells
+def _shows(cells: pl.Series, pattern: str) -> bool:
+    return any(re.search(pattern, text) for text in distinct(cells.head(_SAMPLED)))
 
 
-def _has_share(cells: pl.Series) -> bool:
-    return cells.head(1000).str.contains(_SHARE_OF_DAY).any()
-
-
-def _seconds(text: pl.Expr, pattern: str) -> pl.Expr:
-    parts = text.str.extract_groups(pattern).struct
-    hour, minute, second = (parts.field(name).cast(pl.Int64, strict=False) for name in "hms")
-    half = parts.field("half").str.head(1).str.to_lowercase()
-    hour = pl.when(half == "a").then(hour % 12).when(half == "p").then(hour % 12 + 12).otherwise(hour)
-    return pl.when(minute < 60).then(hour * 3600 + minute * 60 + second.fill_null(0))
+def _seconds(text: str, pattern: str) -> int | None:
+    if not (clock := re.search(pattern, text)) or int(clock["m"]) >= 60:
+        return None
+    hour, half = int(clock["h"]), (clock["half"] or "")[:1].lower()
+    hour = hour % 12 + 12 * (half == "p") if half else hour
+    return hour * 3600 + int(clock["m"]) * 60 + int(clock["s"] or 0)

@@ -1,8 +1,10 @@
 """From rows of text to typed rows. A cell that cannot be read is kept as text in `unreadable`, never guessed at."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import polars as pl
 
@@ -15,8 +17,8 @@ from schemas.vocabulary.headers import DISTANCES, VEHICLE_PARTS
 from schemas.vocabulary.units import UNITS, is_distance
 from schemas.vocabulary.words import is_blank
 from warehouse.readers.values import identifiers
-from warehouse.readers.values.calendar import Calendar
-from warehouse.readers.values.cells import RAGGED, constant, mapped, unit_of, where
+from warehouse.readers.values.calendar import Calendar, Days
+from warehouse.readers.values.cells import RAGGED, constant, distinct, mapped, passing, unit_of, where
 from warehouse.readers.values.evidence import (
     counted_from_one,
     faults_in,
@@ -38,7 +40,7 @@ _PLAUSIBLE: dict[str, tuple[float, float]] = {
     "distance_km": (1000, LONGEST_RUN_KM),
 }
 _DATES = ("date", "date_before", "period_start")
-_ROUNDED_BY_EXCEL = r"^\d[.,]\d+E\+\d\d$"
+_ROUNDED_BY_EXCEL = re.compile(r"\d[.,]\d+E\+\d\d")
 
 
 @dataclass
@@ -74,14 +76,18 @@ class Typer:
         columns = {name: batch.cells[name] for name in _DATES if name in batch.cells.columns}
         if "time" in batch.cells.columns:
             batch.values["time"] = batch.cells["time"]
-        texts = {
-            text: identifiers.plain(text) or "" for cells in columns.values() for text in cells.unique().drop_nulls()
-        }
+        texts = {text: identifiers.plain(text) or "" for cells in columns.values() for text in distinct(cells)}
         first = next(iter(columns))
-        days = self.calendar.read(
-            set(texts.values()),
-            lambda days: faults_in(batch.rows().with_columns(day=mapped(columns[first], texts.get)), days),
-        )
+
+        def faults(days: Days) -> int:
+            """The rows of one day have no order to get wrong."""
+            return (
+                faults_in(batch.rows().with_columns(day=mapped(columns[first], texts.get)), days)
+                if len(texts) > 1
+                else 0
+            )
+
+        days = self.calendar.read(set(texts.values()), faults)
         read = {
             name: mapped(cells, lambda text: (days[texts[text]] or [None])[0], pl.Date)
             for name, cells in columns.items()
@@ -90,8 +96,8 @@ class Typer:
             batch.put("period_start", read["period_start"], columns["period_start"])
         if first != "period_start":
             batch.put("date", read[first], columns[first])
-        month_only = mapped(columns[first], lambda text: (days[texts[text]] or (None, False))[1], pl.Boolean)
-        batch.values["month_only"] = month_only.fill_null(False) | batch.flag("month_only")  # of our Parquet export
+        month_only = passing(columns[first], lambda text: (days[texts[text]] or (None, False))[1])
+        batch.values["month_only"] = month_only | batch.flag("month_only")  # of our Parquet export
         if {"date", "date_before"} <= read.keys():
             batch.unreadable["date_before"] = (
                 read["date_before"].cast(pl.String).set(~(read["date_before"] > read["date"]).fill_null(False), None)
@@ -155,15 +161,16 @@ class Typer:
                     cells[name], identifiers.vehicle if name in ("train", "vehicle") else identifiers.identifier
                 )
                 # 9.17400E+11 has lost its last digits, and may now stand for several vehicles.
-                if name in ("vehicle", "bogie", "wheelset") and cells[name].str.contains("E+", literal=True).any():
-                    batch.unreadable[name] = cells[name].set(
-                        ~cells[name].str.contains(_ROUNDED_BY_EXCEL).fill_null(False), None
-                    )
+                if (
+                    name in ("vehicle", "bogie", "wheelset")
+                    and (rounded := passing(cells[name], _ROUNDED_BY_EXCEL.fullmatch)).any()
+                ):
+                    batch.unreadable[name] = cells[name].set(~rounded, None)
         if "reason" in cells.columns:
             batch.values["reason"] = mapped(cells["reason"], self._worded(batch, "reason", identifiers.reason))
         if "event" in cells.columns:
             event = mapped(
-                cells["event"].fill_null(""),
+                cells["event"].fill_null("") if cells["event"].has_nulls() else cells["event"],
                 self._worded(batch, "event", lambda text: "reprofiling" if is_blank(text) else identifiers.event(text)),
             )
             batch.put("event", event, cells["event"])
@@ -183,7 +190,7 @@ class Typer:
         for name in ("axle", "position"):
             if name in cells.columns:
                 read = self._worded(batch, name, identifiers.place)
-                places = {text: read(text) for text in cells[name].unique().drop_nulls()}
+                places = {text: read(text) for text in distinct(cells[name])}
                 for part in ("axle", "side", "bogie_position"):
                     found = {text: getattr(place, part) for text, place in places.items()}
                     if any(found.values()):
@@ -221,17 +228,15 @@ class _Batch:
 
     def rows(self) -> pl.DataFrame:
         """As far as they are typed."""
-        rows = self.cells.select("source_row", "source_sheet").with_columns(**self.values, by_clock=False)
-        columns = ReadMileage.polars_schema() | ReadRows.polars_schema()
-        return rows.with_columns(
-            pl.lit(None, dtype).alias(name) for name, dtype in columns.items() if name not in rows.columns
-        )
+        known = {name: self.cells[name] for name in ("source_row", "source_sheet")} | self.values
+        rows = pl.DataFrame(known | {"by_clock": constant(False, self.cells.height)})
+        return rows.with_columns(_empty_columns(frozenset(rows.columns)))
 
     def finished(self) -> pl.DataFrame:
         rows = self.rows()
         in_order = sorted(self.unreadable.items(), key=lambda item: item[0] not in _DATES)
-        failed = pl.DataFrame({name: texts for name, texts in in_order if texts.null_count() < len(texts)})
-        if failed.width:
+        if unreadable := {name: texts for name, texts in in_order if texts.null_count() < len(texts)}:
+            failed = pl.DataFrame(unreadable)
             any_failed = failed.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
             described = [
                 json.dumps({name: text for name, text in row.items() if text}, ensure_ascii=False)
@@ -241,3 +246,9 @@ class _Batch:
                 unreadable=failed.to_series().clear(failed.height).scatter(any_failed.arg_true(), described)
             )
         return rows
+
+
+@cache
+def _empty_columns(besides: frozenset[str]) -> list[pl.Expr]:
+    columns = ReadMileage.polars_schema() | ReadRows.polars_schema()
+    return [pl.lit(None, dtype).alias(name) for name, dtype in columns.items() if name not in besides]

@@ -8,6 +8,7 @@ import pytest
 from schemas.errors import FileRefused
 from tests.support.command import exported
 from tests.support.records import HEADER, load_rows, turning
+from warehouse.readers.formats.sheet import FEW_ROWS
 
 
 @pytest.mark.parametrize(
@@ -108,3 +109,23 @@ def test_the_time_alone_makes_no_correction_and_is_exported(workspace):
     assert load_rows(workspace, [turning(time="08:10")], "b.csv").findings.height == 0
     assert exported("records", workspace).select("train", "time").rows() == [("T1", "08:10:00")]
     assert workspace.table("quarantine")["time"].to_list() == ["09:00:00"]
+
+
+ODD_CELLS = [
+    "2024-02-05 08:10,7,1,L,920.5,910",
+    "2024-02-05T8:10:30 pm,0107,2L,, 920 ,35.8 in",
+    "05.02.2024 09.15.00,9.17400E+11,A2,links,n/a,91o",
+    "45327.25,107,II3V,?,inf,1e3",
+    "2024-02,7.0,1,R,36 1/4 in,",
+    ",,,,,",
+    "2024-02-06 24:00,7,1,R,920.500,.5,stray",
+]
+
+
+def test_a_long_file_reads_its_cells_as_a_short_one_does(read):
+    """They are read by different means."""
+    plain = [f"2023-{month:02}-14,{200 + car},1,L,930,920" for month in range(1, 13) for car in range(FEW_ROWS // 10)]
+    short = read("\n".join([HEADER, *ODD_CELLS])).rows()
+    assert short["time"].to_list() == [time(8, 10), time(20, 10, 30), time(9, 15), time(6), None, None]
+    assert short["diameter_before_mm"].to_list() == [920.5, 920, None, None, 920.75, 920.5]
+    assert read("\n".join([HEADER, *ODD_CELLS, *plain])).rows().head(short.height).equals(short)
