@@ -8,6 +8,8 @@ import hashlib
 import os
 import re
 import shutil
+import uuid
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date, datetime
 from pathlib import Path
 
@@ -48,7 +50,9 @@ class Receipt(BaseModel):
 class Archive:
     def __init__(self, workspace: Folder) -> None:
         self._root = workspace.archive
-        self._draft = self._root / ".incoming"
+        self._drafts = self._root / ".incoming"
+        self._keeper = ThreadPoolExecutor(1)  # one, so that a kill leaves no file without those before it
+        self._last_kept: Future[None] | None = None
 
     def file_ids(self) -> set[int]:
         if not self._root.exists():
@@ -57,25 +61,39 @@ class Archive:
 
     def stage(self, source: Path) -> tuple[Path, str]:
         """Copy a file in and return the copy and its SHA-256, so that what is read is what is kept."""
-        self.discard()
-        self._draft.mkdir(parents=True)
-        copy = self._draft / _stored_name(source.name)
+        copy = self._drafts / uuid.uuid4().hex / _stored_name(source.name)
+        copy.parent.mkdir(parents=True)
         digest = hashlib.sha256()
         with source.open("rb") as original, copy.open("wb") as kept:
             while block := original.read(1 << 20):
                 digest.update(block)
                 kept.write(block)
-            kept.flush()
-            os.fsync(kept.fileno())
         return copy, digest.hexdigest()
 
-    def keep(self, receipt: Receipt) -> None:
-        """Make the staged file part of the archive."""
-        write_atomically(self._draft / _RECEIPT, receipt.model_dump_json(indent=2).encode())
-        move(self._draft, self._folder(receipt.file_id))
+    def keep(self, receipt: Receipt, copy: Path) -> None:
+        """Make a staged copy part of the archive. That waits for the disk, so it goes on behind, until `settle`."""
+
+        def write(earlier: Future[None] | None) -> None:
+            if earlier:
+                earlier.result()  # after one has failed, none is kept
+            _flush_to_disk(copy)
+            write_atomically(copy.with_name(_RECEIPT), receipt.model_dump_json(indent=2).encode())
+            move(copy.parent, self._folder(receipt.file_id))
+
+        self._last_kept = self._keeper.submit(write, self._last_kept)
+
+    def settle(self) -> None:
+        """Wait until all that is to be kept is in the archive."""
+        last, self._last_kept = self._last_kept, None
+        if last:
+            last.result()
 
     def discard(self) -> None:
-        shutil.rmtree(self._draft, ignore_errors=True)
+        """Settle, and delete the copies that were staged and not kept."""
+        try:
+            self.settle()
+        finally:
+            shutil.rmtree(self._drafts, ignore_errors=True)
 
     def receipt(self, file_id: int) -> Receipt:
         path = self._folder(file_id) / _RECEIPT
@@ -91,13 +109,14 @@ class Archive:
     def put_back(self, receipt: Receipt, copy: Path) -> None:
         """Move in a sound copy of a file whose own is lost."""
         self._folder(receipt.file_id).mkdir(parents=True, exist_ok=True)
+        _flush_to_disk(copy)
         move(copy, self.source(receipt))
 
     def remove(self, file_id: int) -> None:
         """Only for a file that turns out to be refused. By one rename, so that a kill leaves no half of it."""
         self.discard()
         if self._folder(file_id).exists():
-            move(self._folder(file_id), self._draft)
+            move(self._folder(file_id), self._drafts)
             self.discard()
 
     def paths(self) -> list[Path]:
@@ -126,6 +145,11 @@ def digest_of(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except FileNotFoundError:
         return ""
+
+
+def _flush_to_disk(path: Path) -> None:
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
 
 
 def _stored_name(name: str) -> str:

@@ -16,6 +16,7 @@ from kpi.wording import counted
 from schemas.checks.file import DOUBTFUL_EDITION
 from schemas.dimensions import MEASUREMENTS
 from schemas.errors import FileRefused
+from schemas.identity import with_keys
 from schemas.settings import Settings
 from schemas.settings.sources import SourceSettings, batch_prefix
 from schemas.tables.mileage import ReadMileage
@@ -121,7 +122,7 @@ class Edition:
             select * exclude (dropped_by), null::varchar as replaces from store.rows limit 0"""
         )
         for batch in batches:
-            self._db.append(_WHEELS.held, StoredRows.of(batch).with_columns(batch["replaces"]))
+            self._db.append(_WHEELS.held, StoredRows.of(with_keys(batch)).with_columns(batch["replaces"]))
 
     def replace_earlier(self, mileage: pl.DataFrame, *, may_refuse: bool, is_confirmed: bool) -> None:
         """Drop what the file no longer has, and let go of the held rows that are stored already.
@@ -147,7 +148,8 @@ class Edition:
         ids = self._db.query(f"select row_id from {_WHEELS.held} order by row_id")
         for part in ids.iter_slices(_ROWS_AT_A_TIME):
             span = {"first": part.item(0, 0), "last": part.item(-1, 0)}
-            yield self._db.query(f"from {_WHEELS.held} where row_id between $first and $last order by row_id", span)
+            rows = self._db.query(f"from {_WHEELS.held} where row_id between $first and $last order by row_id", span)
+            yield ReadRows.of(rows).with_columns(rows["row_id", "file_id"])
         self._db.execute(f"drop table {_WHEELS.held}")
 
     def new_mileage(self) -> pl.DataFrame:

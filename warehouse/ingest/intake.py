@@ -12,7 +12,6 @@ import polars as pl
 
 from models.progress import report
 from schemas.errors import FileRefused, WheelwatchError
-from schemas.identity import with_keys
 from schemas.record import ROW_BITS
 from schemas.settings import Settings
 from warehouse.database import Database
@@ -35,6 +34,7 @@ from warehouse.readers.parsing import ParsedFile
 from warehouse.stores.labels import store_labels
 
 FILES_AT_A_TIME = 100  # in one transaction
+_WORTH_A_THREAD = 5_000  # rows
 
 
 @dataclass(frozen=True)
@@ -166,8 +166,11 @@ class Intake:
     @contextmanager
     def _writing(self) -> Iterator[RowWriter]:
         with self._db.transaction():
-            yield (writer := RowWriter(self._db))
-            writer.finish()
+            try:
+                yield (writer := RowWriter(self._db))
+                writer.finish()
+            finally:
+                self._archive.discard()  # before the commit, so that the archive is never behind
 
     def _take(
         self,
@@ -183,6 +186,9 @@ class Intake:
             copy, sha256 = self._archive.stage(path)
             book = book_of(name, self._settings)
             known = stored.get(self._content(sha256, name))
+            if known:  # perhaps from this very batch
+                writer.flush()
+                self._archive.settle()
             if known and not on_read and self._mend(sha256, copy):
                 note = f"{name}: its copy in the archive was missing or damaged, and is now mended."
                 return Arrival(path, known, notes=[note], sha256=sha256)
@@ -208,7 +214,7 @@ class Intake:
                 entered=self._entered,
             )
             notes = self._store(writer, receipt, reading, is_new=True)
-            self._archive.keep(receipt)
+            self._archive.keep(receipt, copy)
             stored[self._content(sha256, name)] = self._last_id = receipt.file_id
             return Arrival(path, receipt.file_id, is_new=True, notes=notes, sha256=sha256)
         except FileRefused as refusal:
@@ -217,8 +223,6 @@ class Intake:
             if error.filename != str(path):
                 raise
             return Arrival(path, refusal=f"{name}: {error.strerror}.")
-        finally:
-            self._archive.discard()
 
     def _content(self, sha256: str, name: str) -> str:
         """Equal for files that say the same. Where its name gives the vehicle or the date, that is part of it."""
@@ -240,11 +244,12 @@ class Intake:
     def _store(self, writer: RowWriter, receipt: Receipt, reading: ParsedFile, is_new: bool = False) -> list[str]:
         """Returns the notes on it."""
         db, file_id, tally = self._db, receipt.file_id, _Tally()
-        batches = tally.numbered(_one_ahead(map(with_keys, reading.batches())), file_id)
+        batches = tally.numbered(_one_ahead(reading.batches()), file_id)
         book = book_of(receipt.name, self._settings)
+        if book:
+            writer.flush()
         edition = Edition(db, book, receipt) if book else None
         if edition and edition.earlier:
-            writer.flush()
             edition.hold(batches)
             is_confirmed = self._confirmed if is_new else receipt.is_edition
             edition.replace_earlier(reading.mileage, may_refuse=is_new, is_confirmed=is_confirmed)
@@ -261,8 +266,7 @@ class Intake:
         store_file_warnings(db, [*reading.warnings, *warnings], receipt.name, file_id)
         store_labels(db, reading.labels, file_id)
         rows = tally.rows + reading.mileage.height
-        db.insert(
-            "store.files",
+        writer.add_file(
             file_id=file_id,
             source_file=receipt.name,
             sha256=receipt.sha256,
@@ -317,10 +321,11 @@ def name_of(path: Path) -> str:
 def _one_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     """Reads the next batch while the last is being stored. Neither keeps more than one core busy."""
     with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = reader.submit(next, batches, None)
+        batch = next(batches, None)
+        while batch is not None:
+            coming = reader.submit(next, batches, None) if batch.height > _WORTH_A_THREAD else None
             yield batch
+            batch = coming.result() if coming else next(batches, None)
 
 
 def _require_plain_file(path: Path, name: str) -> None:

@@ -10,7 +10,8 @@ import flows.load
 from tests.support.alerting import alert_and_send
 from tests.support.command import wheelwatch
 from tests.support.records import add_settings, history, load_rows, turning, write_rows
-from warehouse.ingest import inbox, intake, row_writer
+from warehouse.ingest import inbox, row_writer
+from warehouse.readers.values.typed import Typer
 from warehouse.snapshot import publish
 from wheelwatch import WheelwatchError, Workspace
 
@@ -34,7 +35,7 @@ def file_of(folder, vehicle):
 def plant_defect(patch, stage):
     """The code fails on the rows of vehicle 666."""
     owner, name, rows_in = {
-        "reading": (intake, "with_keys", lambda rows: rows),
+        "reading": (Typer, "typed", lambda typer, cells: cells),
         "storing": (row_writer.RowWriter, "flush", lambda writer: pl.concat(writer._waiting or [pl.DataFrame()])),
         "computing": (flows.load, "update_ledger", lambda db, settings, wheels, records: records),
     }[stage]
