@@ -92,7 +92,7 @@ class Database:
 
     def query(self, sql: str, parameters: Parameters = None, **frames: pl.DataFrame) -> pl.DataFrame:
         with self._seeing(sql, frames):
-            return self._connection.sql(sql, params=parameters).pl()
+            return _with_empty_columns_folded(self._connection.sql(sql, params=parameters).pl())
 
     def value(self, sql: str, parameters: Parameters = None) -> Any:
         """The first value of the first row, or None."""
@@ -197,6 +197,13 @@ def refuse_lost(workspace: Folder) -> None:
 def is_foreseen(error: BaseException) -> bool:
     """Whether it has words for the user, or comes from the disk or the keyboard. Any other is a defect of the code."""
     return isinstance(error, (WheelwatchError, OSError, *_OF_THE_MACHINE)) or str(error) == _INTERRUPTED
+
+
+def _with_empty_columns_folded(rows: pl.DataFrame) -> pl.DataFrame:
+    """No depot measures every dimension. As one literal, a column takes no memory, and no time to filter or sort."""
+    if rows.height < _ROW_GROUP:
+        return rows
+    return rows.with_columns(pl.lit(None, one.dtype).alias(one.name) for one in rows if one.null_count() == len(one))
 
 
 def _connect(path: Path) -> duckdb.DuckDBPyConnection:

@@ -7,7 +7,7 @@ import polars as pl
 
 from warehouse.database import Database
 
-BATCH_ROWS = 600_000  # worked on at a time, which bounds memory
+BATCH_ROWS = 400_000  # worked on at a time, which bounds memory
 
 Owner = Literal["bogie_key", "vehicle"]
 
