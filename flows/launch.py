@@ -1,18 +1,20 @@
-"""Running the flow once, now."""
+"""Running the flow once, now.
+
+Prefect's server takes seconds to start, and so does importing the flow. So this module imports little until it has
+started the server.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from flows.load import refuse_if_none_is_readable
-from flows.runtime.prefect_server import prefect_api
-from flows.steps import RunResult
-from flows.workspace import create, read_settings
-from warehouse.database import refuse_lost
+from flows.runtime.prefect_server import PrefectApi, has_run_before, prefect_api
 from warehouse.folder import Folder
-from warehouse.ingest.inbox import named_files
-from warehouse.migrate import refuse_newer
+
+if TYPE_CHECKING:
+    from flows.steps import RunResult
 
 
 def run(
@@ -20,29 +22,45 @@ def run(
     paths: Sequence[Path] = (),
     as_of: date | None = None,
     meanwhile: Callable[[], None] = lambda: None,
-) -> RunResult:
-    """A wrong setting, a missing file, or files of which none can be read, stop it before anything changes."""
+) -> "RunResult":
+    """`meanwhile` is done while the server starts."""
+    with ExitStack() as stack:
+        api = stack.enter_context(prefect_api(workspace)) if has_run_before(workspace) else None
+        _prepare(workspace, paths)
+        api = api or stack.enter_context(prefect_api(workspace))
+        from flows.monitor import RunFailed, monitor
+
+        meanwhile()
+        with connected(api):
+            try:
+                return monitor(str(workspace.root), [str(path.absolute()) for path in paths], as_of)
+            except RunFailed as failure:
+                return failure.result
+
+
+def _prepare(workspace: Folder, paths: Sequence[Path]) -> None:
+    """A wrong setting, a missing file, or files of which none can be read, stop a run before anything changes."""
+    from flows.load import refuse_if_none_is_readable
+    from flows.workspace import create, read_settings
+    from warehouse.database import refuse_lost
+    from warehouse.ingest.inbox import named_files
+    from warehouse.migrate import refuse_newer
+
     refuse_newer(workspace)
     refuse_lost(workspace)
     settings, files = read_settings(workspace), named_files(paths)
     if files:
         refuse_if_none_is_readable(files, settings)
     create(workspace)
-    with connected(workspace, meanwhile):
-        from flows.monitor import RunFailed, monitor
-
-        try:
-            return monitor(str(workspace.root), [str(path.absolute()) for path in paths], as_of)
-        except RunFailed as failure:
-            return failure.result
 
 
 @contextmanager
-def connected(workspace: Folder, meanwhile: Callable[[], None] = lambda: None) -> Iterator[None]:
-    """Inside this, flows report to a Prefect server."""
-    with prefect_api(workspace, meanwhile=meanwhile) as api, api.in_use():
-        from prefect.events.worker import EventsWorker
+def connected(api: PrefectApi) -> Iterator[None]:
+    """Inside this, flows report to that server."""
+    from prefect.events.worker import EventsWorker
 
+    api.wait()
+    with api.in_use():
         try:
             yield
         finally:

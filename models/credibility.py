@@ -5,7 +5,6 @@ assumption one of these weights, or that share of its simulated paths.
 """
 
 import polars as pl
-from scipy.special import betainc
 
 
 def credibility(count: float, full: float) -> float:
@@ -18,4 +17,6 @@ def chance_above(share: float, outcomes: pl.Series) -> float:
 
     With a uniform prior, k true outcomes and m false ones, p ~ Beta(1 + k, 1 + m).
     """
+    from scipy.special import betainc  # a slow import, which reading the settings would otherwise wait for
+
     return float(1 - betainc(1 + outcomes.sum(), 1 + (~outcomes).sum(), share))

@@ -79,7 +79,7 @@ def wait_until_up(process: subprocess.Popen[bytes], url: str, seconds: float) ->
     while process.poll() is None and time.monotonic() < deadline:
         if answers(url):
             return True
-        time.sleep(0.1)
+        time.sleep(0.03)
     return False
 
 

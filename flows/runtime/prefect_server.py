@@ -10,7 +10,7 @@ import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
+from importlib.metadata import version
 
 from alerts.delivery.proxies import keep_loopback_direct
 from flows.runtime.children import answers, child, free_port, wait_until_up
@@ -19,9 +19,10 @@ from schemas.errors import WheelwatchError
 from warehouse.folder import Folder, write_atomically
 
 START_SECONDS = 300
+_HAS_STARTED = "has-started"  # a file, with the version of Prefect that last did
 
 # All must be set before Prefect is imported.
-_QUIET = {
+QUIET = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
@@ -37,6 +38,7 @@ class PrefectApi:
     url: str
     secret: str | None = field(repr=False)
     process: subprocess.Popen[bytes] | None = None  # if we started it
+    wait: Callable[[], None] = lambda: None  # until it answers
 
     @property
     def environment(self) -> dict[str, str]:
@@ -55,16 +57,14 @@ class PrefectApi:
 def prepare_prefect(workspace: Folder) -> None:
     """Turn off Prefect's telemetry and chatter, and keep its state in the workspace. The user's own settings win."""
     workspace.prefect_home.mkdir(parents=True, exist_ok=True)
-    for name, value in {**_QUIET, "PREFECT_HOME": str(workspace.prefect_home)}.items():
+    for name, value in {**QUIET, "PREFECT_HOME": str(workspace.prefect_home)}.items():
         os.environ.setdefault(name, value)
     keep_loopback_direct()
 
 
 @contextmanager
-def prefect_api(
-    workspace: Folder, scheduling: bool = False, meanwhile: Callable[[], None] = lambda: None
-) -> Iterator[PrefectApi]:
-    """A running Prefect API. One-off runs share that of `serve`. If one must be started, `meanwhile` fills the wait."""
+def prefect_api(workspace: Folder, scheduling: bool = False) -> Iterator[PrefectApi]:
+    """One-off runs share that of `serve`. A server of their own may still be starting: `wait` for it."""
     prepare_prefect(workspace)
     if own := os.environ.get("PREFECT_API_URL"):
         yield _checked(PrefectApi(own, os.environ.get("PREFECT_API_AUTH_STRING")))
@@ -78,9 +78,9 @@ def prefect_api(
         yield shared
         return
     with ExitStack() as stack:
-        with workspace.lock("prefect", "another Prefect server to start"):  # each migrates the same database
-            api = _start(stack, workspace.prefect_home, scheduling, meanwhile)
+        api = _start(stack, workspace, scheduling)
         if scheduling:
+            api.wait()
             secret.parent.mkdir(mode=0o700, exist_ok=True)
             secret.parent.chmod(0o700)
             for file, content, mode in ((secret, api.secret, 0o600), (address, api.url, 0o666)):
@@ -106,9 +106,15 @@ def _checked(api: PrefectApi) -> PrefectApi:
     return api
 
 
-def _start(stack: ExitStack, home: Path, scheduling: bool, meanwhile: Callable[[], None]) -> PrefectApi:
+def has_run_before(workspace: Folder) -> bool:
+    return (workspace.prefect_home / _HAS_STARTED).exists()
+
+
+def _start(stack: ExitStack, workspace: Folder, scheduling: bool) -> PrefectApi:
+    home, starting = workspace.prefect_home, stack.enter_context(ExitStack())
+    starting.enter_context(workspace.lock("prefect", "another Prefect server to start"))  # they share one database
     report("Starting Prefect")
-    has_started = home / "has-started"
+    has_started = home / _HAS_STARTED
     if not has_started.exists():  # a kill during the first start can leave its database half made
         for part in home.glob("prefect.db*"):
             part.unlink()
@@ -123,9 +129,12 @@ def _start(stack: ExitStack, home: Path, scheduling: bool, meanwhile: Callable[[
         "PREFECT_SERVER_API_AUTH_STRING": secret,
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": "none",  # which no origin is called
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+        "PREFECT_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",  # which would import every block all the same
         "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "15",
         "PREFECT_LOGGING_LEVEL": "WARNING",
     }
+    if (home / "prefect.db").exists() and has_started.read_text() == version("prefect"):
+        environment["PREFECT_API_DATABASE_MIGRATE_ON_START"] = "false"  # finding nothing to do takes most of a second
     process = stack.enter_context(
         child(
             "prefect",
@@ -135,12 +144,13 @@ def _start(stack: ExitStack, home: Path, scheduling: bool, meanwhile: Callable[[
             environment,
         )
     )
-    import prefect.flows  # noqa: F401  (takes seconds, which may as well pass while the server starts)
 
-    meanwhile()
-    if not wait_until_up(process, f"{url}/health", START_SECONDS):
-        raise WheelwatchError(
-            f"Prefect's server did not start; see {log}. Deleting {home} loses only Prefect's run history."
-        )
-    has_started.touch()
-    return PrefectApi(url, secret, process)
+    def wait() -> None:
+        if not wait_until_up(process, f"{url}/health", START_SECONDS):
+            raise WheelwatchError(
+                f"Prefect's server did not start; see {log}. Deleting {home} loses only Prefect's run history."
+            )
+        has_started.write_text(version("prefect"))
+        starting.close()
+
+    return PrefectApi(url, secret, process, wait)

@@ -6,6 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from flows.launch import connected
+from flows.runtime.prefect_server import prefect_api
 from schemas.errors import SettingsError
 from tests.support.alerting import route
 from tests.support.records import add_settings, load_rows, turning
@@ -22,7 +23,7 @@ def watched(workspace, webhook, prefect_server):
 
 def scheduled_run(workspace):
     """As `serve` starts it, with no look at the settings first."""
-    with connected(workspace.folder):
+    with prefect_api(workspace.folder) as api, connected(api):
         from flows.monitor import monitor
 
         return monitor(str(workspace.folder.root))

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import wheelwatch
 
 CHECKOUT = Path(__file__).parents[2]
@@ -19,8 +21,16 @@ def test_type_checkers_are_given_every_public_name_from_its_home():
     assert {CHECKOUT / home.partition(".")[0] for home in typed.values()} <= packages
 
 
-def test_importing_it_imports_no_library():
-    script = "import sys, wheelwatch; print({'polars', 'pandera', 'numpy', 'pydantic'} & set(sys.modules))"
+@pytest.mark.parametrize(
+    ("modules", "slow_imports"),
+    [
+        ("wheelwatch, wheelwatch.cli, flows.launch", {"polars", "pandera", "numpy", "pydantic", "duckdb", "prefect"}),
+        ("wheelwatch.api.workspace, wheelwatch.cli.summary", {"scipy", "statsmodels", "pymc", "apprise", "prefect"}),
+    ],
+    ids=["before Prefect is started", "for a check or a load"],
+)
+def test_nothing_waits_for_a_library_that_it_does_not_use(modules, slow_imports):
+    script = f"import sys, {modules}; print({slow_imports} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 

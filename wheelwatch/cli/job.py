@@ -115,12 +115,14 @@ def run(files: Files = None, workspace: WorkspaceOption = None, as_of: AsOfOptio
 
     It loads the files, updates the KPIs, fits the models, raises and sends alerts, and publishes the results.
     """
+    from flows import launch  # and not the whole `Workspace`, whose imports can go on while Prefect starts
+    from warehouse.folder import Folder
+
+    with progress():
+        result = launch.run(Folder.at(workspace), files or [], as_of)
     from wheelwatch.cli.summary import say_run
 
-    place = open_workspace(workspace)
-    with progress():
-        result = place.run(*files or [], as_of=as_of)
-    say_run(place, result)
+    say_run(open_workspace(workspace), result)
     raise typer.Exit(not result.ok)
 
 
