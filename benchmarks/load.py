@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import mean, median
@@ -9,6 +10,7 @@ from statistics import mean, median
 from benchmarks.measure import WHEELS, WHEELWATCH, Process, new_workspace, process, show, show_ratio, simulated_file
 from flows.workspace import create
 from warehouse.folder import Folder
+from warehouse.ingest.inbox import QUIET_SECONDS
 
 YARDSTICK = [
     Path(__file__).parents[1] / ".venv-bench" / "bin" / "python",
@@ -45,7 +47,8 @@ def _a_million(million: Path, folder: Path) -> None:
     ours, yardstick, bare = _medians(rounds)
     show_ratio("1 million records, against Great Expectations' dozen checks", ours, yardstick, most=1)
     show("against DuckDB's bare import", f"{bare:.1f} s, {ours / bare:.1f} times")
-    show("their peak memory", f"{rounds[0][0].megabytes:,.0f} MB")
+    peak = max(one.megabytes for one, _, _ in rounds)
+    show("their peak memory", f"{peak:,.0f} MB", "1,600", peak <= 1600)
     place = Folder(folder / "million")
     stored = sum(path.stat().st_size for path in [place.database, *place.snapshot.iterdir()])
     show_ratio("warehouse and snapshot, against the CSV", stored / 1e6, million.stat().st_size / 1e6, 1, "MB")
@@ -64,7 +67,7 @@ def _a_day(million: Path, small: Path, folder: Path) -> None:
     ]
     checked, imported, into_large, into_small = _medians(rounds)
     show_ratio("a day's 100 records into 1 million and into 10,000", into_large, into_small, most=1.3)
-    show_ratio("`check` of those, against importing DuckDB, polars and pandera", checked, imported, most=2)
+    show_ratio("`check` of those, against importing DuckDB, polars and pandera", checked, imported, most=1.7)
 
 
 def _small_files(small: Path, folder: Path) -> None:
@@ -74,6 +77,7 @@ def _small_files(small: Path, folder: Path) -> None:
     for number in range(1000):
         (inbox.inbox / f"{number:04}.csv").write_text(header + "".join(lines[9 * number : 9 * number + 9]))
     (folder / "one.csv").write_text(header + "".join(lines[:9000]))
+    time.sleep(QUIET_SECONDS)  # or the load would, to see that they have stopped growing
     one = median(_fresh_load(folder / "one.csv", folder / "one").seconds for _ in range(REPEATS))
     many = process(WHEELWATCH, "load", "-w", inbox.root).seconds
     show_ratio("1,000 small files in the inbox, against the same rows in one", many, one, most=3)

@@ -1,16 +1,18 @@
-"""The first release, as a command to measure against."""
+"""An earlier state of the project, as a command to measure against."""
 
+import compileall
 import subprocess
 import sys
 from pathlib import Path
 
-RELEASE = "55d1c7d"
+RELEASE = "55d1c7d"  # the first
 
 
-def released_command(folder: Path) -> list[object]:
+def released_command(folder: Path, commit: str = RELEASE) -> list[object]:
     """Its source from the repository's history, run with the libraries that are installed now."""
-    source = folder / RELEASE
+    source = folder / commit
     source.mkdir(exist_ok=True)
-    packed = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
+    packed = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
     subprocess.run(["tar", "-x", "-C", source], input=packed, check=True)
+    compileall.compile_dir(source, quiet=1)
     return ["env", f"PYTHONPATH={source}", sys.executable, "-P", "-c", "from wheelwatch.cli import main; main()"]
