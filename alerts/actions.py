@@ -148,6 +148,17 @@ def jobs(actions: DataFrame[Actions], today: date, most: int) -> tuple[list[Job]
     return first, actions.height - sum(job.wheelsets for job in first)
 
 
+def each_wheelset(actions: DataFrame[Actions], today: date) -> list[Job]:
+    """The rows of any fleets, each as a job of its own, the most pressing first."""
+    rows = actions.sort(pl.col("urgency") != "now", "priority", "fleet").with_columns(unit=UNIT, place=wheelset_place())
+    return [Job(row["unit"], 1, row, today) for row in rows.to_dicts()]
+
+
+def wheel_subject(row: Row) -> dict[str, str]:
+    """Of a row of `actions`: how the page's address names its wheel, or else its vehicle."""
+    return {"id": row["bogie_key"], "wheel": row["wheel"]} if row["wheel"] else {"vehicle": row["vehicle"]}
+
+
 def wheelset_place() -> pl.Expr:
     """A wheelset within its vehicle: "bogie 2 axle 1 (wheelset 7731)"."""
     bogie = pl.format("bogie {}", pl.coalesce("bogie", pl.col("bogie_position").cast(pl.String)))

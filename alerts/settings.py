@@ -8,6 +8,7 @@ from alerts.rules import RULES
 from kpi.settings import KpiSettings
 from schemas.checks import CHECKS
 from schemas.settings.section import Section
+from schemas.settings.spelling import did_you_mean
 from schemas.tables.alerts import Severity
 
 # pydantic lists the last base's fields first.
@@ -43,7 +44,8 @@ class RouteSettings(Section):
     @classmethod
     def _rules_exist(cls, names: list[str]) -> list[str]:
         if unknown := set(names) - set(RULES):
-            raise ValueError(f'"{min(unknown)}" is not an alert rule. The rules are {", ".join(RULES)}')
+            advice = did_you_mean(min(unknown), RULES)
+            raise ValueError(f'"{min(unknown)}" is not an alert rule.{advice} The rules are {", ".join(RULES)}')
         return names
 
 
@@ -55,7 +57,8 @@ class WorkspaceSettings(KpiSettings):
     def _checks_exist(self) -> Self:
         for name, severity in self.checks.items():
             if name not in CHECKS:
-                raise ValueError(f"checks.{name} is not a check. The checks are {', '.join(CHECKS)}")
+                advice = did_you_mean(name, CHECKS)
+                raise ValueError(f"checks.{name} is not a check.{advice} The checks are {', '.join(CHECKS)}")
             if CHECKS[name].fixed and severity != CHECKS[name].severity:
                 raise ValueError(f"checks.{name} cannot be changed: such a row cannot be made into a record")
         return self

@@ -1,19 +1,17 @@
 """Settings for a file, as a person corrects how it is read. Nothing is written until they are saved."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import polars as pl
-import tomlkit
-from pydantic import ValidationError
 
-from flows.save_source import parsed_settings, settings_text, with_source_of
+from flows.edit_settings import parsed_settings, settings_text
+from flows.save_source import with_source_of
 from flows.workspace import read_settings
-from schemas.errors import FileRefused, SettingsError
+from schemas.errors import FileRefused
 from schemas.identity import with_fleet, with_keys
-from schemas.settings.toml import explain, toml_value
+from schemas.settings.editing import with_values
 from schemas.tables.records import ReadRows
 from schemas.vocabulary.headers import parse_header
 from warehouse.folder import Folder
@@ -63,42 +61,20 @@ def draft_source(workspace: Folder, path: Path, choices: Mapping[str, object]) -
 
 
 def with_diameters(text: str, fleet: str, **sizes: float | None) -> str:
-    """A fleet's diameters, which `text` does not set yet. They go right under its heading, if it has one."""
-    given = {name: size for name, size in sizes.items() if size is not None}
-    if not given:
-        return text
-    lines, heading = "".join(f"{name} = {size:g}\n" for name, size in given.items()), f"[fleets.{fleet}]"
-    changed, found = re.subn(
-        rf"^{re.escape(heading)}.*\n", lambda line: line[0] + lines, f"{text.rstrip()}\n", flags=re.M
-    )
-    if found:
-        return _valid(changed)
-    document = tomlkit.parse(text)
-    document.setdefault("fleets", tomlkit.table(is_super_table=True)).setdefault(fleet, tomlkit.table()).update(given)
-    return _valid(document.as_string())
+    """With those of a fleet's diameters that are given."""
+    given = {name: int(size) if size == int(size) else size for name, size in sizes.items() if size is not None}
+    return _valid(with_values(text, ("fleets", fleet), given)) if given else text
 
 
 def _overruled(text: str, file: str, choices: Mapping[str, object]) -> str:
     if not choices:
         return text
     source = SourceTable.of_file(file, parsed_settings(text))
-    document = tomlkit.parse(source.written_into(text, choices))
-    table = document["sources"][source.name]
-    for key, value in choices.items():
-        if isinstance(value, dict):
-            table[key].update(value)
-        else:
-            table[key] = tomlkit.value(toml_value(value))
-    return _valid(tomlkit.dumps(document))
+    return _valid(with_values(source.written_into(text, choices), ("sources", source.name), choices))
 
 
 def _valid(text: str) -> str:
-    try:
-        parsed_settings(text)
-    except ValidationError as error:
-        raise SettingsError(f"{explain(error)}.") from None
-    except ValueError:
-        raise SettingsError("This cannot be added to wheelwatch.toml as that is laid out. Set it there.") from None
+    parsed_settings(text)
     return text
 
 

@@ -10,6 +10,7 @@ from flows.workspace import create, read_settings
 from schemas.errors import WheelwatchError
 from schemas.tables.alerts import AlertHistory, Alerts, Deliveries, Dispatches, Runs, Summaries
 from schemas.tables.models import Fits
+from schemas.tables.settings import SettingChanges
 from schemas.tables.sources import Sources
 from schemas.tables.stock import Retirements
 from warehouse.backup import replace_database
@@ -23,7 +24,18 @@ from warehouse.snapshot.reader import Snapshot
 from warehouse.stores import tables
 
 # What people did and what was sent, which no source file holds.
-CARRIED_OVER = (Alerts, AlertHistory, Deliveries, Dispatches, Summaries, Runs, Fits, Sources, Retirements)
+CARRIED_OVER = (
+    Alerts,
+    AlertHistory,
+    Deliveries,
+    Dispatches,
+    Summaries,
+    Runs,
+    Fits,
+    Sources,
+    Retirements,
+    SettingChanges,
+)
 
 
 def rebuild(workspace: Folder, without_lost: Action | None = None) -> list[str]:

@@ -1,15 +1,13 @@
 """Writing to wheelwatch.toml how some files are read."""
 
-import stat
-import tomllib
 from collections import deque
 from collections.abc import Sequence
 from pathlib import Path
 
-from alerts.settings import WorkspaceSettings
+from flows.edit_settings import parsed_settings, settings_text, write_settings
 from flows.workspace import create, read_settings
 from schemas.errors import FileRefused, Remedy
-from warehouse.folder import Folder, write_atomically
+from warehouse.folder import Folder
 from warehouse.ingest.inbox import named_files
 from warehouse.readers.layout.advice import MOST_ROUNDS, merged
 from warehouse.readers.layout.mapping import SourceTable
@@ -30,16 +28,6 @@ def save_sources(workspace: Folder, paths: Sequence[Path]) -> list[str]:
     return list(dict.fromkeys(changed))
 
 
-def settings_text(workspace: Folder) -> str:
-    return workspace.settings_file.read_bytes().decode("utf-8-sig")
-
-
-def write_settings(workspace: Folder, text: str) -> None:
-    if text != settings_text(workspace):
-        target = workspace.settings_file.resolve()
-        write_atomically(target, text.encode(), stat.S_IMODE(target.stat().st_mode))
-
-
 def with_source_of(path: Path, text: str) -> str:
     """With the likeliest reading of the file, if the whole of it can be read so and makes sense."""
     source = SourceTable.of_file(path.name, parsed_settings(text))
@@ -56,7 +44,3 @@ def with_source_of(path: Path, text: str) -> str:
                 break
             guess = merged(guess, refusal.remedies[0])
     return text
-
-
-def parsed_settings(text: str) -> WorkspaceSettings:
-    return WorkspaceSettings.model_validate(tomllib.loads(text))

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from kpi.definitions import KPIS
 from schemas.settings import Settings
 from schemas.settings.section import Section
+from schemas.settings.spelling import did_you_mean
 from schemas.tables.alerts import Severity
 from schemas.tables.ledger import Wear
 from schemas.tables.records import Records
@@ -40,7 +41,7 @@ class TargetSettings(Section):
     @classmethod
     def _is_a_kpi(cls, name: str) -> str:
         if name not in KPIS:
-            raise ValueError(f'"{name}" is not a KPI. The KPIs are {", ".join(KPIS)}')
+            raise ValueError(f'"{name}" is not a KPI.{did_you_mean(name, KPIS)} The KPIs are {", ".join(KPIS)}')
         return name
 
     @model_validator(mode="after")

@@ -66,6 +66,11 @@ class Limits:
     def at(self, dimension: str, bound: Bound, diameter_mm: float | None) -> float | None:
         return pl.select(self.mm(dimension, bound, pl.lit(diameter_mm, pl.Float64))).item()
 
+    def usual_over_flanges(self, bound: Bound) -> float | None:
+        """For a new wheel, on standard gauge."""
+        unknown = pl.lit(None, pl.Float64)
+        return pl.select(self.over_flanges(bound, unknown, unknown)).item()
+
     def by_size(self, limit: Limit, diameter: pl.Expr) -> pl.Expr:
         """A wheel of unknown size gets the limit of the largest, which is the most lenient."""
         size = pl.coalesce(diameter, self.fleet.new_diameter_mm, math.inf)

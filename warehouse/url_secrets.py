@@ -1,4 +1,4 @@
-"""Filling ${NAME} in a URL from the environment, quoted for the place where it stands."""
+"""Secrets in URLs: filling ${NAME} from the environment, quoted for its place, and telling if one is written out."""
 
 import os
 import re
@@ -11,6 +11,23 @@ _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _ENDS_LOGIN = re.compile(r"[@:/?#\[\]\\\s]")
 _ENDS_OPTION = re.compile(r"[&;#\s]|://")
 _ENDS_PATH = re.compile(r"#|\?(?![-+:\w]+=)")  # a path may bring its own options
+# The URLs whose plain parts are known to be no secret. In any other, even the host may be a token, as Slack's is.
+_NAMED = r"\$\{\w+\}"
+_USER = rf"(?:[\w.%+-]|{_NAMED})+"
+_HOST = rf"(?:[\w.-]|{_NAMED})+(?::\d{{1,5}})?"
+_MAIL_OPTION = rf"(?:(?:to|cc|bcc|from|reply|name|user|smtp|mode|format)=[^&\s:;?=]*|\w+={_NAMED})"
+_FREE_OF_SECRETS = re.compile(
+    rf"""(?:\w+://)?{_NAMED}(?:[/:@]{_NAMED})*/?
+        | mailtos?://(?:{_USER}(?::{_NAMED})?@)?{_HOST}(?:/[\w.+-]+@[\w.-]+)*/?
+          (?:\?{_MAIL_OPTION}(?:&{_MAIL_OPTION})*)?
+        | (?:json|form|xml)s?://(?:(?:{_USER}:)?{_NAMED}@)?{_HOST}(?:/{_NAMED})*/?""",
+    re.VERBOSE,
+)
+
+
+def may_hold_a_secret(template: str) -> bool:
+    """Of one URL or several. It is true unless each is plainly free of any but ${NAME}."""
+    return not all(_FREE_OF_SECRETS.fullmatch(url.rstrip(",;")) for url in template.split())
 
 
 def with_secrets(template: str, setting: str) -> str:

@@ -35,6 +35,7 @@ class Message:
     severity: str
     notices: list[str]  # the outbox rows that it settles
     entries: int = 1  # how many of them it spells out
+    html: str | None = None  # for mail, beside the body
 
 
 def compose(notices: DataFrame[Notices], page: str, room: int, most: int = MOST_LISTED) -> list[Message]:

@@ -43,6 +43,7 @@ class Unusable:
     name: str
     problem: str
     room = sys.maxsize
+    takes_html = False
 
     def send(self, message: Message) -> Failure:
         return Failure(self.problem)
@@ -60,6 +61,14 @@ class Recipient:
         most = self.service.body_maxlen
         return most if most < SHORT_ROOM and self.service.notify_format == "text" else int(_ROOM_SHARE * most)
 
+    @property
+    def takes_html(self) -> bool:
+        """Mail does, unless its URL says format=text, or has long messages cut or split."""
+        from apprise.plugins.email import NotifyEmail
+
+        is_mail = isinstance(self.service, NotifyEmail)
+        return is_mail and self.service.resolve_format("html") == "html" and self.service.overflow_mode == "upstream"
+
     def send(self, message: Message) -> Failure | None:
         # A server that answers a byte at a time meets no socket's time-out.
         outcome: list[Failure | None] = [failures.TIMED_OUT]
@@ -72,6 +81,7 @@ class Recipient:
         from apprise import Apprise
 
         from alerts.delivery.answers import loses_the_message, watching
+        from alerts.delivery.plain_part import as_plain_part
 
         found = [failures.UNEXPLAINED]
 
@@ -82,9 +92,11 @@ class Recipient:
                 found.append(failures.of_error(error))
 
         sender = Apprise(self.service, log_callback=note_cause, log_level=logging.DEBUG)
+        body, form = (message.html, "html") if message.html else (message.body, "text")
         with (
             watching() as answers,
-            sender.notify(message.body, message.title, _KINDS[message.severity], "text") as sent,
+            as_plain_part(message.body),
+            sender.notify(body, message.title, _KINDS[message.severity], form) as sent,
         ):
             if sent and not any(map(loses_the_message, answers)):
                 return None

@@ -24,6 +24,11 @@ class Portion:
     def can_shrink(self) -> bool:
         return not self.is_bare
 
+    @property
+    def is_whole(self) -> bool:
+        """Nothing has been refused yet. After a refusal mail goes as text alone, in case the HTML was the cause."""
+        return self == Portion(self.room)
+
     def first_message(self, notices: DataFrame[Notices], page: str) -> Message:
         message = compose(notices, page, self.cut_to or self.room, self.entries)[0]
         return stand_in(message, notices, page) if self.is_bare else message

@@ -16,12 +16,13 @@ from alerts.delivery import failures, outbox, retries
 from alerts.delivery.compose import Message, in_units, one_for_each_alert, start_of_backlog
 from alerts.delivery.destinations import Destination, destinations
 from alerts.delivery.failures import Failure
+from alerts.delivery.mail import actions_told_of, as_html
 from alerts.delivery.portions import Portion
 from alerts.delivery.proxies import system_proxies
 from alerts.delivery.undelivered import undelivered
 from alerts.settings import WorkspaceSettings
 from kpi.units import Units
-from schemas.tables.alerts import Dispatches
+from schemas.tables.alerts import Dispatches, Notices
 from schemas.tables.trends import Targets
 from warehouse.database import Database, open_warehouse
 from warehouse.folder import Folder
@@ -176,7 +177,11 @@ class _Sending:
                 notices = start_of_backlog(notices)
             units = Units.of(self._settings).keeping(tables.read(db, Targets)["subject"])
             message = portion.first_message(in_units(notices, units), self._settings.serve.link)
-            is_going = pl.col("id").is_in(notices.filter(pl.col("notice").is_in(message.notices))["id"].implode())
+            told = Notices.of(notices.filter(pl.col("notice").is_in(message.notices)))
+            if destination.takes_html and portion.is_whole:
+                actions = actions_told_of(db, told, self._settings.routes[route])
+                message = replace(message, html=as_html(message, actions, self._settings.serve.link, units))
+            is_going = pl.col("id").is_in(told["id"].implode())
             attempt = _Attempt(message, Dispatches.of(due.filter(is_going)), Dispatches.of(due.filter(~is_going)))
             self._note(db, attempt.going, failures.STOPPED)  # stored first, so that a kill counts as a copy
             return attempt

@@ -55,7 +55,7 @@ def chosen_design(preset: str | None, choices: Mapping[str, object], priors: Map
     try:
         return Design.model_validate(settings | {"priors": settings["priors"] | dict(priors)})
     except ValidationError as error:
-        raise UsageError(f"{explain(error).replace('settings.md', 'models.md')}.") from None
+        raise UsageError(explain(error, Design).replace("settings.md", "models.md")) from None
 
 
 def frailty_analysis(data: Lifetimes, design: Design, sampling: frailty.Sampling, compare: bool) -> FrailtyResult:

@@ -182,7 +182,7 @@ def fit_fleet_study(visits: DataFrame[PlanningVisits], fleet: FleetSettings, pap
     try:
         study = Study.model_validate(settings)
     except ValidationError as error:
-        raise UnfitData(f"The fleet's settings do not fit its records: {explain(error)}.") from None
+        raise UnfitData(f"The fleet's settings do not fit its records: {explain(error, Study)}") from None
     recent = visits.filter(pl.col("date") >= pl.col("date").max().dt.offset_by("-2y"))
     return FleetStudy(study, current, parts, recent["bogie_key"].n_unique() * per_bogie, visits)
 

@@ -181,7 +181,7 @@ def read_changed_study(base: Path, changes: Path | None) -> Study:
     try:
         return Study.model_validate(own if is_whole else _merged(settings, own))
     except ValidationError as error:
-        raise SettingsError(f"{changes}: {explain(error).replace('settings.md', 'planning.md')}.") from None
+        raise SettingsError(f"{changes}: {explain(error, Study).replace('settings.md', 'planning.md')}") from None
 
 
 def _merged(base: object, own: object) -> object:

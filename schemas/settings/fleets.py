@@ -1,12 +1,21 @@
 """Settings that describe one fleet: its wheels, its odometers and its limits."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from schemas.dimensions import LARGEST_WHEEL_MM, SMALLEST_WHEEL_MM
 from schemas.settings.limits import LimitSettings
 from schemas.settings.section import Section
+from schemas.settings.sizes import in_mm, require_possible
+
+
+def _of_a_wheel(mm: float) -> float:
+    require_possible(mm, "diameter", SMALLEST_WHEEL_MM, LARGEST_WHEEL_MM)
+    return mm
+
+
+_Diameter = Annotated[float, BeforeValidator(in_mm), AfterValidator(_of_a_wheel)]
 
 
 class PlanningSettings(Section):
@@ -44,9 +53,9 @@ class FleetSettings(Section):
 
     vehicles: list[str] = Field(default=[], examples=[["1*", "IORE-??"]])
     """Patterns that choose this fleet's vehicles: * is any text, ? any one character."""
-    new_diameter_mm: float | None = Field(default=None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1250])
-    """Diameter of a new wheel. Unset: what is plausible comes from the data."""
-    scrap_diameter_mm: float | None = Field(default=None, ge=SMALLEST_WHEEL_MM, le=LARGEST_WHEEL_MM, examples=[1150])
+    new_diameter_mm: _Diameter | None = Field(default=None, examples=[1250])
+    """Diameter of a new wheel, in mm or with its unit: "36 in". Unset: what is plausible comes from the data."""
+    scrap_diameter_mm: _Diameter | None = Field(default=None, examples=[1150])
     """Diameter at which a wheel is scrapped. Forecasts of scrapping need it."""
     odometer: Literal["bogie", "vehicle"] = "bogie"
     """Whose running total the odometer column holds."""

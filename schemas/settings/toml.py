@@ -10,16 +10,21 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from schemas.errors import SettingsError
+from schemas.settings.spelling import advice_on_key
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path, model: type[Model]) -> Model:
     """The settings in `path`, checked against `model`."""
+    return checked(parse_toml(path), model, f"{path}: ")
+
+
+def checked(settings: Mapping[str, object], model: type[Model], where: str = "") -> Model:
     try:
-        return model.model_validate(parse_toml(path))
+        return model.model_validate(settings)
     except ValidationError as error:
-        raise SettingsError(f"{path}: {explain(error)}.") from None
+        raise SettingsError(f"{where}{explain(error, model)}") from None
 
 
 def parse_toml(path: Path) -> dict[str, object]:
@@ -44,15 +49,16 @@ def in_words(settings: Mapping[str, object]) -> str:
     return " and ".join(f"{key} = {toml_value(value)}" for key, value in settings.items())
 
 
-def explain(error: ValidationError) -> str:
+def explain(error: ValidationError, model: type[BaseModel]) -> str:
     """What is wrong, on one line. Values are left out, as one may be a secret."""
-    return "; ".join(_explain(problem) for problem in error.errors())
+    problems = (_explain(problem, model) for problem in error.errors())
+    return " ".join(words if words.endswith((".", "?")) else f"{words}." for words in problems)
 
 
-def _explain(problem: ErrorDetails) -> str:
+def _explain(problem: ErrorDetails, model: type[BaseModel]) -> str:
     key = ".".join(str(part) for part in problem["loc"])
     if problem["type"] == "extra_forbidden":
-        return f"{key} is not a setting (see docs/settings.md)"
+        return f"{key} is not a setting.{advice_on_key(model, problem['loc']) or ' docs/settings.md lists them.'}"
     if problem["type"] == "missing":
         return f"{key} is missing"
     words = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")

@@ -2,7 +2,19 @@
 
 from schemas.errors import UsageError
 from schemas.table import Table
-from schemas.tables import alerts, condition, ledger, mileage, models, planning, records, sources, stock, trends  # noqa: F401
+from schemas.tables import (  # noqa: F401
+    alerts,
+    condition,
+    ledger,
+    mileage,
+    models,
+    planning,
+    records,
+    settings,
+    sources,
+    stock,
+    trends,
+)
 
 TABLES = dict(sorted(Table._published.items()))
 

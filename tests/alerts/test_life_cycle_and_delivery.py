@@ -199,7 +199,9 @@ def test_depot_text_stays_text_in_mail_and_chat(workspace, webhook, mailbox):
     words = webhook.text.splitlines()[1]
     assert not any(live in words for live in ("<!channel>", "@everyone", "](", "http://"))
     assert "<!channel> @everyone <b>x</b>" in words.replace("\u200b", "")
-    assert [part.get_content_type() for part in mailbox.received[0].walk()] == ["text/plain"]
+    markup = mailbox.received[0].get_body(["html"]).get_content()
+    assert "<b>" not in markup and "http://127.0.0.1/x" not in markup
+    assert markup.replace("\u200b", "").count("&lt;b&gt;x&lt;/b&gt;") > 1  # in the table, and in the alert
 
 
 def test_a_short_channel_gets_every_alert_whole_in_several_messages(loaded):

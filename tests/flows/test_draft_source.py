@@ -3,7 +3,7 @@
 import pytest
 
 from flows.draft_source import GUESSED, draft_source, with_diameters
-from flows.save_source import parsed_settings, settings_text, write_settings
+from flows.edit_settings import parsed_settings, settings_text, write_settings
 from flows.workspace import create
 from tests.support.records import TUTORIAL_FILE, history, write_rows
 from warehouse.folder import Folder

@@ -23,7 +23,7 @@ def opened(workspace, view, monkeypatch, **address):
     monkeypatch.setenv(WORKSPACE_VARIABLE, str(workspace.folder.root))
     page = AppTest.from_function(app, args=(view,), default_timeout=300)
     page.query_params.update(address)
-    assert not page.run().exception, view
+    assert not page.run().exception, [(one.message, one.stack_trace) for one in page.exception]
     return page
 
 

@@ -93,10 +93,11 @@ class Mailbox:
         return "250 OK"
 
     async def handle_DATA(self, server, session, envelope):
-        if self.banned and self.banned in email.message_from_bytes(envelope.content).get_payload(decode=True).decode():
+        mail = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        if self.banned and any(self.banned in part.get_content() for part in mail.walk() if not part.is_multipart()):
             return "554 Message refused"
         self.recipients.append(envelope.rcpt_tos)
-        self.received.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
+        self.received.append(mail)
         await asyncio.to_thread(self.before_reply)
         return "250 OK"
 

@@ -15,9 +15,9 @@ from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import background, search, widgets
 from wheelwatch.page.address import follow_address, remember_address
 from wheelwatch.page.server import WORKSPACE_VARIABLE
-from wheelwatch.page.session import Session, needs_sign_in, snapshot_at
+from wheelwatch.page.session import Session, ShownWorkspace, needs_sign_in, snapshot_at
 from wheelwatch.page.upload import bring_in_a_file
-from wheelwatch.page.views import alerts, bogie, entry, fleet, planning, quality, reliability, today, wheelset
+from wheelwatch.page.views import alerts, bogie, entry, fleet, planning, quality, reliability, settings, today, wheelset
 from wheelwatch.presentation.overview import fleet_names, living_first
 from wheelwatch.presentation.shown import units_of
 
@@ -37,6 +37,7 @@ VIEWS: dict[str, tuple[str, Callable[[Session], None]]] = {
     "reliability": ("Reliability", reliability.show),
     "planning": ("Planning", planning.show),
     "quality": ("Data quality", quality.show),
+    "settings": ("Settings", settings.show),
     "wheelset": ("Wheelset", wheelset.show),
     "entry": ("Enter sizes", entry.show),
 }
@@ -71,7 +72,10 @@ def show() -> None:
 
 
 def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) -> None:
-    workspace = Workspace(os.environ[WORKSPACE_VARIABLE])
+    workspace = ShownWorkspace(os.environ[WORKSPACE_VARIABLE])
+    if workspace.settings_error:
+        stands = "The settings have a mistake. Until it is mended nothing runs, and this page is read-only."
+        widgets.problem(stands, str(workspace.settings_error))
     snapshot = snapshot_at(str(workspace.folder.root), version) if version else None
     st.session_state["units"] = units_of(workspace.settings, snapshot)
     fleets = living_first(fleet_names(snapshot), workspace.settings) if snapshot else []
@@ -83,7 +87,7 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
         st.info("Updating the models and looking for alerts. The first time takes a minute or two.")
     else:
         st.session_state.pop("outcome", None)
-    if not snapshot or not (fleets or path in ("alerts", "quality")):
+    if not snapshot or not (fleets or path in ("alerts", "quality", "settings")):
         _no_records(workspace)
         return
     follow_address(snapshot, path, fleets)

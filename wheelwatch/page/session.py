@@ -10,6 +10,8 @@ import streamlit as st
 from pandera.typing.polars import DataFrame
 from streamlit.navigation.page import StreamlitPage
 
+from alerts.settings import WorkspaceSettings
+from flows.workspace import settings_for_showing
 from kpi.units import METRIC, Units
 from schemas.settings.fleets import FleetSettings
 from schemas.tables.condition import Condition
@@ -17,6 +19,18 @@ from warehouse.snapshot.reader import Snapshot
 from wheelwatch.api.workspace import Workspace
 from wheelwatch.page.server import ACCESS_VARIABLE
 from wheelwatch.presentation.overview import Overview, overview
+
+
+class ShownWorkspace(Workspace):
+    """If its settings do not load, it is shown with those of the last run, and no one may act on it."""
+
+    def __init__(self, folder: str) -> None:
+        super().__init__(folder)
+        self._fallback, self.settings_error = settings_for_showing(self.folder)
+
+    @property
+    def settings(self) -> WorkspaceSettings:
+        return self._fallback if self.settings_error else super().settings
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,8 @@ def snapshot_at(root: str, version: str) -> Snapshot:
 
 def actor(workspace: Workspace) -> str | None:
     """The name under which this visitor may act on alerts and load or mend records, or None if they may not."""
+    if isinstance(workspace, ShownWorkspace) and workspace.settings_error:
+        return None
     access = os.environ.get(ACCESS_VARIABLE)
     if access == "editors":
         return editor(st.user.to_dict(), workspace.settings.serve.editors)

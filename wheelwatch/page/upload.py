@@ -12,8 +12,8 @@ from typing import Any
 import streamlit as st
 
 from flows.draft_source import Draft, draft_source, with_diameters
+from flows.edit_settings import write_settings
 from flows.load import LoadResult
-from flows.save_source import write_settings
 from kpi.wording import counted
 from schemas.dimensions import DIMENSIONS, LARGEST_WHEEL_MM, MEASUREMENTS, SMALLEST_WHEEL_MM
 from schemas.errors import WheelwatchError
@@ -50,7 +50,7 @@ def bring_in_a_file(workspace: Workspace) -> None:
     if not uploaded:
         return
     choices = st.session_state.setdefault(f"choices {uploaded.file_id}", _Choices(uploaded.file_id))
-    with _as_file(uploaded.name, uploaded.getvalue()) as path:
+    with as_file(uploaded.name, uploaded.getvalue()) as path:
         try:
             draft = draft_source(workspace.folder, path, choices.settings)
             _reading(draft, choices)
@@ -67,7 +67,7 @@ def bring_in_a_file(workspace: Workspace) -> None:
 
 
 @contextmanager
-def _as_file(name: str, content: bytes) -> Iterator[Path]:
+def as_file(name: str, content: bytes) -> Iterator[Path]:
     """A browser may send any name. Only its last part is kept, without what a file system would refuse."""
     safe = re.sub(r'[\x00-\x1f<>:"|?*]', "_", re.split(r"[/\\]", name)[-1])[-100:].strip(". ")
     with tempfile.TemporaryDirectory(prefix="wheelwatch-") as folder:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import tomlkit
-from tomlkit.items import InlineTable, Table
 
 from schemas.settings import Settings
+from schemas.settings.editing import Values, values_in, with_values
 from schemas.settings.sources import SourceSettings, batch_prefix
 from schemas.settings.toml import toml_value
 
@@ -37,26 +37,14 @@ class SourceTable:
 
     def written_into(self, text: str, values: Mapping[str, object]) -> str:
         """A settings file with `values` added to this source. What it says already stands, comments and all."""
-        document = tomlkit.parse(text)
+        table = ("sources", self.name)
         values = {"files": self.settings.files, **values} if self.is_new else values
-        if self.name not in document.get("sources", {}) and not isinstance(document.get("sources"), InlineTable):
-            # At the end, where it parts no comment from the table that the comment is about.
-            return f"{text.rstrip()}\n\n{tomlkit.dumps({'sources': {self.name: values}})}".lstrip()
-        table = document["sources"].setdefault(self.name, {})
-        _add(table, values)
-        return tomlkit.dumps(document)
+        return with_values(text, table, _not_in(values_in(text, table), values))
 
 
-def _add(table: Table | InlineTable, values: Mapping[str, object]) -> None:
-    """Above the table's last comments, which are about the next one."""
-    lines, last = table.value.body if isinstance(table, Table) else [], []
-    while lines and lines[-1][0] is None:
-        last.append(lines.pop())
-    for key, value in values.items():
-        if key not in table:
-            table[key] = tomlkit.value(toml_value(value))
-        elif isinstance(value, dict) and isinstance(own := table[key], Table):
-            _add(own, value)
-        elif isinstance(value, dict) and value.keys() - (own := table[key].unwrap()):
-            table[key] = tomlkit.value(toml_value(own | value | own))
-    lines.extend(reversed(last))
+def _not_in(own: Values, values: Values) -> Values:
+    return {
+        key: _not_in(own[key], value) if key in own else value
+        for key, value in values.items()
+        if key not in own or (isinstance(value, dict) and isinstance(own[key], dict))
+    }

@@ -11,9 +11,8 @@ from alerts.actions import TO_DO
 from kpi.wording import exact_size, roughly
 from models.planning.work_list import WEEKS
 from schemas.errors import UnfitData
-from wheelwatch.api.workspace import Workspace
 from wheelwatch.page import widgets
-from wheelwatch.page.session import Session, shown_units
+from wheelwatch.page.session import Session, ShownWorkspace, shown_units
 from wheelwatch.presentation.exports import to_bytes
 from wheelwatch.presentation.labels import BLUE, GREY
 from wheelwatch.presentation.lathe_sheet import LatheSheet
@@ -63,7 +62,7 @@ def _worked_out(name: str, session: Session, **options: object) -> Any:
 def _cached(name: str, root: str, fleet: str, inputs: tuple[str, str], options: dict[str, object]) -> Any:
     from wheelwatch.api import planning  # SciPy and statsmodels, which no other view needs
 
-    return getattr(planning, name)(Workspace(root), fleet=fleet, **options)
+    return getattr(planning, name)(ShownWorkspace(root), fleet=fleet, **options)
 
 
 def _work_list(session: Session) -> None:

@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 import polars as pl
 import streamlit as st
 
+from alerts.actions import wheel_subject
 from kpi.targets import target_counts, window_words
 from schemas.identity import wheels_of_axle, with_keys
 from schemas.table import Row
@@ -32,8 +33,7 @@ def show(session: Session) -> None:
         return f"{path}?{query}" if query else path
 
     def wheel_address(row: Row) -> str:
-        subject = {"id": row["bogie_key"], "wheel": row["wheel"]} if row["wheel"] else {"vehicle": row["vehicle"]}
-        return address("bogie", subject)
+        return address("bogie", wheel_subject(row))
 
     st.html(
         render(

@@ -5,7 +5,8 @@ import tomllib
 import polars as pl
 import pytest
 
-from flows.save_source import parsed_settings, with_source_of
+from flows.edit_settings import parsed_settings
+from flows.save_source import with_source_of
 from schemas.errors import FileRefused
 from schemas.settings import Settings
 from tests.support.gauges import FLANGE, assert_same_wheels, rounds, written
