@@ -1,6 +1,7 @@
 """One list of what to do: its rows against a planted truth, and every surface against its rows."""
 
 import re
+from datetime import date
 from urllib.parse import urlencode
 
 import openpyxl
@@ -13,7 +14,7 @@ from tests.support.command import wheelwatch
 from tests.support.marks import long
 from tests.support.planted import TODAY, flange, run, run_on_planted
 from tests.support.readings import day, readings
-from tests.support.records import MALMBANAN, add_settings, load_rows
+from tests.support.records import MALMBANAN, add_settings, history, load_rows
 from tests.support.views import drawn, press, today_of, words_of
 from wheelwatch import Scenario, simulate, work_list
 from wheelwatch.cli.summary import say_outcome
@@ -21,6 +22,11 @@ from wheelwatch.page.frame import VIEWS
 from wheelwatch.presentation.lathe_sheet import LatheSheet
 from wheelwatch.presentation.report import html_report
 from wheelwatch.presentation.wheel_marks import marked_units
+
+
+def marks(workspace):
+    units = marked_units(workspace.snapshot(), "default", workspace.settings.alerts, most=6)
+    return dict(units.select("vehicle", "mark").rows())
 
 
 def test_each_wheelset_is_listed_once_by_its_worst_wheel_with_the_alert_that_told_of_it(planted):
@@ -39,8 +45,14 @@ def test_each_wheelset_is_listed_once_by_its_worst_wheel_with_the_alert_that_tol
 
 
 def test_what_is_unmeasured_or_has_no_limit_is_not_marked_sound(planted):
-    marks = dict(marked_units(planted.snapshot(), "default", planted.settings.alerts).select("vehicle", "mark").rows())
-    assert marks == {"V0": "sound", "V1": "out", "V2": "near", "V3": "again", "V4": "again", "V5": "partly"}
+    assert marks(planted) == {"V0": "sound", "V1": "out", "V2": "near", "V3": "again", "V4": "again", "V5": "partly"}
+
+
+def test_a_vehicle_that_is_no_longer_seen_stays_on_the_map_until_it_is_retired(workspace):
+    load_rows(workspace, [*history(1, vehicle="101"), *history(8, vehicle="102", bogie="B2")[2:7]])
+    assert marks(run(workspace, date(2022, 8, 1)))["101"] == "unknown"
+    workspace.retire("101")
+    assert "101" not in marks(workspace)
 
 
 def test_of_diameters_that_differ_the_larger_wheel_is_to_be_turned(workspace):
@@ -141,18 +153,19 @@ def test_the_surfaces_agree_and_a_link_opens_the_worst_wheel(workspace, webhook,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["freight", *long("heavy-haul", "metro", "tram", "regional")])
-def test_the_surfaces_agree_and_the_wheels_are_drawn_on_every_kind_of_fleet(new_workspace, webhook, capsys, kind):
+@pytest.mark.parametrize("kind", ["freight", *long("heavy-haul", "metro", "tram", "regional", "wayside")])
+def test_the_surfaces_agree_and_every_view_is_drawn_on_every_kind_of_fleet(new_workspace, webhook, capsys, runs, kind):
     scenario = Scenario(kind=kind, vehicles=4, years=2, seed=3)
     records = simulate(scenario).records
     # A limit that the thinner flanges break, so that there is something to do.
-    thin = records["flange_thickness_after_mm"].median() or 30
+    thin = records.get_column("flange_thickness_after_mm", default=records["flange_thickness_before_mm"]).median() or 30
     workspace = new_workspace(f"[fleets.default.limits]\nflange_thickness_min_mm = {thin}\n")
     route(workspace, "hook", webhook.url, 'summary = "weekly"')
     load_rows(workspace, records)
     assert run(workspace, scenario.end).table("actions").height
     assert_surfaces_agree(workspace, scenario.end, capsys)
-    drawn(workspace, "bogie")
+    for view in VIEWS:
+        drawn(workspace, view, wheel=workspace.snapshot().table("actions")["wheel"][0])
 
 
 @pytest.mark.slow

@@ -64,7 +64,7 @@ def test_a_turning_is_entered_in_inches_once_its_doubt_is_confirmed(copy, runs):
         sizes = {"diameter_before_mm": "36", "diameter_after_mm": "35 7/8", "flange_thickness_after_mm": "1.250"}
         fill(page, **{f"{side} {column}": text for column, text in sizes.items()}, Why="turned")
     press(page, "Save the sizes")
-    assert "cannot bring a flange" in said(page)
+    assert "a cut of 0.125 in cannot bring a flange" in said(page)
     press(page, "Save the sizes")
     page.checkbox[0].check()
     fill(page, **{"left diameter_after_mm": "35.9"})  # which is not what was confirmed

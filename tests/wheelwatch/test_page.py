@@ -240,6 +240,30 @@ def test_from_an_empty_workspace_to_a_first_alert_and_a_mended_row(opened, new_w
     assert workspace.table("records")["operator"].value_counts()["count"].to_list() == [36, 36]
 
 
+def test_today_fits_the_screen_and_a_line_goes_once_its_reading_is_entered(opened, copy, prefect_server):
+    def height():
+        return page.get_by_test_id("stMainBlockContainer").bounding_box()["height"]
+
+    with opened(copy) as page:
+        line = page.get_by_role("link", name="Enter sizes: Vehicle V3")
+        expect(line).to_be_visible()
+        assert height() < 650
+        page.set_viewport_size({"width": 390, "height": 844})
+        assert height() < 3000
+        line.click()
+        page.get_by_role("textbox", name="Flange thickness").first.fill("27.7")
+        page.get_by_role("textbox", name="Why").fill("gauged again")
+        page.get_by_role("button", name="Save the sizes").click()
+        expect(page.get_by_text("To do: 5 wheelsets now, 1 soon").first).to_be_visible(timeout=300_000)
+        expect(line).to_have_count(0)
+
+
+def test_the_address_of_the_released_first_view_still_opens_its_kpi(opened, loaded):
+    with opened(loaded, "/?kpi=cut_mm&by=bogie") as page:
+        expect(page).to_have_url(re.compile(r"/fleet\?.*kpi=cut_mm"))
+        expect(page.get_by_text("Worst bogies").first).to_be_visible()
+
+
 def test_who_may_act():
     listed = ServeSettings(editors=["Engineer@example.org"])
     assert access_for("127.0.0.1", ServeSettings(), has_sign_in=False) == "anyone"

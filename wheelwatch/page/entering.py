@@ -13,7 +13,7 @@ from wheelwatch.page import widgets
 from wheelwatch.page.deciding import with_a_reason
 from wheelwatch.page.session import Session, shown_units
 
-BOX_WIDTH = 165  # two fit side by side on a phone
+BOX_WIDTH = 156  # two fit side by side on a phone
 
 
 def label_of(column: str, with_stage: bool = True) -> str:

@@ -23,7 +23,7 @@ from wheelwatch.presentation.shown import units_of
 
 POLL_SECONDS = 5
 _STYLE = """<style>
-.stMainBlockContainer {padding: 4.5rem min(2.5rem, 4vw) 3rem}
+.stMainBlockContainer {padding: 4rem min(2.5rem, 4vw) 1rem}
 [data-testid="stMetricValue"] {font-size: 1.5rem}
 /* Streamlit forgets a download's data as soon as it starts to redraw, so its old button must take no click. */
 [data-stale="true"]:has(.stDownloadButton) {cursor: progress}

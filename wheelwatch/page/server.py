@@ -33,6 +33,7 @@ _OPTIONS = {
     "logger.enableRich": "false",
     "logger.hideWelcomeMessage": "true",  # which would look up the machine's public address
     "runner.magicEnabled": "false",
+    "runner.postScriptGC": "false",  # a full collection after each drawing takes longer than drawing Today
     "theme.light.primaryColor": "#0072B2",
     "theme.dark.primaryColor": "#2B8CCB",
 }

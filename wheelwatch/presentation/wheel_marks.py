@@ -44,16 +44,22 @@ def marked_wheels(snapshot: Snapshot, chosen: pl.Expr, notice: AlertSettings) ->
     )
 
 
-def marked_units(snapshot: Snapshot, fleet: str, notice: AlertSettings) -> pl.DataFrame:
-    """A fleet's vehicles, and what is on none: each `unit` with its `mark` and its worst wheel, the worst first."""
-    marks = _marks(snapshot, pl.col("fleet") == fleet, notice).with_columns(unit=UNIT)
-    worst_first = marks.sort("mark", "due", -pl.col("excess_mm"), "wheel", nulls_last=True)
-    units = worst_first.group_by("unit").agg(_worst(), pl.first("vehicle", "bogie_key", "wheel"))
-    return units.sort("mark", "unit").collect()
+def marked_units(snapshot: Snapshot, fleet: str, notice: AlertSettings, most: int) -> pl.DataFrame:
+    """A fleet's vehicles, and what is on none: each `unit` with its `mark`, the worst first.
+
+    The first `most` also have their worst wheel, which takes too long to find for all of a large fleet.
+    """
+    marks = _marks(snapshot, pl.col("fleet") == fleet, notice).with_columns(unit=UNIT).collect()
+    units = marks.group_by("unit").agg(_worst()).sort("mark", "unit")
+    first = marks.join(units.head(most), on="unit", how="semi")
+    worst = first.sort("mark", "due", -pl.col("excess_mm"), "wheel", nulls_last=True).unique("unit", keep="first")
+    return units.join(
+        worst.select("unit", "vehicle", "bogie_key", "wheel"), on="unit", how="left", maintain_order="left"
+    )
 
 
 def _marks(snapshot: Snapshot, chosen: pl.Expr, notice: AlertSettings) -> pl.LazyFrame:
-    """A row for each thing that is known of a wheel. A vehicle that is known only to be unmeasured has one too."""
+    """A row for each thing that is known of a wheel. A vehicle that is unmeasured or unseen has one too."""
     alerts = snapshot.scan("alerts", rule="measurement_overdue", active=True).collect().to_dicts()
     overdue = pl.Series([vehicle for alert in alerts for vehicle in overdue_vehicles(alert)], dtype=pl.String)
     is_overdue = pl.col("vehicle").is_in(overdue.implode())
@@ -66,11 +72,13 @@ def _marks(snapshot: Snapshot, chosen: pl.Expr, notice: AlertSettings) -> pl.Laz
     last_day = snapshot.today + timedelta(notice.scrap_notice_days)
     scrap = snapshot.scan("forecasts").filter(pl.col("scrap_date_p50") <= last_day)
     mismatched = snapshot.scan("actions", cause="mismatch")
+    unseen = snapshot.scan("not_seen", state="not seen").drop_nulls("vehicle")
     found = [
         sizes.select(*labels, "mark", "due", "excess_mm"),
         scrap.select(*labels, mark=pl.lit("near"), due="scrap_date_p50"),
         mismatched.select(*labels, mark=pl.lit("out")),
         snapshot.scan("last_measured").filter(is_overdue).select("fleet", "vehicle", mark=pl.lit("again")),
+        unseen.select("fleet", "vehicle", mark=pl.lit("unknown")),
     ]
     return pl.concat(found, how="diagonal").filter(chosen).cast({"mark": pl.Enum(list(MARKS))})
 

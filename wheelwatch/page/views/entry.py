@@ -11,6 +11,7 @@ from schemas.errors import UsageError
 from schemas.record import SIDES
 from schemas.table import Row
 from schemas.tables.planning import EVENT_OF_ACTION
+from wheelwatch.page import widgets
 from wheelwatch.page.address import addressed_wheelset, wheelset_records
 from wheelwatch.page.entering import BOX_WIDTH, as_metric, as_shown, label_of, save_button
 from wheelwatch.page.session import Session, actor
@@ -32,6 +33,7 @@ def show(session: Session) -> None:
         return
     job = _job(session, own)
     wheelsets = [wheelset_records(session.snapshot, wheel) for wheel in job["wheel"]] or [own]
+    st.markdown("##### Enter sizes")
     st.text(own.tail(1).select(UNIT).item())
     usual = EVENT_OF_ACTION[job["action"][0]] if job.height else "inspection"
     event = st.radio("What was done", list(_DONE), list(_DONE).index(usual), _DONE.__getitem__, horizontal=True)
@@ -41,7 +43,7 @@ def show(session: Session) -> None:
             in_use = [name for name in _OF_TURNING if event == "reprofiling" and own[name].count()]
             shared = {name: st.text_input(name.capitalize(), width=BOX_WIDTH).strip() or None for name in in_use}
         st.caption("Leave empty what was not measured, and a wheelset that was left alone.")
-        typed = [_wheelset_boxes(records, event) for records in wheelsets]
+        typed = [_wheelset_boxes(records, event, job) for records in wheelsets]
 
         def rows() -> pl.DataFrame:
             when = _when(day, event, session.snapshot.today)
@@ -59,7 +61,7 @@ def _job(session: Session, own: pl.DataFrame) -> pl.DataFrame:
     return actions.join(line, on=["unit", "urgency", "action"], how="semi", maintain_order="left")
 
 
-def _wheelset_boxes(records: pl.DataFrame, event: str) -> dict[str, Typed]:
+def _wheelset_boxes(records: pl.DataFrame, event: str, job: pl.DataFrame) -> dict[str, Typed]:
     """What is typed for each side. No box is filled in beforehand, so that an old size cannot pass for a new one."""
     key = records["wheel"][0]
     measured = [name for name in DIMENSIONS if _last_size(records, name) is not None]
@@ -67,6 +69,8 @@ def _wheelset_boxes(records: pl.DataFrame, event: str) -> dict[str, Typed]:
     with st.container(border=True, gap="xsmall"):
         place = records.tail(1).select(wheelset_place()).item()
         st.text(place[:1].upper() + place[1:])
+        for why in job.filter(pl.col("wheel").is_in(records["wheel"].implode()))["why"]:
+            widgets.message(why)
         both: Typed = {}
         with st.container(horizontal=True, gap="xsmall"):
             if event == "installation" and records["wheelset"][-1]:

@@ -18,14 +18,14 @@ from wheelwatch.page.session import Session, actor, shown_units
 from wheelwatch.presentation.templates import render
 from wheelwatch.presentation.wheel_marks import COLOURS, MARKS, marked_units
 
-# As many as a laptop's screen holds.
-MOST_JOBS, MOST_TARGETS, MOST_ALERTS, MOST_UNITS = 7, 2, 3, 120
+# As many as a browser holds on a screen of 1366 by 768, where it has about 650 px for the page.
+MOST_JOBS, MOST_TARGETS, MOST_ALERTS, MOST_UNITS = 6, 2, 2, 120
 
 
 def show(session: Session) -> None:
     view = session.overview
     jobs, more_wheelsets = view.jobs(MOST_JOBS)
-    units = marked_units(session.snapshot, session.fleet, session.workspace.settings.alerts)
+    units = marked_units(session.snapshot, session.fleet, session.workspace.settings.alerts, MOST_UNITS)
     is_told_above = pl.col("id").is_in(view.actions["alert"].implode()) | (pl.col("rule") == "kpi_target")
 
     def address(path: str, subject: dict[str, str] | None = None) -> str:
@@ -46,6 +46,8 @@ def show(session: Session) -> None:
             more_wheelsets=more_wheelsets,
             target_counts=target_counts(view.targets),
             missed=view.targets.filter(~pl.col("met")).head(MOST_TARGETS).to_dicts(),
+            unjudged=view.targets.filter(pl.col("met").is_null()).head(1).to_dicts(),
+            told_above=view.alerts.filter(is_told_above).height,
             alerts=view.alerts.filter(~is_told_above).head(MOST_ALERTS).to_dicts(),
             critical=view.alerts.filter(severity="critical").height,
             units=units.head(MOST_UNITS).sort("unit").to_dicts(),

@@ -29,6 +29,7 @@ def show(session: Session) -> None:
         if by:
             widgets.link(session, "entry", "Enter a reading or a turning", wheel=newest["wheel"])
     st.markdown("##### Where it has been")
+    st.caption("By its records, the newest first. Tick a row to open that place as it is now.")
     stays = _stays(records)
     if (picked := widgets.table(stays.drop("bogie_key"), "stays", selectable=True)) is not None:
         st.switch_page(session.pages["bogie"], query_params=session.address | {"id": stays["bogie_key"][picked]})
