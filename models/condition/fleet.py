@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from models.condition.fleet_wear import Change
 from models.condition.forecast import WearModel, WheelForecasts
-from models.condition.incremental import row_hashes, training_records, wheelset_digests
+from models.condition.incremental import is_learnt_from, row_hashes, wheelset_digests
 from models.condition.learning import learn
 from models.condition.outlook import outlook_of
 from models.condition.readings import FleetReadings, measured_dimensions, towards_new
@@ -24,7 +24,7 @@ from schemas.limits import Limits
 from schemas.settings.fleets import FleetSettings
 from schemas.table import Row
 from schemas.tables.condition import Condition, GaugeRecords, Gauges, LastMeasured, Outlook, WearChanges, WearRates
-from schemas.tables.history import WheelStates
+from schemas.tables.history import MAY_BE_RUNNING, WheelStates
 
 _MANY_RECORDS = 50_000  # with fewer, two threads only wait for each other
 _STORED = TypeAdapter(WearModel)
@@ -55,12 +55,12 @@ class ConditionModel:
         self._each = side_by_side if records.height > _MANY_RECORDS else map
         self.limits = Limits(settings, defaults_fit(records, states, Limits(settings)))
         dimensions = measured_dimensions(records)
-        training = training_records(records, dimensions)
-        self._fingerprint = f"{version} {row_hashes(training).sum():x}"
+        self._hashes, is_training = row_hashes(records), is_learnt_from(records, dimensions)
+        self._fingerprint = f"{version} {self._hashes.filter(is_training).sum():x}"
         known = Gauges.of(known.filter(pl.col("fingerprint").str.starts_with(f"{version} ")))
         self.models = {name: _STORED.validate_json(learnt) for name, learnt in known["dimension", "learnt"].rows()}
         if set(known["fingerprint"]) != {self._fingerprint}:
-            self.models = self._learnt(FleetReadings(training))
+            self.models = self._learnt(FleetReadings(GaugeRecords.of(records.filter(is_training))))
         self.models = {name: self.models[name] for name in dimensions}
 
     def _learnt(self, readings: FleetReadings) -> dict[str, WearModel]:
@@ -76,9 +76,8 @@ class ConditionModel:
 
     def tables(self, earlier: DataFrame[Condition]) -> FleetCondition:
         """The `earlier` rows of wheelsets that nothing has touched are kept."""
-        running = self._states.filter(pl.col("state").is_in(["in service", "not seen"]))
-        stamp = f"{self._fingerprint} {self.limits.defaults_fit} {self.limits.fleet.model_dump(exclude_unset=True)}"
-        digests = wheelset_digests(self._records, self._states, stamp).join(running, on="wheel", how="semi")
+        digests = wheelset_digests(self._records["wheel"], self._hashes, self._states, self._fingerprint, self.limits)
+        digests = digests.join(self._states.filter(MAY_BE_RUNNING), on="wheel", how="semi")
         kept = earlier.join(digests, on=["wheel", "digest"], how="semi")
         touched = digests.join(kept, on="wheel", how="anti")
 

@@ -9,6 +9,7 @@ from pandera.typing.polars import DataFrame
 
 from schemas.dimensions import STAGES, measurement
 from schemas.identity import WHEELSET_KEY
+from schemas.limits import Limits
 from schemas.tables.condition import GaugeRecords
 
 LARGE_FLEET_RECORDS = 150_000  # with fewer, a full run takes a few seconds
@@ -16,9 +17,10 @@ LEARNS_EVERY_DAYS = 14  # under half of the time that a change in the fleet's we
 LEAST_SHARE = 0.8  # of each dimension's readings are learnt from, however new they are
 
 
-def training_records(records: DataFrame[GaugeRecords], dimensions: list[str]) -> DataFrame[GaugeRecords]:
+def is_learnt_from(records: DataFrame[GaugeRecords], dimensions: list[str]) -> pl.Series:
+    """For each record: whether the fleet's wear is learnt from it."""
     if records.height <= LARGE_FLEET_RECORDS:
-        return records
+        return pl.repeat(True, records.height, eager=True)
     day = pl.col("date").cast(pl.Int32)
     is_read = (
         pl.any_horizontal(pl.col(measurement(name, stage)).is_not_null() for stage in STAGES) for name in dimensions
@@ -27,7 +29,7 @@ def training_records(records: DataFrame[GaugeRecords], dimensions: list[str]) ->
         day.max() // LEARNS_EVERY_DAYS * LEARNS_EVERY_DAYS,
         *(day.filter(read).quantile(LEAST_SHARE, "higher") for read in is_read),
     )
-    return GaugeRecords.of(records.filter(day <= until))
+    return records.select(day <= until).to_series()
 
 
 def row_hashes(rows: pl.DataFrame) -> pl.Series:
@@ -35,9 +37,20 @@ def row_hashes(rows: pl.DataFrame) -> pl.Series:
     return rows.select(column for column in rows if column.null_count() < rows.height).hash_rows()
 
 
-def wheelset_digests(records: DataFrame[GaugeRecords], states: pl.DataFrame, stamp: str) -> pl.DataFrame:
-    """A `digest` for each `wheel` of the `states`: of its wheelset's records and states, and of the `stamp`."""
-    of_records = records.select("wheel", own=row_hashes(records)).group_by("wheel").agg(pl.sum("own"))
-    wheels = states.select("wheel", state=states.hash_rows()).join(of_records, on="wheel")
-    summed = pl.struct(pl.col("own", "state").sum().over(WHEELSET_KEY), stamp=pl.lit(stamp))
-    return wheels.select("wheel", digest=summed.hash())
+def wheelset_digests(
+    wheels: pl.Series, hashes: pl.Series, states: pl.DataFrame, fingerprint: str, limits: Limits
+) -> pl.DataFrame:
+    """A `digest` for each `wheel` of the `states`, of all that its wheelset's condition follows from.
+
+    Args:
+        wheels: Each record's wheel.
+        hashes: Each record's hash.
+        states: The wheels' labels, and what has become of them.
+        fingerprint: Of what the fleet's wear was learnt from.
+        limits: The fleet's.
+    """
+    of_records = pl.DataFrame({"wheel": wheels, "own": hashes}).group_by("wheel").agg(pl.sum("own"))
+    rows = states.select("wheel", state=states.hash_rows()).join(of_records, on="wheel")
+    of_fleet = repr([fingerprint, limits.defaults_fit, limits.fleet.model_dump(exclude_unset=True)])
+    summed = pl.struct(pl.col("own", "state").sum().over(WHEELSET_KEY), of_fleet=pl.lit(of_fleet))
+    return rows.select("wheel", digest=summed.hash())

@@ -40,9 +40,13 @@ def learn(readings: DataFrame[Readings], dimension: str, clock: Clock, earlier: 
 
     sample = _sample_of(readings)
     mark = _fingerprint(sample, clock)
-    if earlier is None or earlier.sample != mark:
-        earlier = replace(fitted(sample), calibration=calibration_of(walk_forward(sample, fitted)), sample=mark)
-    return replace(earlier, clock=clock, wear=fit_fleet_wear(readings), restorations=int(readings["is_restored"].sum()))
+    if earlier and earlier.sample == mark:
+        model = replace(earlier, wear=fit_fleet_wear(readings))
+    else:
+        model = replace(fitted(sample), calibration=calibration_of(walk_forward(sample, fitted)), sample=mark)
+        if sample.height < readings.height:
+            model = replace(model, wear=fit_fleet_wear(readings))
+    return replace(model, restorations=int(readings["is_restored"].sum()))
 
 
 def _sample_of(readings: DataFrame[Readings]) -> DataFrame[Readings]:

@@ -8,6 +8,7 @@ from schemas.dimensions import DIMENSIONS, STAGES, measurement
 from schemas.identity import WHEELSET_KEY
 from schemas.tables.condition import GaugeRecords, Readings
 
+LEAST_NOISE_MM = 0.03  # what rounding to a tenth leaves: 0.1 / √12
 CLEAR_RESTORATION = 4  # times the dimension's `least_error_mm`: 1.6 mm of flange, five times a wayside gauge's noise
 
 

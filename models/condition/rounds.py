@@ -7,7 +7,7 @@ from pandera.typing.polars import DataFrame
 from schemas.dates import days_between
 from schemas.dimensions import MEASUREMENTS
 from schemas.tables.condition import GaugeRecords, LastMeasured
-from schemas.tables.history import WheelStates
+from schemas.tables.history import MAY_BE_RUNNING, WheelStates
 
 FEWEST_WAITS = 5  # between inspections, that can show a rhythm
 LONG_QUANTILE = 0.95
@@ -31,7 +31,7 @@ def last_measured(records: DataFrame[GaugeRecords], states: DataFrame[WheelState
         return LastMeasured.of([])
     # Weighted by their length, so that a round which takes two days is not a rhythm of one day.
     usual = int(np.median(waits.repeat(waits)))
-    running = states.filter(pl.col("state").is_in(["in service", "not seen"]))
+    running = states.filter(MAY_BE_RUNNING)
     vehicles = days.group_by("vehicle").agg(pl.col("is_inspection").any(), last_date=pl.max("date"))
     vehicles = vehicles.join(running.group_by("fleet", "vehicle").agg(pl.max("simulated")), on="vehicle")
     return LastMeasured.of(

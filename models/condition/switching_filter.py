@@ -8,8 +8,9 @@ noise, or now and then plus wild noise. At each reading the wheelset is in one o
     FAST      it wears at a lasting, fast rate of its own
 
 The filter tries each transition between regimes, weighs it by how well it foretold the readings of both wheels, and
-collapses those that end in one regime into one normal distribution (GPB2: Kim 1994; Murphy 1998). So one odd reading
-leaves the regimes open, and the next decides whether it was wild, a step, or the start of fast wear.
+collapses those that end in one regime into one normal distribution: the second-order generalised pseudo-Bayesian
+filter, GPB2. So one odd reading leaves the regimes open, and the next decides whether it was wild, a step, or the start
+of fast wear.
 """
 
 from dataclasses import dataclass

@@ -6,9 +6,9 @@ readings has the variogram
 
     V(h) = 2 · noise² + walk² · h + 2 s² T² (h/T − 1 + exp(−h/T))
 
-(Taylor, Cumberland & Sy 1994). If wheels' own slopes do not last, V grows no faster than h, and `s` or `T` comes out
-small. A few differences hold a wild reading, or work that no one recorded, and come from wider laws. All is fitted
-at once by the pairwise likelihood of readings 1, 2, 4, 8 and 16 apart (Varin, Reid & Firth 2011), with weak priors.
+If wheels' own slopes do not last, V grows no faster than h, and `s` or `T` comes out small. A few differences hold a
+wild reading, or work that no one recorded, and come from wider laws. All is fitted at once by the pairwise (composite)
+likelihood of readings 1, 2, 4, 8 and 16 apart, with weak priors.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 from scipy.optimize import minimize
 
-from models.condition.readings import towards_new
+from models.condition.readings import LEAST_NOISE_MM, towards_new
 from models.condition.series import Series
 from schemas.tables.condition import Readings
 
@@ -27,7 +27,6 @@ LAGS = (1, 2, 4, 8, 16)
 USUAL_NOISE_MM, USUAL_WILD_SHARE, USUAL_WILD_SCALE = 0.3, 0.02, 5
 USUAL_PERSISTENCE_DAYS = 365  # with an SD of one in its logarithm, anything from two months to seven years
 USUAL_RESTORATIONS_PER_DAY = 1 / 3650
-LEAST_NOISE_MM = 0.03  # what rounding to a tenth leaves
 LEAST_WILD_SHARE = 0.01  # so that the first wild reading of a clean fleet is still taken for one
 LEAST_STEP = 5  # times the noise: a smaller step cannot be told from it
 

@@ -8,7 +8,7 @@ Between two inspections of a wheel, a run `r` apart,
 Age comes first because size misleads: a thin flange may be thin only because its own rate is fast.
 `f` is constant in bins of age and `g` is linear between five sizes.
 Each has a random-walk prior, averaged over its step by the marginal likelihood, so that it is flat unless the readings
-bend it (a Bayesian P-spline: Lang & Brezger 2004). Errors follow Student's law.
+bend it (a Bayesian P-spline). Errors follow Student's law.
 
 Each month has a rate of its own, so only wheels that ran at the same time are compared, and a change in the whole
 fleet is not taken for a bend in the curve.
@@ -22,7 +22,7 @@ from pandera.typing.polars import DataFrame
 from scipy.special import softmax
 
 from models.condition.arrays import StoredArray
-from models.condition.readings import earlier_in_stretch
+from models.condition.readings import LEAST_NOISE_MM, earlier_in_stretch
 from schemas.tables.condition import Readings
 
 # As shares of the greatest age seen. They are narrow at both ends, where a profile runs in and wears out.
@@ -32,9 +32,8 @@ SIZE_QUANTILES = (0.02, 0.25, 0.5, 0.75, 0.98)
 PRIOR_STEPS = (0.01, 0.1, 0.3, 1)  # from one bin to the next, as shares of the fleet's rate: from flat to free
 SHORTEST_RUN = 15  # of readings that are closer than this, noise is all that differs, so one is taken
 MONTH_DAYS, MOST_PAIRS = 30, 60_000
-FREEDOM = 4  # of Student's law: the usual robust choice (Lange, Little & Taylor 1989)
+FREEDOM = 4  # of Student's law: tails heavy enough that a wild reading has little pull; a judgement
 DESIGN_EFFECT = 2  # eight wheels that share a fifth of their variance count as under half as many
-LEAST_ERROR_MM = 0.03  # what rounding to a tenth leaves
 
 
 @dataclass(frozen=True)
@@ -119,7 +118,7 @@ def _departures(exposure: np.ndarray, pairs: pl.DataFrame, scale: float) -> tupl
     error_size = np.sqrt(1 + run / run.mean())  # half is the gauge's noise, and half grows with the run
     error = table[:, -1] - run * np.median(table[:, -1] / run)
     for _ in range(3):  # iteratively reweighted least squares
-        variance = (error_size * max(1.48 * np.median(np.abs(error) / error_size), LEAST_ERROR_MM)) ** 2
+        variance = (error_size * max(1.48 * np.median(np.abs(error) / error_size), LEAST_NOISE_MM)) ** 2
         weight = (FREEDOM + 1) / (FREEDOM * variance + error**2) / DESIGN_EFFECT
         monthly = np.column_stack([np.bincount(month, weight * run * column) for column in table.T])
         within = table - run[:, None] * (monthly / np.bincount(month, weight * run**2)[:, None])[month]

@@ -29,6 +29,9 @@ class WheelStates(LastSeen, key="wheel"):
     state: str = required("What has become of it", isin=get_args(WheelState))
 
 
+MAY_BE_RUNNING = pl.col("state").is_in(["in service", "not seen"])  # of a row of `WheelStates`
+
+
 class ServiceDays(Table):
     """A turning or installation, on a clock that stands still while the wheel is a spare."""
 
