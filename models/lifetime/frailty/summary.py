@@ -7,7 +7,7 @@ import polars as pl
 from scipy.special import logsumexp
 
 from models.lifetime.frailty.fit import LARGEST_K_HAT, FrailtyFit
-from models.lifetime.frailty.likelihood import draw_frailties, pointwise_log_likelihood
+from models.lifetime.frailty.likelihood import group_hazards, pointwise_log_likelihood
 from models.lifetime.lifetimes import Lifetimes
 from models.lifetime.posterior import INTERVAL, highest_density, smoothed_weights
 
@@ -32,9 +32,16 @@ class Comparison:
 
 
 def frailties(fit: FrailtyFit, data: Lifetimes) -> pl.DataFrame:
-    """Each group's posterior ω: its hazard as a multiple of the average group's, with a 95% interval."""
+    """Each group's posterior ω: its hazard as a multiple of the average group's, with a 95% interval.
+
+    Given the parameters, ω = G / (1/κ + H) with G ~ Gamma(1/κ + d). Each group is summarised by itself, so those with
+    the same d can share their draws of G, which would otherwise take most of the time.
+    """
     count = int(np.clip(_MOST_NUMBERS // len(data.groups), 400, len(fit.draws)))
-    omega = draw_frailties(fit.typical_draws(count), data, np.random.default_rng(fit.sampling.seed))
+    draws, (events, which) = fit.typical_draws(count), np.unique(data.events_per_group, return_inverse=True)
+    precision = 1 / draws.frailty_variance[:, None]
+    gammas = np.random.default_rng(fit.sampling.seed).standard_gamma(precision + events)
+    omega = gammas[:, which] / (precision + group_hazards(draws, data))
     low, high = highest_density(omega)
     columns = {"mean": omega.mean(axis=0), "sd": omega.std(axis=0), "low": low, "high": high}
     return pl.DataFrame({"group": data.groups, "events": data.events_per_group, **columns})
