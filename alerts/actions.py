@@ -21,6 +21,7 @@ from schemas.tables.ledger import Fleets
 from schemas.tables.models import Forecasts
 from schemas.tables.planning import Actions
 from warehouse.database import Database
+from warehouse.stamp import stamp_of
 from warehouse.stores import tables
 
 # What the map and the lists call a wheelset's place: its vehicle, or else what it is followed by.
@@ -41,17 +42,22 @@ class Reader(Protocol):
 
 
 def update_actions(db: Database, settings: WorkspaceSettings, today: date) -> None:
-    """Run in a transaction, after the alerts are brought up to date."""
+    """Run in a transaction, after the alerts. Does nothing if they, their inputs and the day are as last time."""
 
     def read(model: type[Model], /, **equal: object) -> DataFrame[Model]:
         return tables.read(db, model, **equal)
 
+    inputs = db.state("detected_with")  # empty unless the models and every detector are up to date
+    stamp = stamp_of(inputs, today, read(Alerts, active=True).sort("id")["id", "told", "evidence"].rows())
+    if inputs and db.state("actions_with") == stamp:
+        return
     fleets = [
         name for name in read(Fleets)["fleet"] if name in settings.fleets and not settings.fleets[name].feed_ended
     ]
     found = [Actions.of(wheelset_lines(read, fleet, settings, today)) for fleet in fleets]
     tables.replace(db, Actions, Actions.of(pl.concat([Actions.of([]), *found])))
     db.set_state("actions_as_of", str(today))
+    db.set_state("actions_with", stamp)
 
 
 def wheelset_lines(

@@ -17,11 +17,12 @@ from warehouse.stores.alerts import has_expired_silence
 class Detection:
     signals: list[Signal] = field(default_factory=list)
     ran: set[str] = field(default_factory=set)  # the other rules' alerts must be left as they are
+    view: WorkspaceView | None = None  # with what the detectors have read, which also says why an alert has ended
 
 
 def detect(view: WorkspaceView, thresholds: AlertSettings, rules: Collection[Rule] = RULES.values()) -> Detection:
     """A failure is added to the view's `failed_steps`. Run in a transaction, as detectors may store their workings."""
-    detection = Detection()
+    detection = Detection(view=view)
     for done, rule in enumerate(rules):
         report("Looking for alerts", done, len(rules))
         found, step = [], f"detect {rule.name}"

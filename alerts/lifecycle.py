@@ -42,7 +42,7 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
     newest = {(row["rule"], row["subject"]): row for row in stored.sort("occurrence").iter_rows(named=True)}
     signals = sorted(detection.signals, key=lambda signal: signal.message)
     seen = {(signal.rule, signal.subject): signal for signal in signals}
-    corrected, view = corrections(db), WorkspaceView(db, settings, as_of, {})
+    corrected, view = corrections(db), detection.view or WorkspaceView(db, settings, as_of, {})
     is_upgrade = bool(db.state("alerts_to_carry_over")) and len(detection.ran) > 1
     if is_upgrade:
         hand_over(newest, seen)
@@ -53,7 +53,7 @@ def reconcile(db: Database, detection: Detection, settings: WorkspaceSettings, a
     for key in sorted(newest.keys() | seen.keys()):
         old, signal = newest.get(key), seen.get(key)
         if not old or not old["active"]:
-            if signal and (new := _raised(_if_long_past(signal, settings, as_of), old, now)):
+            if signal and not signal.weak and (new := _raised(_if_long_past(signal, settings, as_of), old, now)):
                 changed.append(new)
                 raised += [new["id"]] if new["state"] == "open" else []
         elif signal or old["rule"] in detection.ran:

@@ -1,6 +1,6 @@
 """How an alert rule is declared, and what its detector can draw on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from enum import IntEnum
@@ -43,6 +43,7 @@ class WorkspaceView:
     failed_steps: dict[str, str]  # so far in this run, with the cause
     steps_to_come: tuple[str, ...] = ()
     models_are_current: bool = False  # they were fitted on just these records and settings
+    fitted_on: Sequence[FleetHistory] = ()  # what this run gave the models, which saves reading it again
 
     def table(self, model: type[Model]) -> DataFrame[Model]:
         return tables.read(self.db, model)
@@ -53,7 +54,8 @@ class WorkspaceView:
 
     @cached_property
     def histories(self) -> dict[str, FleetHistory]:
-        return {history.fleet: history for history in fleet_histories(self.db, self.settings, self.as_of)}
+        at_hand = self.fitted_on if self.models_are_current else ()
+        return {history.fleet: history for history in at_hand or fleet_histories(self.db, self.settings, self.as_of)}
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,9 @@ class FleetView:
     def table(self, model: type[Model], /, **equal: object) -> DataFrame[Model]:
         return tables.read(self.workspace.db, model, fleet=self.name, **equal)
 
-    def columns(self, model: type[Table], *names: str) -> pl.DataFrame:
-        """The distinct values of a few columns of a large table, up to the day that the run takes for today."""
-        return tables.read_columns(self.workspace.db, model, names, self.as_of, fleet=self.name)
+    def scan(self, model: type[Table]) -> pl.LazyFrame:
+        """A large table, up to the day that the run takes for today."""
+        return tables.scan(self.workspace.db, model, self.as_of, fleet=self.name)
 
     @cached_property
     def restorations(self) -> dict[str, Restoration]:

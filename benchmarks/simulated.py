@@ -37,7 +37,7 @@ def run_steps(workspace: Workspace, as_of: date, lifetimes: bool = True) -> list
     results = [job.run() for job in jobs if lifetimes or isinstance(job, fitting.ConditionJob)]
     fitting.store_fits(workspace.folder, results, [], stamp)
     comparing.compare_levels(workspace.folder, as_of)
-    raised, failed = steps.raise_alerts(workspace.folder, as_of, {})
+    raised, failed = steps.raise_alerts(workspace.folder, as_of, {}, fitting.histories_in(jobs))
     if failed:
         raise RuntimeError(failed)
     steps.publish_snapshot(workspace.folder)

@@ -1,16 +1,17 @@
-"""The fit step: reading what the models need, and storing what they give. No lock is held between the two."""
+"""The fit step: reading what the models need, and storing what they give. No lock is held between the two.
+
+The models are imported only when there is work for them, as SciPy would slow a run with nothing new.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 from pandera.typing.polars import DataFrame
 
 from flows.workspace import read_settings
-from models.condition.fleet import ConditionModel, FleetCondition
 from models.fleet.history import FleetHistory
-from models.forecasting.fitting import FleetModels, fit_fleet
 from schemas.settings import Settings
 from schemas.settings.fleets import FleetSettings
 from schemas.settings.models import ModelSettings
@@ -26,6 +27,10 @@ from warehouse.stores.history import fleet_histories, gauge_records, newest_reco
 from warehouse.stores.models import forget_other_fleets, log_unchanged, mark_as_old, store_models, stored_posteriors
 from warehouse.stores.stock import store_stock
 
+if TYPE_CHECKING:
+    from models.condition.fleet import ConditionModel, FleetCondition
+    from models.forecasting.fitting import FleetModels
+
 
 @dataclass(frozen=True)
 class FitJob:
@@ -39,7 +44,9 @@ class FitJob:
     def name(self) -> str:
         return f"fit {self.history.fleet}"
 
-    def run(self) -> FleetModels:
+    def run(self) -> "FleetModels":
+        from models.forecasting.fitting import fit_fleet
+
         return fit_fleet(self.history, self.settings, self.stored)
 
 
@@ -63,15 +70,21 @@ class ConditionJob:
     def name(self) -> str:
         return f"condition {self.states['fleet'][0]}"
 
-    def model(self) -> ConditionModel:
+    def model(self) -> "ConditionModel":
+        from models.condition.fleet import ConditionModel
+
         return ConditionModel(self.records, self.states, self.settings, self.known, code_version("flows"))
 
-    def run(self) -> FleetCondition:
+    def run(self) -> "FleetCondition":
         return self.model().tables(self.earlier)
 
 
 Job = FitJob | ConditionJob
-JobResult = FleetModels | FleetCondition
+JobResult: TypeAlias = "FleetModels | FleetCondition"
+
+
+def histories_in(jobs: Sequence[Job]) -> list[FleetHistory]:
+    return [job.history for job in jobs if isinstance(job, FitJob)]
 
 
 def _stamp(db: Database, settings: Settings, as_of: date) -> str:
@@ -110,11 +123,13 @@ def fit_jobs(workspace: Folder, as_of: date) -> tuple[str, list[Job]]:
 
 def store_fits(workspace: Folder, results: Sequence[JobResult], failed: Sequence[Job], stamp: str) -> None:
     """The one writer. A fleet whose fitting failed keeps its models, marked as old, and is tried again."""
+    from models.forecasting.fitting import FleetModels
+
     with open_warehouse(workspace) as db, db.transaction():
         for result in results:
             if isinstance(result, FleetModels):
                 store_models(db, result)
             else:
                 store_condition(db, result)
-        mark_as_old(db, [job.history.fleet for job in failed if isinstance(job, FitJob)])
+        mark_as_old(db, [history.fleet for history in histories_in(failed)])
         db.set_state("fitted_with", "" if failed else stamp)

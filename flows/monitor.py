@@ -18,6 +18,7 @@ from flows.runtime.page_address import with_running_page
 from flows.runtime.runners import started
 from flows.steps import RunResult
 from flows.workspace import read_settings, settings_for_run
+from models.fleet.history import FleetHistory
 from models.progress import report, report_failure
 from schemas.errors import SettingsError, WheelwatchError
 from schemas.settings import Settings
@@ -74,8 +75,9 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
         with _step(result, "load"):
             reached = steps.day_looked_back_from(place, as_of)
             result.loaded = load_files(place, [Path(file) for file in files or []], as_of)
+        histories: list[FleetHistory] = []
         with _step(result, "fit"):
-            _fit(place, result)
+            histories = _fit(place, result)
         with _step(result, "compare"):
             compare_levels(place, result.as_of)
         if reached:
@@ -84,7 +86,7 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
                 result.failed |= look_back(place, result.as_of)
         else:
             with _step(result, "alert"):
-                result.raised, broken = raise_alerts(place, result.as_of, dict(result.failed))
+                result.raised, broken = raise_alerts(place, result.as_of, dict(result.failed), histories)
                 result.failed |= broken
             with _step(result, "send"):
                 _send(place, result)
@@ -116,10 +118,11 @@ def _send(place: Folder, result: RunResult, retry: bool = True) -> None:
     result.undelivered = steps.failing_routes(place)
 
 
-def _fit(place: Folder, result: RunResult) -> None:
+def _fit(place: Folder, result: RunResult) -> list[FleetHistory]:
+    """Returns what the models were given."""
     stamp, jobs = fit_jobs(place, result.as_of)
     if not jobs:
-        return
+        return []
     fitted, failed = [], []
     with started(fit_fleet, jobs, read_settings(place).models) as outcomes:
         for job, outcome in zip(jobs, outcomes, strict=True):
@@ -129,6 +132,7 @@ def _fit(place: Folder, result: RunResult) -> None:
                 failed.append(job)
                 result.failed[job.name] = report_failure("fit", error)
     store_fits(place, fitted, failed, stamp)
+    return fitting.histories_in(jobs)
 
 
 _DOING = {

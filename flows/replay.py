@@ -71,7 +71,9 @@ def _run(scratch: Folder, settings: WorkspaceSettings, day: date, chronicle: Chr
     if jobs:
         fitting.store_fits(scratch, results, [job for job in jobs if job.name in failed], stamp)
     with open_warehouse(scratch) as db, db.transaction():
-        view = WorkspaceView(db, settings, day, failed, models_are_current=not failed)
+        view = WorkspaceView(
+            db, settings, day, failed, models_are_current=not failed, fitted_on=fitting.histories_in(jobs)
+        )
         rules = [rule for rule in RULES.values() if rule.name not in NOT_REPLAYED]
         reconcile(db, detect(view, settings.alerts, rules), settings, day)
         chronicle.add(day, tables.read(db, Alerts))

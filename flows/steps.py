@@ -1,6 +1,7 @@
 """The steps of a run after loading, as plain functions. None holds the warehouse longer than it must."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
@@ -20,6 +21,7 @@ from flows.fitting import are_current
 from flows.load import LoadResult
 from flows.runtime.page_address import with_running_page
 from flows.workspace import last_good_settings, read_settings
+from models.fleet.history import FleetHistory
 from schemas.errors import SettingsError
 from schemas.tables.alerts import Alerts, Runs
 from warehouse.database import open_warehouse
@@ -70,11 +72,13 @@ class RunResult:
         return Runs.of([row])
 
 
-def raise_alerts(workspace: Folder, as_of: date, failed: dict[str, str]) -> tuple[list[str], dict[str, str]]:
-    """The ids of the alerts newly open, and the detectors that failed."""
+def raise_alerts(
+    workspace: Folder, as_of: date, failed: dict[str, str], fitted_on: Sequence[FleetHistory] = ()
+) -> tuple[list[str], dict[str, str]]:
+    """The ids of the alerts newly open, and the detectors that failed. `fitted_on` only saves time."""
     settings = read_settings(workspace)
     with open_warehouse(workspace) as db, db.transaction():
-        view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS, are_current(db, settings, as_of))
+        view = WorkspaceView(db, settings, as_of, dict(failed), LATE_STEPS, are_current(db, settings, as_of), fitted_on)
         wind_back(db, as_of)
         raised = reconcile(db, detect_news(view, settings.alerts), settings, as_of)
         update_actions(db, settings, as_of)
@@ -100,8 +104,8 @@ def look_back(workspace: Folder, as_of: date) -> dict[str, str]:
     with open_warehouse(workspace) as db, db.transaction():
         view = WorkspaceView(db, settings, as_of, {})
         detect(view, settings.alerts)
-        update_actions(db, settings, as_of)
         db.set_state("detected_with", "")
+        update_actions(db, settings, as_of)
         return view.failed_steps
 
 

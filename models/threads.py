@@ -7,21 +7,27 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
-import scipy.linalg  # noqa: F401  (its own copy of BLAS must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
-_POOLS = ThreadpoolController()
 MOST_AT_ONCE = 2  # which bounds memory
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+@cache
+def _pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (its own copy of BLAS must be loaded to be found)
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def on_one_thread() -> Iterator[None]:
-    with _POOLS.limit(limits=1, user_api="blas"):
+    with _pools().limit(limits=1, user_api="blas"):
         yield
 
 

@@ -55,8 +55,9 @@ StateKey = Literal[
     "fitted_with",  # a stamp of what the models were last given
     "detected_with",  # the same, with the alerts' settings, when every detector last ran
     "alerts_to_carry_over",  # set by a migration that changes what alerts are about
-    "as_of",
-    "actions_as_of",  # the day that the last run took for today, if it was told one
+    "as_of",  # the day that the last run took for today, if it was told one
+    "actions_as_of",  # the day for which the actions were listed
+    "actions_with",  # a stamp of that day, and of the models and alerts that gave them
 ]
 
 

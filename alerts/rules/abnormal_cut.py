@@ -39,9 +39,8 @@ def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     if visits.height < FEWEST_VISITS:
         return []
     key = ["bogie_key", "visit"]
-    turnings = fleet.columns(
-        Wear, "wheel", "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm", "diameter_after_mm"
-    )
+    of_turning = ["wheel", "bogie_key", "date", "month_only", "odometer_km", "axle", "side", "cut_mm"]
+    turnings = fleet.scan(Wear).select(*of_turning, AFTER).unique().collect()
     # A wheel may be turned twice at one visit: for a flat, and a day later with its train.
     turnings = turnings.with_columns(visit=visit_number()).with_columns(AFTER.min().over(*key, "wheel"))
     middle = turnings.group_by(key).agg(

@@ -158,10 +158,9 @@ def _of_mismatches(found: list[Row]) -> Signal:
 def _put_right_since(fleet: FleetView, doubtful: pl.DataFrame, limits: Limits, dimensions: list[str]) -> list[Signal]:
     """What the lathe measured beyond a limit stays on record, a visit at a time, though it needs no attention now."""
     measured = [measurement(name, stage) for name in {"diameter", *dimensions} for stage in STAGES]
-    records = fleet.columns(Records, *_LABELS, "bogie_key", "wheel", "step", "date", "event", "axle", "side", *measured)
-    records = records.filter(pl.col("event") != "inspection").with_columns(
-        is_past=pl.col("step") < pl.max("step").over("wheel")
-    )
+    columns = [*_LABELS, "bogie_key", "wheel", "step", "date", "event", "axle", "side", *measured]
+    records = fleet.scan(Records).filter(pl.col("event") != "inspection").select(columns).collect()
+    records = records.with_columns(is_past=pl.col("step") < pl.max("step").over("wheel"))
     turnings = records.filter(event="reprofiling").with_columns(visit=visit_number()).lazy()
     other_sizes = fleet.history.states.filter("is_other_size")["vehicle"].implode()
     signals = []

@@ -35,7 +35,7 @@ class Thresholds(Section):
 def _detect(fleet: FleetView, settings: Thresholds) -> list[Signal]:
     if fleet.settings.fleets[fleet.name].feed_ended:
         return []
-    days = fleet.columns(Records, "source_file", "date").filter(IS_FED)
+    days = fleet.scan(Records).select("source_file", "date").unique().collect().filter(IS_FED)
     return [*stale_feed(fleet.name, days, fleet.as_of, settings), *_of_sources(fleet, days, settings)]
 
 
@@ -69,8 +69,9 @@ def _of_sources(fleet: FleetView, days: pl.DataFrame, settings: Thresholds) -> I
     source = pl.col("source_file").replace_strict(source_names(loaded["source_file"].to_list(), fleet.settings))
     is_regular = (pl.len().over("source") >= FEWEST_FILES) & (pl.median("rows").over("source") >= FEWEST_ROWS)
     regular = loaded.with_columns(source=source).filter(is_regular)
-    profiles = file_profiles(fleet.workspace.db, fleet.name, fleet.as_of).join(regular, on="file_id")
-    for (name,), own in profiles.sort("last_date", "file_id").group_by("source", maintain_order=True):
+    profiles = file_profiles(fleet.workspace.db, fleet.name, fleet.as_of, regular["file_id"])
+    profiles = profiles.join(regular, on="file_id").sort("last_date", "file_id")
+    for (name,), own in profiles.group_by("source", maintain_order=True):
         files = own.unique("file_id", keep="last", maintain_order=True)
         yield from _if_stopped(fleet, name, files["last_date"], days.with_columns(source=source), source, settings)
         yield from _if_shrunk(fleet, name, files)
@@ -90,7 +91,7 @@ def _if_stopped(
     later = spans.filter(
         pl.col("first") > file_days.unique().sort().tail(2)[0], pl.col("last") > reached - timedelta(limit)
     )
-    seen = fleet.columns(Records, "source_file", "bogie_key").with_columns(source=source)
+    seen = fleet.scan(Records).select("source_file", "bogie_key").unique().collect().with_columns(source=source)
     theirs = seen.filter(pl.col("source") != name).join(later, on="source", how="semi")
     if theirs.join(seen.filter(source=name), on="bogie_key", how="semi").height > theirs.height / 2:
         return

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.monitoring.baseline import Baseline, Pieces, Spells
+from models.threads import on_one_thread
 from schemas.errors import UnfitData
 
 # These are judgements. docs/benchmarks.md gives the error rates that they lead to on simulated fleets.
@@ -110,6 +111,7 @@ class Charts:
         ]
 
 
+@on_one_thread()
 def watch(spells: Spells, edges: np.ndarray, levels: dict[str, Level]) -> dict[str, Charts]:
     """Run the charts of the `fleet`, each `reason` and each `bogie`. Their `expected` is NaN until there is a baseline.
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from models.threads import on_one_thread
+
 _MAD_TO_SD = 1.4826  # 1 / Φ⁻¹(¾), as for a normal distribution
 _TUKEY = 4.685  # SDs beyond which a residual has no weight: the usual constant, as in statsmodels' TukeyBiweight
 # The rest are judgements. They keep a few values that happen to agree from making the next look abnormal.
@@ -25,6 +27,7 @@ class Norm:
         return -ndtri(np.clip(chance, 1e-300, 1 - 1e-16))
 
 
+@on_one_thread()
 def robust_norm(values: np.ndarray, features: np.ndarray, assumed_spread: float, effect_sd: float) -> Norm:
     """A ridge regression with Tukey's biweight, by iteratively reweighted least squares.
 

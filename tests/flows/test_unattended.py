@@ -119,7 +119,7 @@ def test_a_failed_model_step_stops_neither_kpis_nor_alerts_and_is_itself_an_aler
         f'{NO_FITS}\n[routes.hook]\nurl = "{webhook.url}"\n[serve]\nheartbeat_url = "http://127.0.0.1:{webhook.port}/beat"',
     )
     with monkeypatch.context() as broken:
-        broken.setattr(fitting, "fit_fleet", lambda *_: 1 / 0)
+        broken.setattr("models.forecasting.fitting.fit_fleet", lambda *_: 1 / 0)
         result = workspace.run(MALMBANAN, as_of=AS_OF)
     assert (result.ok, list(result.failed)) == (False, ["fit default"])
     assert workspace.table("wear").height == 37

@@ -15,7 +15,7 @@ def version_with(root, name, text):
     return code_version("warehouse", root)
 
 
-@pytest.mark.parametrize("name", ["kpi/wear.py", "warehouse/sql/life_ends.sql", "schemas/vocabulary/synonyms.toml"])
+@pytest.mark.parametrize("name", ["kpi/wear.py", "warehouse/sql/service_days.sql", "schemas/vocabulary/synonyms.toml"])
 def test_a_change_in_a_layer_or_below_it_is_a_new_version(tmp_path, name):
     assert version_with(tmp_path, name, b"1") != version_with(tmp_path, name, b"2")
 

@@ -7,7 +7,9 @@ import polars as pl
 from pandera.typing.polars import DataFrame
 
 from schemas.tables.alerts import Alerts
+from schemas.tables.records import Records
 from warehouse.database import Database
+from warehouse.stores import tables
 
 
 class Correction(NamedTuple):
@@ -22,13 +24,19 @@ class Restoration(NamedTuple):
 
 def restorations(db: Database, fleet: str, as_of: date) -> dict[str, Restoration]:
     """For each wheel that has had either: its last turning, and the start of its life if that replaced another."""
-    records = db.parts.scan("records", fleet=fleet).filter(pl.col("date") <= as_of)
-    day, life = pl.col("date"), pl.col("life")
-    begins_life = (life == life.max()) & ((life > 1) | (pl.col("event") == "installation"))
-    wheels = records.group_by("wheel").agg(
-        turned_on=day.filter(pl.col("event") == "reprofiling").max(), renewed_on=day.filter(begins_life).min()
+    day, event, life = pl.col("date"), pl.col("event"), pl.col("life")
+    lives = (
+        tables.scan(db, Records, as_of, fleet=fleet)
+        .filter((event != "inspection") | (life > 1))
+        .with_columns(
+            turned_on=pl.when(event == "reprofiling").then(day),
+            renewed_on=pl.when((life > 1) | (event == "installation")).then(day),
+        )
+        .group_by("wheel", "life")
+        .agg(pl.max("turned_on"), pl.min("renewed_on"))
     )
-    return {wheel: Restoration(*days) for wheel, *days in wheels.collect().rows() if any(days)}
+    wheels = lives.sort("life").group_by("wheel").agg(pl.max("turned_on"), pl.last("renewed_on"))
+    return {wheel: Restoration(turned_on, renewed_on) for wheel, turned_on, renewed_on in wheels.collect().iter_rows()}
 
 
 def alerts_starting_with(db: Database, start: str) -> DataFrame[Alerts]:

@@ -1,11 +1,12 @@
 """Keeping a fleet's models in the warehouse."""
 
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from models.forecasting.fitting import FleetModels, Outcome
+from schemas.table import Row
 from schemas.tables.models import (
     ESTABLISHED,
     NOT_FITTED,
@@ -20,7 +21,10 @@ from schemas.tables.models import (
 from warehouse.database import Database
 from warehouse.stores.tables import append, read, replace
 
-_OF_MODEL = ("store.posteriors", "parameters", "curves", "frailties", "models")
+if TYPE_CHECKING:
+    from models.forecasting.fitting import FleetModels, Outcome
+
+_OF_FIT = ("store.posteriors", "parameters", "curves", "frailties")
 _OF_CONDITION = ("condition", "wear_rates", "wear_changes", "gauges", "last_measured")
 
 
@@ -28,18 +32,29 @@ def stored_posteriors(db: Database, fleet: str) -> dict[str, bytes]:
     return dict(db.query("select model, posterior from store.posteriors where fleet = $fleet", {"fleet": fleet}).rows())
 
 
-def store_models(db: Database, result: FleetModels) -> None:
-    """Run in a transaction."""
-    kept = [outcome.model for outcome in result.outcomes if outcome.state != "waiting"]
-    for table in _OF_MODEL:
+def store_models(db: Database, result: "FleetModels") -> None:
+    """Run in a transaction. A model whose new fit is unsound keeps its last sound one."""
+    fleet, outcomes = result.fleet, result.outcomes
+    earlier = {row["model"]: row for row in read(db, Models, fleet=fleet).to_dicts()}
+    fits = {outcome.model: outcome.new for outcome in outcomes if outcome.new}
+    kept = [outcome.model for outcome in outcomes if outcome.state != "waiting" and not outcome.new]
+    for table in _OF_FIT:
         db.execute(
             f"delete from {table} where fleet = $fleet and not list_contains($kept::varchar[], model)",
-            {"fleet": result.fleet, "kept": kept},
+            {"fleet": fleet, "kept": kept},
         )
-    for outcome in result.outcomes:
-        _store_outcome(db, result.fleet, outcome)
-    replace(db, Forecasts, result.forecasts, fleet=result.fleet)
-    replace(db, Demand, result.demand, fleet=result.fleet)
+    if fits:
+        posteriors = {"fleet": fleet, "model": list(fits), "posterior": [fit.posterior for fit in fits.values()]}
+        db.append("store.posteriors", pl.DataFrame(posteriors))
+        append(db, Parameters, Parameters.of(pl.concat(fit.parameters for fit in fits.values())))
+        append(db, Curves, Curves.of(pl.concat(fit.curves for fit in fits.values())))
+        append(db, Frailties, Frailties.of(pl.concat(fit.frailties for fit in fits.values())))
+    if logs := [outcome.log for outcome in outcomes if outcome.log is not None]:
+        _log(db, Fits.of(pl.concat(logs)))
+    rows = [_described(outcome, earlier.get(outcome.model)) | {"fleet": fleet} for outcome in outcomes]
+    replace(db, Models, Models.of(rows), fleet=fleet)
+    replace(db, Forecasts, result.forecasts, fleet=fleet)
+    replace(db, Demand, result.demand, fleet=fleet)
 
 
 def mark_as_old(db: Database, fleets: list[str]) -> None:
@@ -51,7 +66,7 @@ def mark_as_old(db: Database, fleets: list[str]) -> None:
 
 def forget_other_fleets(db: Database, fleets: list[str]) -> None:
     """Drop the models of fleets that were renamed or have no records left."""
-    for table in (*_OF_MODEL, "forecasts", "demand", "hazard_monitor", *_OF_CONDITION):
+    for table in (*_OF_FIT, "models", "forecasts", "demand", "hazard_monitor", *_OF_CONDITION):
         db.execute(f"delete from {table} where not list_contains($fleets::varchar[], fleet)", {"fleets": fleets})
 
 
@@ -73,17 +88,10 @@ def _log(db: Database, fits: DataFrame[Fits]) -> None:
     append(db, Fits, Fits.of(fits.with_columns(fitted_at=datetime.now())))
 
 
-def _store_outcome(db: Database, fleet: str, outcome: Outcome) -> None:
-    key = {"fleet": fleet, "model": outcome.model}
-    row = next(read(db, Models, **key).iter_rows(named=True), dict.fromkeys(Models.polars_schema()))
-    if outcome.log is not None:
-        _log(db, outcome.log)
+def _described(outcome: "Outcome", earlier: Row | None) -> Row:
+    """Its row of `models`."""
+    row = dict(earlier) if earlier and outcome.state != "waiting" else dict.fromkeys(Models.polars_schema())
     if fit := outcome.new:
-        db.execute("delete from store.posteriors where fleet = $fleet and model = $model", key)
-        db.insert("store.posteriors", **key, posterior=fit.posterior)
-        replace(db, Parameters, fit.parameters, **key)
-        replace(db, Curves, fit.curves, **key)
-        replace(db, Frailties, fit.frailties, **key)
         point = fit.change_point
         if (row["change_point_probability"] or 0) >= ESTABLISHED and row["change_point_km"] != (point and point.at):
             row["previous_change_point_km"] = row["change_point_km"]
@@ -97,4 +105,4 @@ def _store_outcome(db: Database, fleet: str, outcome: Outcome) -> None:
             "change_point_probability": point and point.probability,
             "change_point_ratio": point and point.ratio,
         }
-    replace(db, Models, Models.of([row | key | {"state": outcome.state, "note": outcome.note}]), **key)
+    return row | {"model": outcome.model, "state": outcome.state, "note": outcome.note}

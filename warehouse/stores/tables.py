@@ -1,6 +1,6 @@
 """Reading and replacing the rows of any published table, by its model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 
 import polars as pl
@@ -24,11 +24,9 @@ def read(db: Database, model: type[Model], /, **equal: object) -> DataFrame[Mode
     return model.of(db.query(f"from {source_of(model)} where {_all_equal(equal)}", equal))
 
 
-def read_columns(
-    db: Database, model: type[Table], names: Sequence[str], until: date, /, **equal: object
-) -> pl.DataFrame:
-    """The distinct values of a few columns of a dated table that is kept as Parquet parts."""
-    return db.parts.scan(model.table_name(), **equal).filter(pl.col("date") <= until).select(names).unique().collect()
+def scan(db: Database, model: type[Table], until: date, /, **equal: object) -> pl.LazyFrame:
+    """A dated table that is kept as Parquet parts, up to a day. Only the columns that are selected get read."""
+    return db.parts.scan(model.table_name(), **equal).filter(pl.col("date") <= until)
 
 
 def append(db: Database, model: type[Model], rows: DataFrame[Model]) -> None:
