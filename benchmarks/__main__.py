@@ -20,6 +20,7 @@ NAMES = (
     "replay",
     "forecasts",
     "sampler",
+    "compiling",
     "life_cycle",
     "page",
     "load",

@@ -92,11 +92,9 @@ def finish_demo(workspace: Folder, is_first: bool) -> "RunResult":
 
 def _compile_the_models() -> None:
     report("Compiling the lifetime models")
-    from models.lifetime.frailty.design import Design
     from models.lifetime.frailty.sampler import compile_ahead
 
-    compile_ahead(Design())
-    compile_ahead(Design(baseline="piecewise"))
+    compile_ahead()
 
 
 def write_simulation(scenario: Scenario, path: Path, truth_folder: Path) -> tuple[int, Path]:

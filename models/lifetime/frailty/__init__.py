@@ -11,5 +11,6 @@ so that ω has mean 1 and variance κ. The baseline h₀ is one of:
 Lifetimes may be right-censored and may enter late. Unlike in the papers, the frailty is integrated out, so the sampler
 sees a handful of parameters whatever the fleet's size.
 
-Start at `fit.py`. `design.py` has the priors, `likelihood.py` the likelihood, and only `sampler.py` imports PyMC.
+Start at `fit.py`. `design.py` has the priors, `likelihood.py` the likelihood, and `pymc_model.py` the model that is
+sampled. PyMC is imported only when `sampler.py` is.
 """

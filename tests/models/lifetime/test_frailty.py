@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -172,14 +173,24 @@ def test_stand_ins_that_are_too_coarse_are_not_believed(monkeypatch):
     assert fit_frailty(data).parameters() == whole.parameters()
 
 
-def test_what_is_compiled_ahead_is_what_a_fit_uses():
+def test_what_is_compiled_ahead_serves_both_baselines_and_any_covariates():
     from models.lifetime.frailty import sampler
 
-    for design in (Design(), Design(baseline="piecewise")):
-        sampler.compile_ahead(design)
-        compiled = len(sampler._compiled)
-        fit_frailty(lifetimes(weibull_fleet(), ()), design)
-        assert len(sampler._compiled) == compiled
+    sampler.compile_ahead()
+    compiled = dict(sampler._compiled)
+    for design, covariates in ((Design(), ()), (Design(baseline="piecewise"), ("x",))):
+        assert fit_frailty(lifetimes(weibull_fleet(), covariates), design).is_sound
+    assert sampler._compiled == compiled
+    assert len(compiled[Design()].vm.jit_fn.signatures) == 1
+
+
+def test_compiling_leaves_no_temporary_files(tmp_path, monkeypatch):
+    from models.lifetime.frailty import sampler
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(sampler, "_compiled", {})
+    sampler.compile_ahead()
+    assert list(tmp_path.iterdir()) == []
 
 
 def seen_on(table, day):
