@@ -51,6 +51,7 @@ _UNIT = "|".join(unit for unit in _IMPERIAL if unit != "1000 km")
 _QUANTITY = rf"(?<![\w.,/-])(?:(?P<first>{_NUMBER})(?P<to> to |–))?(?P<last>{_NUMBER}) (?P<unit>{_UNIT})(?![\w-]|\.\w)"
 _BARE_UNIT = rf"(?P<bare>{'|'.join(_IMPERIAL)})\b"
 _HEADING = rf"(?<=\(){_BARE_UNIT}"
+_MISREAD_AFTER_IN = re.compile(" (in|around|on|at|when) ")  # as "0.1 in in the year" would be
 _MOST_EXTRA_DIGITS = 6
 
 
@@ -116,7 +117,8 @@ class Units:
             if not (unit := found["unit"]):
                 return _IMPERIAL[found["bare"]].name if found["bare"] else found[0]
             start = converted[unit][found["first"]] + found["to"] if found["first"] else ""
-            return f"{start}{converted[unit][found['last']]} {_IMPERIAL[unit].name}"
+            name = "inches" if unit == "mm" and _MISREAD_AFTER_IN.match(words, found.end()) else _IMPERIAL[unit].name
+            return f"{start}{converted[unit][found['last']]} {name}"
 
         return pattern.sub(shown, words)
 

@@ -34,7 +34,8 @@ def require_possible(mm: float, words: str, least: float, most: float, bound: Bo
         return
     units = _OTHER_UNITS if mm == round(mm, 1) else ("in", "m")  # sizes in cm have one decimal at most
     meant = [f'"{mm:g} {unit}"' for unit in units if least <= mm * _OTHER_UNITS[unit] <= most]
-    meant = meant or [f"{mm / slip:g}" for slip in _SLIPPED_POINTS if least <= mm / slip <= most][:1]
+    if not meant and mm == round(mm):  # its decimal point may be missing
+        meant = [f"{mm / slip:g}" for slip in _SLIPPED_POINTS if least <= mm / slip <= most][:1]
     meant += ['"off"'] * (bound == "max" and mm > most)
     advice = f"Did you mean {' or '.join(meant)}?" if meant else f"It can be {least:g} to {most:g} mm"
     raise ValueError(f"no wheel has a {words} of {mm:g} mm. {advice}")

@@ -21,6 +21,7 @@ IMPERIAL = Units(is_imperial=True)
         ("read 22.22 mm, limit 22.225 mm", "read 0.8748 in, limit 0.875 in"),
         ("(1016 to 1,041.4 mm)", "(40 to 41 in)"),
         ("by +2.54 mm or -2.54 mm", "by +0.1 in or -0.1 in"),
+        ("2.54 mm in the year", "0.1 inches in the year"),
         ("0.01 mm", "0.0004 in"),
         ("falls 0.254 mm per 100 days", "falls 0.01 in per 100 days"),
         ("0.100 mm/1000 km", "0.634 in/100,000 miles"),  # 16.09 mm in 160,934 km

@@ -45,7 +45,9 @@ def still_metric(text):
 
 def bare_figures(text):
     """A size that lacks its unit is not converted."""
-    return re.findall(r"(?:limit|limit of|last read|against|give) [-+]?[\d.,]*\d(?![\d.,]*(?: in\b| miles|%|\d))", text)
+    return re.findall(
+        r"(?:limit|limit of|last read|against|give) [-+]?[\d.,]*\d(?![\d.,]*(?: in\b| inches| miles|%|\d))", text
+    )
 
 
 @pytest.mark.slow

@@ -107,10 +107,11 @@ def test_a_secret_that_is_in_the_file_already_is_kept_and_never_shown(own, mailb
     page = opened(own, "settings", monkeypatch)
     field(page, "Routes", "Send a test message").click().run()
     assert "login was refused" in all_of(page) and "hunter2" not in all_of(page)
-    save(page, "Routes", {"Summary": "weekly"})
-    assert own.settings.routes["old"].summary == "weekly" and "hunter2" in text_of(own)
+    for hour in (0, None):
+        save(page, "Routes", {"Once a day, at (hour)": hour})
+        assert own.settings.routes["old"].digest_hour == hour and "hunter2" in text_of(own)
     save(page, "Routes", {"URL": "${MAIL_URL}"})
-    assert "hunter2" not in text_of(own) + str(changes(own)) and len(changes(own)) == 2
+    assert "hunter2" not in text_of(own) + str(changes(own)) and len(changes(own)) == 3
 
     add_settings(own, '[routes.typo]\nulr = "mailto://depot:hunter2@mail.example.org"')
     assert "Did you mean url?" in (shown := all_of(opened(own, "settings", monkeypatch))) and "hunter2" not in shown

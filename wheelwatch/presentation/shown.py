@@ -37,11 +37,11 @@ def units_of(settings: Settings, snapshot: Snapshot | None) -> Units:
 def shown_table(rows: pl.DataFrame, units: Units) -> pl.DataFrame:
     """Its figures and sentences converted, and each size rounded on its own side of the limit beside it."""
     rows = units.table(rows)
-    if "limit_mm" in rows:
-        limit, decimals = pl.col("limit_mm").round(6), 3 if units.is_imperial else 2
-        rows = rows.with_columns(
-            *(rounded_beside(pl.col(name), limit, decimals).alias(name) for name in _JUDGED if name in rows), limit
-        )
+    if "limit_mm" in rows and (sizes := [name for name in _JUDGED if name in rows]):
+        limit, decimals = pl.col("limit_mm"), 3 if units.is_imperial else 2
+        is_close = pl.any_horizontal((pl.col(sizes) - limit).abs() < 10**-decimals)
+        limit = pl.when(is_close).then(limit.round(6)).otherwise(limit.round(4))
+        rows = rows.with_columns(*(rounded_beside(pl.col(name), limit, decimals).alias(name) for name in sizes), limit)
     if "kpi" in rows and "value" in rows:
         factors = {name: units.value(1.0, kpi.unit) for name, kpi in KPIS.items()}
         factor = pl.col("kpi").replace_strict(factors, default=1.0, return_dtype=pl.Float64)

@@ -34,7 +34,7 @@ class Fields:
             self.changed[name] = None if typed in (None, "", []) else stored(typed) if stored else typed
 
     def whole_number(self, name: str, label: str, now: int | None, least: int, most: int, **options: Any) -> None:
-        self.note(name, now, st.number_input(label, least, most, now, key=self.key(name, now), width=220, **options))
+        self.note(name, now, number_field(label, now, self.key(name, now), min_value=least, max_value=most, **options))
 
     def one_of(self, name: str, label: str, now: str | None, choices: Mapping[Any, str], width: int = 220) -> None:
         options = list(choices)
@@ -45,6 +45,12 @@ class Fields:
         key = self.key(name, now)
         chosen = st.multiselect(label, list(choices), now, choices.__getitem__, key, placeholder="All", width=340)
         self.note(name, now, chosen)
+
+
+def number_field(label: str, start: float | None, key: str, **options: Any) -> float | None:
+    """Its start goes through the session's state, as a field that is given a value cannot be emptied."""
+    st.session_state.setdefault(key, start)
+    return st.number_input(label, value=None, key=key, width=220, **options)
 
 
 def save(session: Session, label: str, by: str, changes: Callable[[], Changes]) -> None:

@@ -33,7 +33,9 @@ def show(session: Session, by: str) -> None:
     with st.form("route", border=False, enter_to_submit=False):
         is_refused = _url(fields, now.url)
         with st.container(horizontal=True):
-            fields.one_of("min_severity", "Send from", now.min_severity, {one: one.capitalize() for one in SEVERITIES})
+            fields.one_of(
+                "min_severity", "Least severity", now.min_severity, {one: one.capitalize() for one in SEVERITIES}
+            )
             fields.whole_number("digest_hour", "Once a day, at (hour)", now.digest_hour, 0, 23, placeholder="At once")
             days = now.remind_after_days
             fields.whole_number("remind_after_days", "Remind after (days; 0: never)", days, 0, max(365, days))

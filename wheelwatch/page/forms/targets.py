@@ -6,7 +6,7 @@ from kpi.definitions import KPIS, Kpi
 from kpi.settings import TargetSettings
 from schemas.tables.alerts import SEVERITIES
 from schemas.tables.trends import BY, BY_WHEEL
-from wheelwatch.page.forms.form import Fields, Named
+from wheelwatch.page.forms.form import Fields, Named, number_field
 from wheelwatch.page.session import Session, shown_units
 
 
@@ -47,7 +47,5 @@ def _bound(fields: Fields, name: str, label: str, now: float | None, kpi: Kpi, i
     shown = None if now is None else float(f"{units.value(now, kpi.unit):.6g}")
     start = shown if is_kept else None
     key = fields.key(name, f"{start} {_label(kpi)}")
-    typed = st.number_input(
-        f"{label} ({units.name(kpi.unit)})", value=start, step=0.001, format="%g", key=key, width=220
-    )
+    typed = number_field(f"{label} ({units.name(kpi.unit)})", start, key, step=0.001, format="%g")
     fields.note(name, shown if is_kept else "", typed, lambda bound: float(f"{units.metric(bound, kpi.unit):.9g}"))

@@ -16,7 +16,8 @@ def show(session: Session) -> None:
         st.info("This page is read-only for you, so the settings are not shown.")
         return
     forms = {"Limits": limits.show, "Targets": targets.show, "Routes": routes.show, "Units": _units}
-    *tabs, changes = st.tabs([*forms, "Changes"])
+    # With its state kept, the tab stays open when a notice comes or goes above it.
+    *tabs, changes = st.tabs([*forms, "Changes"], key="settings tab", on_change="rerun")
     for tab, form in zip(tabs, forms.values(), strict=True):
         with tab:
             form(session, by)
