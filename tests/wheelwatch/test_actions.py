@@ -12,10 +12,10 @@ from flows import steps
 from tests.support.alerting import route
 from tests.support.command import wheelwatch
 from tests.support.marks import long
+from tests.support.page import drawn, press, today_of, words_of
 from tests.support.planted import TODAY, flange, run, run_on_planted
 from tests.support.readings import day, readings
 from tests.support.records import MALMBANAN, add_settings, history, load_rows
-from tests.support.views import drawn, press, today_of, words_of
 from wheelwatch import Scenario, simulate, work_list
 from wheelwatch.cli.summary import say_outcome
 from wheelwatch.page.frame import VIEWS
@@ -174,4 +174,4 @@ def test_every_view_of_a_fleet_that_is_history_is_drawn(workspace):
     workspace.load(MALMBANAN)
     run(workspace, TODAY)
     for view in VIEWS:
-        drawn(workspace, view, "malmbanan")
+        drawn(workspace, view, fleet="malmbanan")

@@ -5,10 +5,10 @@ from datetime import date
 import polars as pl
 import pytest
 
+from tests.support.page import drawn, press, said, today_of
 from tests.support.planted import TODAY, run
 from tests.support.readings import day
 from tests.support.records import add_settings, assert_same_tables, history, load_rows, turning
-from tests.support.views import drawn, press, said, today_of
 from wheelwatch import DoubtfulEntry, UsageError
 from wheelwatch.presentation.overview import overview
 
@@ -197,7 +197,7 @@ def test_a_wheelset_is_followed_across_vehicles_and_gives_way_to_a_new_one(works
 
 def test_a_visitor_who_may_not_act_can_enter_nothing(planted):
     assert "entry?" not in today_of(planted)
-    assert not any(drawn(planted, view, wheel="V1/1/1/r").text_input for view in ("entry", "wheelset"))
+    assert not any(drawn(planted, view, wheel="V1/1/1/r").button for view in ("entry", "wheelset"))
 
 
 def test_an_entry_with_no_rows_or_a_misspelt_column_is_refused(planted):

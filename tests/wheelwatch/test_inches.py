@@ -14,7 +14,7 @@ from kpi.units import METRIC, Units
 from tests.support.alerting import alert_and_send, route
 from tests.support.command import wheelwatch
 from tests.support.fitting import SCENARIO
-from tests.support.page import opened, words_in
+from tests.support.page import drawn, words_in
 from tests.support.readings import day, readings, run_on
 from tests.support.records import add_settings
 from wheelwatch import Workspace, work_list
@@ -66,7 +66,7 @@ def test_no_surface_says_mm_or_km(fitted, tmp_path, webhook, monkeypatch, capsys
         "report": html_report(workspace),
         "sheet": LatheSheet.of(workspace, work_list(workspace), None, None).as_html(),
         **{line: wheelwatch(*line.split(), workspace=workspace).stdout for line in commands},
-        **{view: words_in(opened(workspace, view, monkeypatch)) for view in VIEWS},
+        **{view: words_in(drawn(workspace, view)) for view in VIEWS},
     }
     left = {name: found[:5] for name, text in surfaces.items() if (found := still_metric(text) + bare_figures(text))}
     assert left == {}
@@ -102,13 +102,15 @@ def test_changing_the_units_changes_no_alert_and_sends_nothing(thin_flange, tmp_
     assert len(webhook.received) == sent == 1
 
 
-def test_a_chart_and_its_limit_are_drawn_in_inches_and_a_size_stays_beyond_its_limit(in_inches, monkeypatch):
-    page = opened(in_inches, "bogie", monkeypatch)
+def test_a_chart_and_its_limit_are_drawn_in_inches_and_a_size_stays_beyond_its_limit(in_inches):
+    page = drawn(in_inches, "bogie")
     assert "0.8748 in, limit 0.875 in" in words_in(page)
     chart = page.get("vega_lite_chart")[0].proto
-    drawn = [size for one in chart.datasets for size in pa.ipc.open_stream(one.data.data).read_all()["mm"].to_pylist()]
+    charted = [
+        size for one in chart.datasets for size in pa.ipc.open_stream(one.data.data).read_all()["mm"].to_pylist()
+    ]
     domain = json.loads(chart.spec)["layer"][0]["encoding"]["y"]["scale"]["domain"]
-    assert [min(drawn), max(drawn)] == pytest.approx(domain, abs=0.002)
+    assert [min(charted), max(charted)] == pytest.approx(domain, abs=0.002)
     assert domain == pytest.approx([22.22 / 25.4, 25.52 / 25.4])
 
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from flows.workspace import settings_for_run
-from tests.support.page import opened, words_in
+from tests.support.page import drawn, words_in
 from tests.support.readings import readings, run_on
 from tests.support.records import add_settings
 from wheelwatch import Workspace
@@ -51,8 +51,8 @@ def changes(workspace):
     return workspace.table("setting_changes").select("setting", "old", "new").rows()
 
 
-def test_limits_are_written_with_who_and_why_and_only_if_they_would_load(own, monkeypatch):
-    page, least = opened(own, "settings", monkeypatch), "Flange thickness, least"
+def test_limits_are_written_with_who_and_why_and_only_if_they_would_load(own):
+    page, least = drawn(own, "settings"), "Flange thickness, least"
     assert "The settings are so already" in save(page, "Limits", {})
     assert "Say why" in save(page, "Limits", {least: "24"}, why="")
     assert 'Did you mean "0.875 in"?' in save(page, "Limits", {least: "0.875"})
@@ -69,8 +69,8 @@ def test_limits_are_written_with_who_and_why_and_only_if_they_would_load(own, mo
     assert not own.settings.fleets["default"].limits.is_set("flange_thickness_min_mm")
 
 
-def test_under_inches_a_plain_number_is_in_inches_and_an_untouched_field_is_left_alone(own, monkeypatch):
-    page = opened(own, "settings", monkeypatch)
+def test_under_inches_a_plain_number_is_in_inches_and_an_untouched_field_is_left_alone(own):
+    page = drawn(own, "settings")
     save(page, "Units", {"Show sizes and distances in": "imperial"})
     assert field(page, "Limits", "Flange thickness, least").value == "0.866 in"
     save(page, "Limits", {"Flange thickness, warn at": "1 1/16"})
@@ -86,7 +86,7 @@ def test_under_inches_a_plain_number_is_in_inches_and_an_untouched_field_is_left
 
 
 def test_a_route_is_added_and_tested_and_a_secret_is_neither_stored_nor_shown(own, mailbox, monkeypatch):
-    page, mailbox.password = opened(own, "settings", monkeypatch), "hunter2"
+    page, mailbox.password = drawn(own, "settings"), "hunter2"
     said = save(page, "Routes", {"URL": mailbox.url.replace("//", "//depot:hunter2@"), "Its name": "depot"})
     assert "is not stored" in said and "hunter2" not in said + field(page, "Routes", "URL").value
     assert text_of(own) == SETTINGS
@@ -99,12 +99,12 @@ def test_a_route_is_added_and_tested_and_a_secret_is_neither_stored_nor_shown(ow
     assert "depot: delivered" in words_in(page) and mailbox.received[0]["subject"] == "wheelwatch: test"
 
 
-def test_a_secret_that_is_in_the_file_already_is_kept_and_never_shown(own, mailbox, monkeypatch):
+def test_a_secret_that_is_in_the_file_already_is_kept_and_never_shown(own, mailbox):
     def all_of(page):
         return "".join(str(getattr(element, "proto", "")) for element in page.main)
 
     add_settings(own, f'[routes.old]\nurl = "{mailbox.url.replace("//", "//depot:hunter2@")}"')
-    page = opened(own, "settings", monkeypatch)
+    page = drawn(own, "settings")
     field(page, "Routes", "Send a test message").click().run()
     assert "login was refused" in all_of(page) and "hunter2" not in all_of(page)
     for hour in (0, None):
@@ -114,20 +114,20 @@ def test_a_secret_that_is_in_the_file_already_is_kept_and_never_shown(own, mailb
     assert "hunter2" not in text_of(own) + str(changes(own)) and len(changes(own)) == 3
 
     add_settings(own, '[routes.typo]\nulr = "mailto://depot:hunter2@mail.example.org"')
-    assert "Did you mean url?" in (shown := all_of(opened(own, "settings", monkeypatch))) and "hunter2" not in shown
+    assert "Did you mean url?" in (shown := all_of(drawn(own, "settings"))) and "hunter2" not in shown
 
 
 def test_a_visitor_who_may_not_act_gets_no_form(own, monkeypatch):
     monkeypatch.delenv(ACCESS_VARIABLE)
-    page = opened(own, "settings", monkeypatch)
+    page = drawn(own, "settings")
     assert not page.tabs and not page.button
 
 
-def test_a_misspelt_key_leaves_every_view_standing_and_read_only(own, monkeypatch):
+def test_a_misspelt_key_leaves_every_view_standing_and_read_only(own):
     settings_for_run(own.folder)
     own.folder.settings_file.write_text(SETTINGS.replace("thickness", "thicknes"))
     for view in VIEWS:
-        page = opened(own, view, monkeypatch)
+        page = drawn(own, view)
         assert "Did you mean flange_thickness_min_mm?" in words_in(page) and len(page.error) == 1, view
         assert not {"Resolve", "Run now", "Save the limits"} & {button.label for button in page.button}
-    assert "To do: 1 wheelset now" in words_in(opened(own, "today", monkeypatch))
+    assert "To do: 1 wheelset now" in words_in(drawn(own, "today"))

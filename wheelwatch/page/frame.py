@@ -79,14 +79,8 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
     snapshot = snapshot_at(str(workspace.folder.root), version) if version else None
     st.session_state["units"] = units_of(workspace.settings, snapshot)
     fleets = living_first(fleet_names(snapshot), workspace.settings) if snapshot else []
-    if snapshot and (failing := undelivered(snapshot.read(Dispatches))):
-        widgets.problem("Alerts are not being delivered.", " ".join(failing.values()))
-    if outcome := st.session_state.get("outcome"):
-        widgets.message(outcome)
-    if background.is_running():
-        st.info("Updating the models and looking for alerts. The first time takes a minute or two.")
-    else:
-        st.session_state.pop("outcome", None)
+    with st.container():  # always there, so that a notice that comes or goes does not redraw a form that is in use
+        _notices(snapshot)
     if not snapshot or not (fleets or path in ("alerts", "quality", "settings")):
         _no_records(workspace)
         return
@@ -103,6 +97,17 @@ def _show_view(path: str, pages: dict[str, StreamlitPage], version: str | None) 
     if wanted:
         search.show_found(session, wanted)
     VIEWS[path][1](session)
+
+
+def _notices(snapshot: Snapshot | None) -> None:
+    if snapshot and (failing := undelivered(snapshot.read(Dispatches))):
+        widgets.problem("Alerts are not being delivered.", " ".join(failing.values()))
+    if outcome := st.session_state.get("outcome"):
+        widgets.message(outcome)
+    if background.is_running():
+        st.info("Updating the models and looking for alerts. The first time takes a minute or two.")
+    else:
+        st.session_state.pop("outcome", None)
 
 
 def _choose_fleet(fleets: list[str]) -> str:

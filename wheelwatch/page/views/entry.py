@@ -31,12 +31,19 @@ def show(session: Session) -> None:
     if (own := addressed_wheelset(session.snapshot)).is_empty():
         st.info("To enter sizes, start from a line of Today, or from a wheelset that you find with the search box.")
         return
-    job = _job(session, own)
+    job, subject = _job(session, own), own["wheel"][0]
     wheelsets = [wheelset_records(session.snapshot, wheel) for wheel in job["wheel"]] or [own]
     st.markdown("##### Enter sizes")
     st.text(own.tail(1).select(UNIT).item())
     usual = EVENT_OF_ACTION[job["action"][0]] if job.height else "inspection"
-    event = st.radio("What was done", list(_DONE), list(_DONE).index(usual), _DONE.__getitem__, horizontal=True)
+    event = st.radio(
+        "What was done",
+        list(_DONE),
+        list(_DONE).index(usual),
+        _DONE.__getitem__,
+        key=f"done {subject}",
+        horizontal=True,
+    )
     with st.form("entry", border=False, enter_to_submit=False):
         with st.container(horizontal=True):
             day = st.date_input("On", session.snapshot.today, format="YYYY-MM-DD", width=BOX_WIDTH)
@@ -51,7 +58,7 @@ def show(session: Session) -> None:
             return pl.DataFrame([row | when | shared | {"event": event} for row in wheels], infer_schema_length=None)
 
         outcome = "The sizes are saved. If nothing more is needed, the line goes when the update ends."
-        save_button(session, "Save the sizes", rows, by, outcome, own["wheel"][0], then="today")
+        save_button(session, "Save the sizes", rows, by, outcome, subject, then="today")
 
 
 def _job(session: Session, own: pl.DataFrame) -> pl.DataFrame:
