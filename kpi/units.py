@@ -34,7 +34,6 @@ _IMPERIAL = {
     "mm/mm": _Imperial("in/in", 1, None),
     "mm": _Imperial("in", 1 / INCH, 3),
     "per 1000 km": _Imperial("per 1000 miles", MILE, None),
-    "1000 km": _Imperial("1000 miles", 1 / MILE, None),
     "km": _Imperial("miles", 1 / MILE, None),
 }
 # A column's name gives its unit. The first that matches holds.
@@ -47,9 +46,9 @@ _UNITS_OF_COLUMNS = {
     "km": "km",
 }
 _NUMBER = r"[-+]?(?:\d{1,3}(?:,\d{3})+|\d+)(?:\.\d+)?"
-_UNIT = "|".join(unit for unit in _IMPERIAL if unit != "1000 km")
+_UNIT = "|".join(_IMPERIAL)
 _QUANTITY = rf"(?<![\w.,/-])(?:(?P<first>{_NUMBER})(?P<to> to |–))?(?P<last>{_NUMBER}) (?P<unit>{_UNIT})(?![\w-]|\.\w)"
-_BARE_UNIT = rf"(?P<bare>{'|'.join(_IMPERIAL)})\b"
+_BARE_UNIT = rf"(?P<bare>{_UNIT})\b"
 _HEADING = rf"(?<=\(){_BARE_UNIT}"
 _MISREAD_AFTER_IN = re.compile(" (in|around|on|at|when) ")  # as "0.1 in in the year" would be
 _MOST_EXTRA_DIGITS = 6

@@ -168,10 +168,14 @@ def policy(
             f"{result.currency} a year.\n"
         )
         say_table(["part", "where it comes from"], [(part, units.text(how)) for part, how in result.parts.items()])
-        far = units.name("1000 km")
+        far = f"1000 {units.name('km')}"
         say(f"\nThe cheapest policies, in {result.currency} per {far} per wheelset, with intervals in {far}:")
-        figures = units.value(pl.col("interval"), "1000 km"), units.value(pl.col("cost"), "per 1000 km")
-        say_frame(result.tried.filter("comparable").with_columns(figures), 8, units)
+        figures = units.value(pl.col("interval"), "km"), units.value(pl.col("cost"), "per 1000 km")
+        tried = result.tried.filter("comparable").with_columns(figures)
+        if units.is_imperial:  # a strategy is named by its diameter
+            named = pl.col("strategy").str.replace(r"ETT (\S+)", "ETT $1 mm")
+            tried = tried.with_columns(named.map_elements(units.text, pl.String))
+        say_frame(tried, 8, units)
         say("Policies that keep wheels running unturned differ in safety, and are only in --json.")
 
     Output(source, fleet, as_json, plot).give("policy", result, as_text)

@@ -50,7 +50,7 @@ def say_frame(frame: pl.DataFrame, most: int = 40, units: Units = METRIC) -> Non
 
 def _header(column: str, units: Units) -> str:
     stem, unit = split_column(column)
-    return (f"{stem} {units.name(unit)}" if unit and units.is_imperial else column).replace("_", " ")
+    return (f"{stem} ({units.name(unit)})" if unit and units.is_imperial else column).replace("_", " ")
 
 
 def _plain(value: object) -> object:
