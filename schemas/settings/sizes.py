@@ -13,6 +13,7 @@ _WRITTEN = re.compile(
 # What a figure that is no size in mm may have been meant in.
 _OTHER_UNITS = {"in": UNITS["inches"], "cm": UNITS["cm"], "m": UNITS["m"]}
 _SLIPPED_POINTS = (10, 100)
+_NO_LIMIT = {"min": "0", "max": r"9+(\.9+)?|100+"}  # figures that people write for "off", such as 999
 
 
 def in_mm(value: object) -> object:
@@ -29,8 +30,8 @@ def in_mm(value: object) -> object:
 
 
 def require_possible(mm: float, words: str, least: float, most: float, bound: Bound | None = None) -> None:
-    """Refuses a size that no wheel could have, with what it may have been meant as. A least of 0 only says "none"."""
-    if least <= mm <= most or (mm == 0 and bound == "min"):
+    """Refuses a size that no wheel could have, with what it may have been meant as."""
+    if least <= mm <= most or (bound and re.fullmatch(_NO_LIMIT[bound], f"{mm:.15g}")):
         return
     units = _OTHER_UNITS if mm == round(mm, 1) else ("in", "m")  # sizes in cm have one decimal at most
     meant = [f'"{mm:g} {unit}"' for unit in units if least <= mm * _OTHER_UNITS[unit] <= most]

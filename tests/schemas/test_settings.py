@@ -80,7 +80,8 @@ def test_the_limits_of_trams_narrow_gauges_and_every_regime_are_accepted():
         for limit in dimension.limits
         for mm in limit.classes.values()
     ]
-    for limits in (small, {"back_to_back_max": 1602, "flange_thickness_min": 0}, *regimes):
+    as_good_as_off = {"flange_thickness_min": 0, "flange_height_max": 999, "hollow_max": 100, "back_to_back_max": 9999}
+    for limits in (small, {"back_to_back_max": 1602}, as_good_as_off, *regimes):
         own = parsed_settings(LIMITS + "\n".join(f"{key}_mm = {mm}" for key, mm in limits.items())).fleets["default"]
         assert {key: own.limits.own(f"{key}_mm") for key in limits} == limits
 
