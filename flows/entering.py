@@ -10,19 +10,19 @@ from pathlib import Path
 
 import polars as pl
 
-from alerts.actions import UNIT, wheelset_place
+from alerts.actions import wheelset_place
 from flows.load import LoadResult, check, load
 from flows.workspace import read_settings
-from kpi.wording import counted
-from models.condition.doubts import doubts_about
+from models.condition.doubts import doubts_about, doubts_about_lines
 from schemas.checks.check import VALUE_LEFT_OUT
 from schemas.checks.clashes import CORRECTED
 from schemas.dimensions import MEASUREMENTS
 from schemas.errors import DoubtfulEntry, UsageError
-from schemas.identity import WHEELSET_KEY, with_keys
+from schemas.identity import with_keys
 from schemas.record import RECORD_COLUMNS, ROW_BITS
 from schemas.settings.sources import ENTRY_PREFIX
 from schemas.tables.condition import Condition
+from schemas.tables.planning import Actions
 from warehouse.folder import Folder
 from warehouse.ingest.archive import Action
 from warehouse.readers.parsing import ParsedFile
@@ -55,7 +55,7 @@ def enter(
         _require_sound(tried, findings, read, corrected)
         doubts = [
             *doubts_about(read, Condition.of(_of_wheels(snapshot, "condition", read)), corrected),
-            *_left_unmeasured(snapshot, read),
+            *doubts_about_lines(read, snapshot.read(Actions)),
             *findings.filter(~pl.col("is_meant"))["message"],
         ]
         if not set(doubts) <= set(confirmed):
@@ -102,15 +102,3 @@ def _require_sound(tried: LoadResult, findings: pl.DataFrame, read: pl.DataFrame
     mends_quarantine = read["replaces"].count() and corrected.is_empty()
     if tried.files[0].already_loaded or (tried.total("repeats") and not mends_quarantine):
         raise UsageError("Just this was stored before. To undo a correction, withdraw its file under Data quality.")
-
-
-def _left_unmeasured(snapshot: Snapshot, read: pl.DataFrame) -> list[str]:
-    """A vehicle counts as measured once any of its wheels is."""
-    if not snapshot.manifest.actions_as_of:
-        return []
-    overdue = snapshot.scan("actions", cause="overdue").filter(pl.col("vehicle").is_in(read["vehicle"].implode()))
-    left = overdue.filter(~WHEELSET_KEY.is_in(read.select(WHEELSET_KEY).to_series().implode()))
-    return [
-        f"{unit} will no longer be overdue for measuring, with no size of {counted(count, 'wheelset')} on it."
-        for unit, count in left.group_by(unit=UNIT).len().sort("unit").collect().rows()
-    ]

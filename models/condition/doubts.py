@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from kpi.wording import OLD_AFTER_DAYS, exact_size, size
+from kpi.wording import OLD_AFTER_DAYS, counted, exact_size, size
 from models.condition.readings import CLEAR_RESTORATION, towards_new
 from schemas.checks.order import SAME_SIZE_MM
 from schemas.dimensions import DIMENSIONS, STAGES, measurement
@@ -17,6 +17,7 @@ from schemas.identity import WHEELSET_KEY
 from schemas.record import AFTER, IS_TURNING
 from schemas.table import Row
 from schemas.tables.condition import Condition
+from schemas.tables.planning import Actions
 
 _READ_BEYOND = ("out of limits", "measure again")
 
@@ -30,6 +31,27 @@ def doubts_about(entered: pl.DataFrame, condition: DataFrame[Condition], correct
             doubts = _of_correction if known["last_date"] in corrected_days else _of_new_record
             found += [f"{row['name']}: {words}" for words in doubts(row, known)]
     return found + _of_unequal_wheels(entered)
+
+
+def doubts_about_lines(entered: pl.DataFrame, actions: DataFrame[Actions]) -> list[str]:
+    """Lines that would go for another reason than that a wheel is within its own limits again."""
+    entered, lines = entered.with_columns(WHEELSET_KEY), actions.with_columns(WHEELSET_KEY)
+    # A vehicle counts as measured once any of its wheels is.
+    overdue = lines.filter(cause="overdue").join(entered, on="vehicle", how="semi")
+    left_out = overdue.join(entered, on="wheelset_key", how="anti").group_by("vehicle").len().sort("vehicle")
+    # Here a slip either way can make the wheels seem to match.
+    unworked = entered.filter((pl.col("event") == "inspection") | pl.col("replaces").is_not_null())
+    mismatched = unworked.join(lines.filter(cause="mismatch"), on="wheelset_key", how="semi")
+    return [
+        *(
+            f"Vehicle {vehicle} will no longer be overdue for measuring, with no size of {counted(count, 'wheelset')}."
+            for vehicle, count in left_out.rows()
+        ),
+        *(
+            f"{name}: it is listed as not matching other wheels, and this may end that with no turning."
+            for name in mismatched["name"]
+        ),
+    ]
 
 
 def _of_correction(row: Row, known: Row) -> Iterator[str]:

@@ -16,7 +16,7 @@ from tests.support.page import drawn, press, today_of, words_of
 from tests.support.planted import TODAY, flange, run, run_on_planted
 from tests.support.readings import day, readings
 from tests.support.records import MALMBANAN, add_settings, history, load_rows
-from wheelwatch import Scenario, simulate, work_list
+from wheelwatch import DoubtfulEntry, Scenario, simulate, work_list
 from wheelwatch.cli.summary import say_outcome
 from wheelwatch.page.frame import VIEWS
 from wheelwatch.presentation.lathe_sheet import LatheSheet
@@ -61,6 +61,9 @@ def test_of_diameters_that_differ_the_larger_wheel_is_to_be_turned(workspace):
     (action,) = run(workspace, TODAY).table("actions").to_dicts()
     assert [action[name] for name in ("vehicle", "axle", "side", "action")] == ["V2", "2", "left", "turn"]
     assert action["alert"] == workspace.table("alerts").filter(rule="limit_breach")["id"].item()
+    slip = {name: action[name] for name in ("vehicle", "bogie_position", "axle", "side")} | {"diameter_before_mm": 1200}
+    with pytest.raises(DoubtfulEntry, match="not matching"):
+        workspace.enter(pl.DataFrame([slip | {"date": day(331), "event": "inspection"}]), "measured")
 
 
 def test_the_printed_sheet_has_each_wheels_last_size_and_the_reason(planted):

@@ -1,6 +1,7 @@
 """Entry: the sizes from a job that was just done. A line of Today links here as /entry?wheel=…."""
 
 from datetime import date, datetime
+from typing import Literal
 
 import polars as pl
 import streamlit as st
@@ -19,7 +20,7 @@ from wheelwatch.page.session import Session, actor
 _DONE = {"inspection": "Measured", "reprofiling": "Turned", "installation": "Renewed"}
 _STAGES = {"inspection": ("before",), "reprofiling": STAGES, "installation": ("after",)}
 _OF_WHEELSET = ("train", "vehicle", "bogie", "bogie_position", "axle", "wheelset", "simulated")
-_OF_TURNING = ("reason", "lathe", "operator")
+_OF_TURNING = {"reason": "Reason for turning", "lathe": "Lathe", "operator": "Operator"}
 
 Typed = dict[str, str]  # by column
 
@@ -48,7 +49,7 @@ def show(session: Session) -> None:
         with st.container(horizontal=True):
             day = st.date_input("On", session.snapshot.today, format="YYYY-MM-DD", width=BOX_WIDTH)
             in_use = [name for name in _OF_TURNING if event == "reprofiling" and own[name].count()]
-            shared = {name: st.text_input(name.capitalize(), width=BOX_WIDTH).strip() or None for name in in_use}
+            shared = {name: st.text_input(_OF_TURNING[name], width=BOX_WIDTH).strip() or None for name in in_use}
         st.caption("Leave empty what was not measured, and a wheelset that was left alone.")
         typed = [_wheelset_boxes(records, event, job) for records in wheelsets]
 
@@ -94,9 +95,11 @@ def _wheelset_boxes(records: pl.DataFrame, event: str, job: pl.DataFrame) -> dic
 
 def _size_boxes(records: pl.DataFrame, key: str, dimensions: list[str], event: str) -> Typed:
     columns = {measurement(name, stage): name for name in dimensions for stage in _STAGES[event]}
-    with st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom"):
+    is_turning = event == "reprofiling"  # then each row of boxes has one size, before and after
+    width: int | Literal["stretch"] = 2 * BOX_WIDTH + 10 if is_turning else "stretch"
+    with st.container(horizontal=True, gap="xsmall", vertical_alignment="bottom", width=width):
         return {
-            column: _box(column, key, _last_size(records, name), with_stage=event == "reprofiling")
+            column: _box(column, key, _last_size(records, name), with_stage=is_turning)
             for column, name in columns.items()
         }
 
