@@ -62,11 +62,12 @@ def _signal(wheelsets: list[Row], as_of: date, restorations: Mapping[str, Restor
     """The first of `wheelsets` is the soonest."""
     first = wheelsets[0]
     others = [_name(one, one["bogie_key"] != first["bogie_key"]) for one in wheelsets[1:] if not one["weak"]]
+    verb = "was likely to be" if first["scrap_date_p50"] < as_of else "will likely be"
     where = f" on train {first['train']}" if first["train"] else ""
     return Signal(
         first["subject"],
         f"{first['name']}: {_name(first, False)}, last at {size(first['measured_diameter_mm'])}"
-        f"{measured_ago(first['measured_on'], as_of)}, will likely be scrap around {first['scrap_date_p50']} "
+        f"{measured_ago(first['measured_on'], as_of)}, {verb} scrap around {first['scrap_date_p50']} "
         f"(between {first['scrap_date_p05']} and {first['scrap_date_p95'] or 'much later'})."
         + (f" Also due{where}: {listed(others)}." if others else ""),
         About.of(first),

@@ -23,6 +23,7 @@ from schemas.tables.models import PERCENTILES, Forecasts
 from schemas.tables.planning import AT_ONCE, ROUTINE, Cause
 
 WEEKS = 6  # the notice of a routine turning, and the work list's length unless another is asked for
+_SAME_TURNING_DAYS = 14  # a judgement: over the scatter between two forecast dates of one turning, under any interval
 _CAUSE = pl.col("cause")
 _TO_MEASURE = _CAUSE.is_in(["in doubt", "overdue"])
 
@@ -102,6 +103,7 @@ def one_for_each_wheelset(found: pl.DataFrame, wheels: FleetWheels) -> pl.DataFr
         pl.col("chance").filter(_TO_MEASURE.first() == _TO_MEASURE).max(),
         pl.col("alert").drop_nulls().first(),
         others=others,
+        scrap_due=pl.col("due").filter(_CAUSE == "scrap").min(),
     )
     # A wheel of another size than the fleet's has no limit on its diameter, and the fleet's scrap size is not its own.
     other_size = wheels.condition.filter(pl.col("limit_mm").is_null(), dimension="diameter")["wheel"].implode()
@@ -241,9 +243,10 @@ def _to_scrap(wheels: FleetWheels, until: date) -> pl.DataFrame:
         .with_columns(
             cause=pl.lit("scrap"),
             why=pl.format(
-                "The {} wheel, last at {}, will likely be scrap around {}",
+                "The {} wheel, last at {}, {} scrap around {}",
                 "side",
                 sizes("last_diameter_mm"),
+                pl.when(likely < wheels.today).then(pl.lit("was likely to be")).otherwise(pl.lit("will likely be")),
                 likely,
             ),
             due=likely.clip(wheels.today),
@@ -277,6 +280,12 @@ def _what_to_do(wheels: FleetWheels) -> tuple[pl.Expr, pl.Expr]:
             diameter - cut < scrap,
             "renew",
             last + pl.format(f" a usual {cut:.0f} mm cut would by then take it under {{}}", exact_sizes(scrap)),
+        ),
+        # The forecast knows what the usual cut does not: this wheel's own cuts, and the reserve that the depot keeps.
+        (
+            days_between(pl.col("due").clip(wheels.today), "scrap_due") <= _SAME_TURNING_DAYS,
+            "turn",
+            last + " it may lack the metal, so have a new wheelset ready",
         ),
         (pl.lit(True), "turn", pl.when((diameter - scrap).is_not_null()).then(last + " it has metal for a full cut")),
     ]
