@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 
 from kpi.definitions import KPIS, Kpi, Source
-from kpi.tables import sum_name
+from kpi.tables import Assessments, sum_name
 from kpi.wear import DELTAS
-from schemas.checks.order import FIRST_DIAMETER
+from schemas.checks.order import FIRST_DIAMETER, LAST_DIAMETER
 from schemas.dimensions import DIMENSIONS, measurement
 from schemas.identity import fleet_setting
 from schemas.limits import Limits
@@ -36,26 +36,31 @@ def day_sums(
     `faulty_rows` are the ids of those that broke a check, and `other_sizes` the vehicles with another size of wheel.
     """
     is_other_size = pl.col("vehicle").is_in(other_sizes.implode()).fill_null(False)
-    usable = fleet_setting(settings, "new_diameter_mm") - fleet_setting(settings, "scrap_diameter_mm")
+    scrap = pl.when(~is_other_size).then(fleet_setting(settings, "scrap_diameter_mm"))
     verdicts = [pl.when(fleet=name).then(_is_beyond(one, is_other_size)) for name, one in limits.items()]
     records = entries.with_columns(
         **DELTAS,
-        usable_mm=pl.when(~is_other_size).then(usable),
+        usable_mm=fleet_setting(settings, "new_diameter_mm") - scrap,
+        spare_mm=(pl.coalesce(LAST_DIAMETER, "last_diameter_mm") - scrap).round(4),
         is_beyond=pl.coalesce(*verdicts, pl.lit(None, pl.Boolean)),
         is_faulty=pl.col("row_id").is_in(faulty_rows.implode()),
     )
     inputs = {name for kpi in KPIS.values() for side in _sides(kpi).values() for name in side.meta.root_names()}
-    observed = records.select(sorted({*_PLACE, "simulated", "row_id", *inputs})).collect()
+    observed = records.select(sorted({*_PLACE, "simulated", *Assessments.polars_schema(), *inputs})).collect()
     return _sums(pl.concat([observed.lazy(), set_aside.lazy()], how="diagonal")), observed
 
 
-def record_sums(entries: pl.LazyFrame, assessments: pl.LazyFrame, kpis: Sequence[str]) -> pl.LazyFrame:
-    """Each entry with its own sums, named as in `DaySums`, for subjects that part the wheels of a bogie."""
-    records = entries.with_columns(**DELTAS)
+def record_sums(
+    entries: pl.LazyFrame, assessments: pl.LazyFrame, set_aside: pl.LazyFrame, kpis: Sequence[str]
+) -> pl.LazyFrame:
+    """Each row with its own sums, named as in `DaySums`, for subjects that part the wheels of a bogie."""
+    rows = entries.with_columns(**DELTAS)
     sides = {name: side for kpi in kpis for name, side in _sides(KPIS[kpi]).items()}
-    if any({"usable_mm", "is_beyond"} & set(side.meta.root_names()) for side in sides.values()):
-        records = records.join(assessments.drop("bogie_key"), on="row_id", how="left")
-    return records.with_columns(**sides)
+    if any(set(Assessments.polars_schema()) & set(side.meta.root_names()) for side in sides.values()):
+        rows = rows.join(assessments.drop("bogie_key"), on="row_id", how="left")
+    if any(KPIS[kpi].source == "rows" for kpi in kpis):
+        rows = pl.concat([rows, set_aside], how="diagonal")
+    return rows.with_columns(**sides)
 
 
 def _is_beyond(limits: Limits, is_other_size: pl.Expr) -> pl.Expr:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kpi.rates import RATED
+from kpi.wording import decimals_beside
 from schemas.reasons import NONE_GIVEN, PLANNED
 
 Source = Literal["turnings", "flange_wear", "gauged", "rows"]  # the rows that a KPI is about
@@ -47,11 +48,7 @@ class Kpi:
 
     def figure(self, value: float, apart_from: float | None = None) -> str:
         """With more decimals if it would else look equal to `apart_from`, or to lie on its other side."""
-        decimals = self.decimals
-        while apart_from not in (None, value) and decimals < 6:
-            if (round(value, decimals) - (apart_from or 0)) * (value - (apart_from or 0)) > 0:
-                break
-            decimals += 1
+        decimals = decimals_beside(value, apart_from, self.decimals)
         return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
     def text(self, value: float, apart_from: float | None = None) -> str:

@@ -1,6 +1,6 @@
 """Which value of each label holds for a record."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import polars as pl
@@ -12,6 +12,7 @@ from schemas.tables.labels import LabelValues
 from schemas.tables.trends import BY, FACTORS
 
 PREFIX = "label "  # of a label's column, so that no name that a user chooses can hide a column of ours
+OF_TRAIN = "train "  # starts the owner of a value that a register gives to all the vehicles of a train
 _ALWAYS = date(1900, 1, 1)
 # Equal for "Coast line", "coast-line" and "COASTLINE", but not for 1-2 and 12.
 BARE_VALUE = (
@@ -21,11 +22,6 @@ BARE_VALUE = (
 
 def column_of(by: str) -> str:
     return by if by in (*BY, *FACTORS) else PREFIX + by
-
-
-def level_name(by: str, subject: str) -> str:
-    """As in a sentence: "the left side", "route coast"."""
-    return f"the {subject} side" if by == "side" else f"{by.replace('_', ' ')} {subject}"
 
 
 def label_names(values: pl.LazyFrame) -> list[str]:
@@ -59,16 +55,33 @@ def _usual_spellings(stated: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_labels(records: pl.LazyFrame, values: pl.LazyFrame) -> pl.LazyFrame:
-    """Adds a column for each label in `values`. `records` need `vehicle`, `wheel` and `date`, and lose their order."""
-    for name, of in values.select("label", "describes").unique().sort("label").collect().rows():
-        own = values.filter(label=name).select("owner", pl.col("value").alias(PREFIX + name), date="since")
-        records = records.with_columns(owner=label_owner(of))
-        if of == "record":
-            records = records.join(own, on=["owner", "date"], how="left")
-        else:
-            records = records.sort("date").join_asof(own.sort("date"), on="date", by="owner", check_sortedness=False)
-        records = records.drop("owner")
+    """Adds a column for each label in `values`. `records` lose their order.
+
+    They need `train`, `vehicle`, `wheel` and `date`. A vehicle with no value of its own takes its train's.
+    """
+    kinds = values.group_by("label", "describes").agg(pl.col("owner").str.starts_with(OF_TRAIN).any())
+    for name, of, has_trains in kinds.sort("label").collect().rows():
+        own, column = values.filter(label=name).select("owner", "value", date="since"), PREFIX + name
+        records = _with_value(records, own, label_owner(of), lasts=of != "record").rename({"value": column})
+        if has_trains:
+            records = _with_value(records, own, OF_TRAIN + pl.coalesce("train", "vehicle"), lasts=True)
+            records = records.with_columns(pl.coalesce(column, "value")).drop("value")
     return records
+
+
+def _with_value(records: pl.LazyFrame, values: pl.LazyFrame, owner: pl.Expr, lasts: bool) -> pl.LazyFrame:
+    records = records.with_columns(owner=owner)
+    if not lasts:
+        return records.join(values, on=["owner", "date"], how="left").drop("owner")
+    records, values = records.sort("date"), values.sort("date")
+    return records.join_asof(values, on="date", by="owner", check_sortedness=False).drop("owner")
+
+
+def spelt_as(wanted: Sequence[str], values: pl.Series) -> list[str]:
+    """Each of `wanted` as `values` spell it, if they have it."""
+    known = values.unique().to_frame("value").select(bare=BARE_VALUE, usual="value")
+    asked = pl.DataFrame({"value": wanted}, {"value": pl.String}).with_columns(bare=BARE_VALUE)
+    return asked.join(known, on="bare", how="left").select(pl.coalesce("usual", "value")).to_series().to_list()
 
 
 def label_of_bogies(places: pl.DataFrame, records: pl.LazyFrame, name: str) -> pl.Series:

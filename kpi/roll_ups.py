@@ -11,7 +11,6 @@ from schemas.tables.ledger import Bogies, Lives, Vehicles
 
 _CUT, _NATURAL = pl.col("cut_mm"), pl.col("natural_wear_mm")
 _RATED_CUT, _RATED_NATURAL = pl.col("rated_cut_mm"), pl.col("rated_natural_mm")
-_SEASONS = dict(enumerate(["Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov"]))
 
 
 @dataclass(frozen=True)
@@ -88,30 +87,3 @@ def fleet_figures(records: pl.LazyFrame, stints: pl.LazyFrame) -> pl.DataFrame:
     reach = records.group_by("fleet").agg(pl.max("simulated"), last_date=pl.max("date"), records=pl.len())
     sums = stints.group_by("fleet").agg(*SUMS, bogies=pl.n_unique("bogie_key")).with_columns(**MEANS_AND_RATES)
     return reach.join(sums, on="fleet", how="left").collect()
-
-
-def season_of(day: pl.Expr) -> pl.Expr:
-    return (day.dt.month() % 12 // 3).replace_strict(_SEASONS, default=None, return_dtype=pl.String)
-
-
-def metal_lost(wear: pl.LazyFrame) -> pl.DataFrame:
-    """The columns of `MetalLost`."""
-    metal = ["cut_mm", "natural_wear_mm"]
-    finest = (
-        wear.group_by("fleet", "reason", "axle", season=season_of(pl.col("date")))
-        .agg(total(pl.col(metal)), pl.count(*metal).name.suffix(" count"))
-        .collect()
-    )
-    splits = pl.concat(
-        finest.group_by("fleet", category=split)
-        .agg(total(pl.col(metal)), pl.sum("^.* count$"))
-        .with_columns(split=pl.lit(split))
-        for split in ("reason", "axle", "season")
-    )
-    means = {f"mean_{name}": _to_hundredths(pl.col(name) / pl.col(f"{name} count")) for name in metal}
-    return splits.with_columns(rounded(pl.col(metal), 2), turnings="cut_mm count", **means)
-
-
-def _to_hundredths(mm: pl.Expr) -> pl.Expr:
-    """A mean that lies half-way goes down, so that the order of the sum cannot decide it."""
-    return (((mm * 100).round(6) - 0.5).ceil() / 100).round(2)

@@ -57,6 +57,11 @@ class TargetSettings(Section):
 class KpiSettings(Settings):
     targets: dict[str, TargetSettings] = Field(default={})
 
+    @property
+    def kinds_of_subject(self) -> tuple[str, ...]:
+        """What a KPI can be followed by."""
+        return (*BY, *BY_WHEEL, *self.labels)
+
     @model_validator(mode="after")
     def _labels_have_names_of_their_own(self) -> Self:
         for name in self.labels:
@@ -68,8 +73,8 @@ class KpiSettings(Settings):
 
     @model_validator(mode="after")
     def _targets_have_subjects(self) -> Self:
+        choices = self.kinds_of_subject
         for name, target in self.targets.items():
-            choices = BY if KPIS[target.kpi].source == "rows" else (*BY, *BY_WHEEL, *self.labels)
             if target.by not in choices:
-                raise ValueError(f'targets.{name}.by is "{target.by}", and for this KPI can be {", ".join(choices)}')
+                raise ValueError(f'targets.{name}.by is "{target.by}", and can be {", ".join(choices)}')
         return self

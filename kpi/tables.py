@@ -40,7 +40,20 @@ class Assessments(Table, key="row_id"):
     row_id: int = required("The stored row that the record stands on")
     bogie_key: str = required("What the bogie is followed by")
     usable_mm: float = optional("The new diameter less the scrap diameter")
+    spare_mm: float = optional("The wheel's last known diameter less the scrap diameter")
     is_beyond: bool = optional("Whether a reading is beyond a limit")
+    is_faulty: bool = required("Whether it broke a check")
+
+
+class RowsSetAside(_OfDay):
+    """A row that is neither a record nor a repeat. It counts towards the data quality, as far as it can be placed."""
+
+    bogie_key: str = required("What the bogie is followed by; empty if the row does not say")
+    wheel: str = required("The same for the wheel")
+    train: str = optional("The train")
+    axle: str = optional("The axle")
+    side: str = optional("The side")
+    is_faulty: bool = required("Whether it broke a check")
 
 
 class KpiDays(Sums, OfKpi, _OfDay):

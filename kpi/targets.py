@@ -7,18 +7,21 @@ from datetime import date, timedelta
 import polars as pl
 from pandera.typing.polars import DataFrame
 
+from kpi.contributions import contributors
 from kpi.definitions import KPIS
+from kpi.labels import spelt_as
+from kpi.levels import as_named, level_name
 from kpi.settings import TargetSettings
 from kpi.tables import KpiDays
 from kpi.wording import counted
+from schemas.identity import BY_SERIAL
 from schemas.table import Row
+from schemas.tables.trends import BY
 
 # A miss is over once the target is met by this share of it, or has not been missed for so many days.
 CLEAR_SHARE, SETTLED_DAYS = 0.05, 28
-MOST_CONTRIBUTORS = 3
 STATES = {False: "missed", True: "met", None: "not judged"}
 
-_PARTS: dict[str, str] = {"vehicle": "bogie", "bogie": "date"}  # a miss is put down to these; else to vehicles
 _SUMS = pl.col("amount", "weight", "count").sum()
 _VALUE = pl.when(pl.col("weight") > 0).then(pl.col("amount") / pl.col("weight")).round(6).alias("value")
 
@@ -31,6 +34,8 @@ def target_results(
     `days` are the fleet's, from the `first_day_needed`. `has_kpi` says whether it ever had a record of this KPI.
     """
     first = as_of - timedelta(target.window_days - 1)
+    if target.by not in BY:  # a label's usual spelling may change as records come in
+        target = target.model_copy(update={"subjects": spelt_as(target.subjects, days["subject"])})
     found = _results(days, target, first)
     labels = {"first_date": first, "last_date": as_of, **target.model_dump()}
     return [row | labels for row in found + _unseen(fleet, target, found, days, has_kpi)]
@@ -62,7 +67,8 @@ def _results(days: DataFrame[KpiDays], target: TargetSettings, first: date) -> l
     now = now.with_columns(met=pl.when(is_judged).then(_is_within(target))).with_columns(
         is_settled=(pl.col("met") & (_is_within(target, CLEAR_SHARE) | is_lasting)).fill_null(False)
     )
-    notes = _contributors(window, now.filter(~pl.col("met")), target)
+    missed = now.filter(~pl.col("met")).with_columns(bound=pl.col("value").clip(target.min, target.max))
+    notes = contributors(window.with_columns(part=_part(target.by)), KPIS[target.kpi], missed)
     return [
         row | {"note": _too_few(row["count"], target) if row["met"] is None else notes.get(row["subject"])}
         for row in now.to_dicts()
@@ -79,27 +85,11 @@ def _is_within(target: TargetSettings, by_share: float = 0) -> pl.Expr:
     return pl.col("value").is_between(low, high)
 
 
-def _contributors(window: pl.DataFrame, missed: pl.DataFrame, target: TargetSettings) -> dict[str, str]:
-    """For each subject, the parts of it that lie furthest beyond the target, weighed by their records."""
-    kpi, kind = KPIS[target.kpi], _PARTS.get(target.by, "vehicle")
+def _part(by: str) -> pl.Expr:
+    """What a subject's miss is put down to: a bogie's days, a vehicle's bogies, or else vehicles."""
+    kind = {"vehicle": "bogie", "bogie": "date"}.get(by, "vehicle")
     name = pl.format("{}", "date") if kind == "date" else pl.format(f"{kind} {{}}", kind)
-    wheelset = pl.format("wheelset {}", pl.col("bogie").str.strip_prefix("#"))
-    parts = window.group_by("subject", part=pl.coalesce(name, wheelset)).agg(_SUMS).with_columns(_VALUE)
-    bound = pl.col("value").clip(target.min, target.max)
-    beyond = (pl.col("amount") - pl.col("bound") * pl.col("weight")) * pl.col("side")
-    worst = (
-        parts.join(missed.select("subject", bound=bound, side=(pl.col("value") - bound).sign()), on="subject")
-        .drop_nulls()
-        .with_columns(beyond=beyond.round(6))
-        .filter(pl.col("beyond") > 0)
-        .sort("beyond", "part", descending=[True, False])
-        .group_by("subject")
-        .head(MOST_CONTRIBUTORS)
-    )
-    words: dict[str, list[str]] = {}
-    for subject, part, value, count in worst.select("subject", "part", "value", "count").rows():
-        words.setdefault(subject, []).append(f"{part} ({kpi.text(value)}, {counted(count, kpi.counted)})")
-    return {subject: f"The main contributors: {', '.join(named)}." for subject, named in words.items()}
+    return pl.coalesce(name, pl.format("wheelset {}", pl.col("bogie").str.strip_prefix(BY_SERIAL)))
 
 
 def _too_few(count: int, target: TargetSettings) -> str:
@@ -123,7 +113,7 @@ def _unseen(fleet: str, target: TargetSettings, found: list[Row], days: pl.DataF
         note = f"It cannot be judged without {KPIS[target.kpi].needs}."
     elif days.height and not known:
         note = f"It cannot be judged: the records do not name the {target.by}."
-    misnamed = f"The window has no record of this {target.by}. It has {', '.join(known[:8])}."
+    misnamed = f"The window has no record of this {target.by}. It has {', '.join(map(as_named, known[:8]))}."
     empty = {"value": None, "count": 0, "met": None, "is_settled": False}
     return [
         empty | {"subject": subject, "note": misnamed if known and subject and subject not in known else note}
@@ -141,7 +131,7 @@ def target_words(row: Row) -> str:
 def result_words(row: Row) -> str:
     """Of a row of `targets`: "Mean cut ΔRd of lathe North is 14.2 mm, against a target of at most 12 mm"."""
     kpi = KPIS[row["kpi"]]
-    whose = f"{kpi.label} of {row['by']} {row['subject']}" if row["subject"] else f"{kpi.label} by {row['by']}"
+    whose = kpi.label + (f" of {level_name(row['by'], row['subject'])}" if row["subject"] else f" by {row['by']}")
     if row["met"] is None:
         return f"{whose}, with a target of {target_words(row)}"
     return f"{whose} is {value_words(row)}, against a target of {target_words(row)}"

@@ -17,9 +17,14 @@ _IN_FULL = 6  # decimals: those to which a size is compared with its limit
 
 def size(mm: float, limit: float | None = None, decimals: int = 2) -> str:
     """Such as "21.6 mm". It gets more decimals where rounding would put it on `limit`, off it, or across it."""
-    while limit is not None and _side(round(mm, decimals), limit) != _side(round(mm, _IN_FULL), limit):
+    return f"{round(mm, decimals_beside(mm, limit, decimals)) + 0.0:.10g} mm"
+
+
+def decimals_beside(value: float, limit: float | None, decimals: int) -> int:
+    """`decimals`, or as many more as keep `value` on its side of `limit`."""
+    while limit is not None and _side(round(value, decimals), limit) != _side(round(value, _IN_FULL), limit):
         decimals += 1
-    return f"{round(mm, decimals) + 0.0:.10g} mm"
+    return decimals
 
 
 def exact_size(mm: float) -> str:

@@ -4,6 +4,7 @@ import polars as pl
 
 from schemas.vocabulary.words import meaning_of
 
+LOW_DIAMETER = "low diameter"  # a reason for renewing a wheel, not for turning it
 REASONS = {
     "1": "high flange",
     "2": "thin flange",
@@ -21,9 +22,10 @@ REASONS = {
     "14": "planned",
     "15": "double flange",
     # These have no code in Lin 2014, and a depot's own 16 must not be taken for one.
-    **{words: words for words in ("flat", "shelling", "spalling", "hollow wear", "thermal cracks")},
+    **{words: words for words in ("flat", "shelling", "spalling", "hollow wear", "thermal cracks", LOW_DIAMETER)},
 }
 PLANNED, NONE_GIVEN = "14", "13"
+UNKNOWN_CAUSE = "unknown"  # of a renewal
 
 
 def reason_words(reason: str = "reason") -> pl.Expr:

@@ -51,7 +51,7 @@ StateKey = Literal[
     "summed_with",  # a stamp of the limits and formulas that gave them
     "labels_read_with",  # a stamp of the labels that the stored files were read for; empty for none
     "labelled_with",  # the same, with the files, when their values were last worked out
-    "compared_with",  # a stamp of the records and labels that gave the differences
+    "fleets_compared_with",  # a stamp of the records and labels that gave the differences
     "fitted_with",  # a stamp of what the models were last given
     "detected_with",  # the same, with the alerts' settings, when every detector last ran
     "alerts_to_carry_over",  # set by a migration that changes what alerts are about

@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 import polars as pl
 
+from kpi.levels import by_level
 from models.differences.regression import Cells, Estimate, Regression
+from models.threads import on_one_thread
 from schemas.errors import UnfitData
 
 FEWEST_VEHICLES, FEWEST_RECORDS = 3, 10  # of a level. Two vehicles say next to nothing of how vehicles vary
 FEWEST_FREEDOM = 1  # with less, a single vehicle decides the result
+MOST_OVERLAP = 0.25  # of two factors that nearly always go together: the share of their records that parts them
 MOST_LEVELS = 40  # of a factor: the commonest. The fit's time grows with the square of their number
 MOST_CLUSTERS = 100  # a larger fleet's vehicles are pooled into so many, which is as valid and much faster
 _REST = ""  # the level of the records that have none, or one too rare to compare
@@ -31,6 +35,7 @@ class Level:
     why_not: str | None = None  # it has no estimate
 
 
+@on_one_thread()
 def compare(records: pl.DataFrame, factors: Sequence[str], covariates: Sequence[str] = ()) -> list[Level]:
     """`records` have `amount`, `weight`, `replicate` (the vehicle) and `month`, and the factors as text.
 
@@ -50,12 +55,27 @@ def compare(records: pl.DataFrame, factors: Sequence[str], covariates: Sequence[
     return [level if level.why_not else model.compared(level) for level in levels]
 
 
+@on_one_thread()
+def pairwise(
+    records: pl.DataFrame, factor: str, held: Sequence[str], covariates: Sequence[str]
+) -> dict[tuple[str, str], Estimate]:
+    """Each level of `factor` against each other one. `records` are as for `compare`, and none lacks a level.
+
+    The factors `held` are held equal if they can be. They cannot where each lathe has operators of its own.
+    """
+    model = _Model(records, {name: _levels(records, name) for name in (factor, *held)}, covariates)
+    pairs = model.pairs(factor)
+    if pairs is None and not held:
+        raise UnfitData(f"No {factor} can be compared with another, as they are never given the same kind of work.")
+    return pairs or pairwise(records, factor, (), covariates)
+
+
 def _levels(records: pl.DataFrame, factor: str) -> list[Level]:
     sums = (
-        records.drop_nulls(factor)
-        .group_by(factor)
-        .agg(pl.len().alias("count"), pl.sum("amount", "weight"), pl.n_unique("replicate"))
-        .sort("count", factor, descending=[True, False])
+        by_level(records, [factor], pl.len().alias("count"), pl.sum("amount", "weight"), pl.n_unique("replicate"))
+        .drop_nulls("level")
+        .drop("factor")
+        .sort("count", "level", descending=[True, False])
     )
     levels = []
     for rank, (subject, count, amount, weight, vehicles) in enumerate(sums.rows() if sums.height > 1 else []):
@@ -101,11 +121,24 @@ class _Model:
         if peers := [other for other in others if self._fit.can_estimate(self._unit(level) - self._unit(other))]:
             rest = np.average([self._unit(peer) for peer in peers], axis=0, weights=[peer.weight for peer in peers])
             against = tuple(sorted(peer.subject for peer in peers)) if len(peers) < len(others) else ()
-            return self._estimated(replace(level, against=against), self._unit(level) - rest)
-        return self._with_its_ties(level, others)
+            alone = self._estimated(replace(level, against=against), self._unit(level) - rest)
+            if alone.estimate and alone.estimate.freedom >= FEWEST_VEHICLES:
+                return alone
+            # Perhaps only a few vehicles part it from another factor. A difference must not vanish between the two.
+            jointly = self._with_its_ties(level, others, MOST_OVERLAP)
+            return jointly if jointly.estimate and jointly.is_confounded else alone
+        return self._with_its_ties(level, others, overlap=0)
 
-    def _with_its_ties(self, level: Level, others: list[Level]) -> Level:
-        """For a level whose records share no level of some other factor with the rest.
+    def pairs(self, factor: str) -> dict[tuple[str, str], Estimate] | None:
+        """None if some cannot be told apart from the other factors."""
+        units = {level.subject: self._unit(level) for level in self._levels[factor]}
+        contrasts = {(one, other): units[one] - units[other] for one, other in permutations(units, 2)}
+        if not all(map(self._fit.can_estimate, contrasts.values())):
+            return None
+        return {pair: self._fit.estimate(contrast, "replicate") for pair, contrast in contrasts.items()}
+
+    def _with_its_ties(self, level: Level, others: list[Level], overlap: float) -> Level:
+        """For a level whose records share no level of some other factor with the rest, or no more than `overlap`.
 
         If each side has several of those, as a bogie has axles, it is judged by their average. If one has a single
         one, the two are the same thing under two names, and neither is given the difference.
@@ -115,11 +148,11 @@ class _Model:
         contrast, ties, is_coarser = np.zeros(self._x.shape[1]), [], True
         for factor in self._levels:
             at = [place for place, column in enumerate(self._columns) if column[0] == factor]
-            if not (own[at] * rest[at]).any():
+            if np.minimum(own[at], rest[at]).sum() <= overlap:
                 contrast[at] = own[at] - rest[at]
                 if factor != level.factor:
                     ties.append(factor)
-                    is_coarser &= all(np.count_nonzero(side[at]) > 1 for side in (own, rest))
+                    is_coarser &= all(np.count_nonzero(side[at] > overlap) > 1 for side in (own, rest))
         level = replace(level, tied_to=tuple(ties))
         if not (ties and self._fit.can_estimate(contrast)):
             return replace(level, why_not="It cannot be told apart from the other factors taken together.")

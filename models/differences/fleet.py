@@ -1,7 +1,9 @@
 """One fleet's rows of `differences`: which KPIs are compared by what, and what stands out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -10,12 +12,11 @@ from pandera.typing.polars import DataFrame
 from kpi.day_sums import fraction_of
 from kpi.definitions import KPIS
 from kpi.labels import PREFIX, column_of
-from kpi.roll_ups import season_of
+from kpi.levels import GIVEN_REASON, as_named, season_of
 from kpi.wear import DELTAS
 from kpi.wording import listed
 from models.differences.comparison import Level, compare
 from schemas.dates import days_between
-from schemas.reasons import reason_words
 from schemas.record import IS_TURNING
 from schemas.table import Row
 from schemas.tables.trends import Differences
@@ -23,6 +24,9 @@ from schemas.tables.trends import Differences
 FALSE_FINDINGS = 0.05  # at most this share of fleets in which nothing differs have anything that stands out
 LEAST_RATIO = 1.1  # a smaller difference is not worth an engineer's morning, however sure it is
 LONGEST_SEASON_DAYS = 183  # wear over a longer interval belongs to no one season
+# A larger fleet takes seconds to compare, so it is compared again only as its records grow by this factor. What is left
+# out until then moves a ratio by about a tenth of its standard error.
+ALWAYS_COMPARED_RECORDS, GROWTH = 25_000, 1.01
 
 _PLACE = ("side", "axle", "bogie_position")
 _CREW = ("lathe", "operator")
@@ -48,21 +52,33 @@ _OF_DIAMETER = (
     _Question("km_between_turnings", ()),
 )
 COLUMNS = (
-    *("fleet", "simulated", "date", "event", "vehicle", "bogie_key", "wheel", "reason", *_PLACE, *_CREW),
+    *("fleet", "simulated", "date", "event", "train", "vehicle", "bogie_key", "wheel", "reason", *_PLACE, *_CREW),
     *("previous_date", "distance_km", "natural_wear_mm", "flange_worn_mm", "flange_days", "flange_km"),
     *("diameter_before_mm", "diameter_after_mm", "flange_thickness_before_mm"),
 )
+
+
+def last_day_compared(days: pl.DataFrame) -> date:
+    """`days` have each `date` of a fleet in order, with its number of `records`.
+
+    The steps are fixed, and not counted from the last run, so the result does not depend on when the runs were made.
+    """
+    total = int(days["records"].sum())
+    steps = math.floor(math.log(total / ALWAYS_COMPARED_RECORDS, GROWTH))
+    enough = total if steps < 0 else min(total, ALWAYS_COMPARED_RECORDS * GROWTH**steps)
+    return days.filter(pl.col("records").cum_sum() >= enough)["date"][0]
 
 
 def differences(entries: pl.DataFrame, labels: Sequence[str]) -> DataFrame[Differences]:
     """`entries` are one fleet's, with the `COLUMNS` and a column for each of the `labels` that has a value."""
     records = entries.with_columns(
         pl.col("bogie_position").cast(pl.String),
+        GIVEN_REASON,
         cut_mm=DELTAS["cut_mm"],
-        reason=pl.when(pl.col("reason").is_not_null()).then(reason_words()),
-        replicate=pl.coalesce("vehicle", "bogie_key"),
+        replicate=pl.coalesce("vehicle", "bogie_key").rank("dense"),
     )
     known = [column_of(name) for name in labels if column_of(name) in records.columns]
+    records = records.with_columns(pl.col(*_PLACE, *_CREW, "reason", *known).cast(pl.Categorical))  # for speed
     has_odometers = records["flange_km"].count() >= records["flange_days"].count() / 2
     questions = (*_OF_DIAMETER, _FLANGE_BY_KM if has_odometers else _FLANGE_BY_DAYS)
     found = [(question.kpi, level) for question in questions for level in _answer(records, question, known)]
@@ -143,14 +159,16 @@ def _row(kpi: str, level: Level, chance: float, share: float | None) -> Row:
     ratio, (low, high) = float(np.exp(estimate.log_ratio)), estimate.interval()
     is_clear = estimate.p_value() < chance and max(ratio, 1 / ratio) >= LEAST_RATIO
     ties = " and ".join(factor.removeprefix(PREFIX) for factor in level.tied_to)
+    words = ties.replace("_", " ")
     if level.is_confounded:
         together = f" Taken together, their ratio is {ratio:.2f} ({low:.2f} to {high:.2f})." * is_clear
-        note = f"It cannot be told apart from {ties}: the two always go together in the records.{together}"
+        note = f"It cannot be told apart from {words}: the two go together in the records.{together}"
         return row | {"note": note, "tied_to": ties if is_clear else None}
     if ties:
-        row["note"] = f"It shares no {ties} with the others, so it cannot be told apart from those that it has."
+        row["note"] = f"It shares no {words} with the others, so it cannot be told apart from those that it has."
     elif level.against:
-        row["note"] = f"Set against {listed(level.against, separator=', ')} alone: the rest differ in other ways too."
+        peers = listed([as_named(peer) for peer in level.against], separator=", ")
+        row["note"] = f"Set against {peers} alone: the rest differ in other ways too."
     return row | {
         "ratio": round(ratio, 4),
         "ratio_low": round(low, 4),

@@ -60,6 +60,8 @@ class Regression:
         x, cells = design @ self._basis, next(iter(clusterings.values()))
         self._beta = _fit(x, *(np.bincount(cells.row, sums, len(x)) for sums in (cells.amount, cells.weight)))
         self._jackknives = {name: _jackknife(x, self._beta, cells) for name, cells in clusterings.items()}
+        _, information = next(iter(self._jackknives.values()))
+        self._inverse = np.linalg.pinv(information.sum(axis=0), hermitian=True)
 
     def can_estimate(self, contrast: np.ndarray) -> bool:
         """It cannot if the contrast parts two columns that always go together."""
@@ -68,7 +70,7 @@ class Regression:
     def estimate(self, contrast: np.ndarray, clustered_by: str) -> Estimate:
         shifts, information = self._jackknives[clustered_by]
         c = contrast @ self._basis
-        direction = np.linalg.pinv(information.sum(axis=0), hermitian=True) @ c
+        direction = self._inverse @ c
         shares = information @ direction @ direction
         freedom = shares.sum() ** 2 / (shares**2).sum() - 1
         return Estimate(float(c @ self._beta), float(np.linalg.norm(shifts @ c)), float(freedom))

@@ -1,15 +1,19 @@
 """Avoidable metal per lathe and per operator.
 
 Part of any excess over the frontier is damage that ran deeper than its reason shows. So only what one lathe
-or operator cuts beyond the thriftiest, on like work, is called avoidable. That is a difference of means, and comes
-from least squares, which needs no shape for the excess. The frontier only says what the thriftiest itself adds.
+or operator cuts beyond the thriftiest, on like work, is called avoidable. That comes from the model of `differences`,
+which needs no shape for the excess. The frontier only says what the thriftiest itself adds.
 """
+
+from dataclasses import astuple
 
 import numpy as np
 import polars as pl
 from pandera.typing.polars import DataFrame
 from scipy import stats
 
+from models.differences.comparison import FEWEST_FREEDOM, pairwise
+from models.differences.regression import Estimate
 from models.planning.fleet_study import prices
 from models.planning.frontier import HALF_NORMAL_MEAN, fit_frontier
 from models.planning.own_fleet import cut_terms, kinds_of_damage
@@ -22,7 +26,7 @@ from schemas.tables.planning import CrewExcess
 
 FEWEST_VISITS = 15  # of one lathe or operator
 FALSE_ACCUSATIONS = 0.01  # the chance that anyone stands out in a fleet where all work alike
-FEWEST_CLUSTERS = 10  # vehicles; with fewer, errors clustered by vehicle come out too small
+FEWEST_CLUSTERS = 10  # vehicles; with fewer, they say too little of how vehicles vary, and each visit counts alone
 _DRAWS = 2000
 _ROUNDING_MM = 1e-6
 
@@ -42,13 +46,12 @@ def excess_by_crew(visits: pl.DataFrame) -> DataFrame[CrewExcess]:
         )
     visits = visits.filter(pl.col(kind).is_in(list(names)) for kind, names in levels.items())
 
-    work, floors, rows = cut_terms(visits, kinds_of_damage(visits))[1], _least_excess(visits, levels), []
+    floors, rows = _least_excess(visits, levels), []
     for kind, names in levels.items():
-        gaps, errors, freedom = _gaps(visits, work, levels, kind)
-        # The best of several is bound to look better than it is, so the lower end allows for each of them.
-        below, above = stats.t.isf([0.025 / (len(names) - 1), 0.025], freedom)
-        sure = stats.t.isf(FALSE_ACCUSATIONS / (len(levels) * len(names) * (len(names) - 1)), freedom)
-        for name, gap, error in zip(names, gaps, errors, strict=True):
+        for name, gap, error, freedom in zip(names, *_gaps(visits, levels, kind), strict=True):
+            # The best of several is bound to look better than it is, so the lower end allows for each of them.
+            below, above = stats.t.isf(0.025 / (len(names) - 1), freedom), stats.t.isf(0.025, freedom)
+            sure = stats.t.isf(FALSE_ACCUSATIONS / (len(levels) * len(names) * (len(names) - 1)), freedom)
             avoidable = np.array([gap, gap - below * error, gap + above * error]).max(axis=1)
             row = {
                 "kind": kind,
@@ -63,35 +66,30 @@ def excess_by_crew(visits: pl.DataFrame) -> DataFrame[CrewExcess]:
     return CrewExcess.of(pl.DataFrame(rows).sort("kind", "avoidable_mm", descending=[False, True]))
 
 
-def _crews(rows: pl.DataFrame, levels: Levels) -> np.ndarray:
-    """A column for each lathe and operator but the first of its kind."""
-    return np.column_stack([rows[kind] == name for kind, names in levels.items() for name in list(names)[1:]])
-
-
-def _gaps(visits: pl.DataFrame, work: np.ndarray, levels: Levels, kind: str) -> tuple[np.ndarray, np.ndarray, int]:
-    """How much more each of a kind cuts than each other, with the standard errors and their degrees of freedom."""
-    from statsmodels.regression.linear_model import OLS
-
-    crews = _crews(visits, {kind: levels[kind]} | levels)
-    if np.linalg.matrix_rank(np.column_stack([work[:, 0], crews])) <= crews.shape[1]:
-        crews = _crews(visits, {kind: levels[kind]})  # each lathe has operators of its own, and cannot be held equal
-    model = OLS(visits["cut_mm"].to_numpy(), np.column_stack([crews, work]))
-    vehicles = visits["vehicle"].rank("dense").fill_null(0).to_numpy().astype(int)
-    if (count := len(set(vehicles))) >= FEWEST_CLUSTERS:
-        fit = model.fit(cov_type="cluster", cov_kwds={"groups": vehicles})
-    else:
-        fit, count = model.fit(cov_type="HC1"), visits.height
-    picks = np.eye(len(levels[kind]), len(fit.params), k=-1)
-    pairs = picks[:, None] - picks[None]
-    variances = np.einsum("abi,ij,abj->ab", pairs, fit.cov_params(), pairs)
-    return pairs @ fit.params, np.sqrt(variances.clip(0)), min(count, *levels[kind].values()) - 1
+def _gaps(visits: pl.DataFrame, levels: Levels, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """How much more each of a kind cuts than each other, in mm, with the standard errors and their freedom."""
+    terms, columns = cut_terms(visits, kinds_of_damage(visits))
+    work = dict(zip(terms[1:], stats.zscore(columns[:, 1:]).T, strict=True))
+    has_clusters = visits["vehicle"].n_unique() >= FEWEST_CLUSTERS
+    replicate = pl.coalesce(pl.col("vehicle").cast(pl.String), "bogie_key") if has_clusters else pl.int_range(pl.len())
+    records = visits.select(*levels, amount="cut_mm", weight=1.0, replicate=replicate).hstack(pl.DataFrame(work))
+    found = pairwise(records, kind, [other for other in levels if other != kind], list(work))
+    names, same = levels[kind], Estimate(log_ratio=0, error=0, freedom=np.inf)
+    log_ratio, error, freedom = np.array(
+        [[astuple(found.get((one, other), same)) for other in names] for one in names]
+    ).transpose(2, 0, 1)
+    # Each one's mean cut, had it done all the visits. Weighted by the visits that each did, these give the fleet's.
+    relative = np.exp(log_ratio[:, 0])
+    means = relative * visits["cut_mm"].to_numpy().mean() / np.average(relative, weights=list(names.values()))
+    return means[:, None] - means, error * (means[:, None] + means) / 2, freedom.clip(FEWEST_FREEDOM)
 
 
 def _least_excess(visits: pl.DataFrame, levels: Levels) -> dict[str, np.ndarray]:
     """What the thriftiest of each kind cuts beyond the frontier, with its interval. Nothing, if no frontier shows."""
 
     def terms(rows: pl.DataFrame) -> np.ndarray:
-        return np.column_stack([np.ones(rows.height), _crews(rows, levels)])
+        crews = [rows[kind] == name for kind, names in levels.items() for name in list(names)[1:]]
+        return np.column_stack([np.ones(rows.height), *crews])
 
     try:
         frontier = fit_frontier(

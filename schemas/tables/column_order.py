@@ -20,5 +20,7 @@ WEAR = f"""date fleet {_WHEEL} odometer_km life turning distance_km cut_mm delta
 VISITS = f"""date first_date fleet vehicle bogie bogie_position odometer_km wheels reason lathe operator distance_km
     previous_date cut_mm deepest_cut_mm delta_sd_mm natural_wear_mm {_STAGES("diameter")} month_only simulated visit"""
 LIVES = f"fleet {_WHEEL} life {_ROLL_UP}"
+RENEWAL = "renewed_on renewal_cause cause_recorded"
+RENEWALS = f"fleet {_WHEEL} life {RENEWAL} last_diameter_mm simulated"
 BOGIES = f"fleet bogie vehicle bogie_position vehicles {_ROLL_UP}"
 VEHICLES = f"fleet vehicle bogies {_ROLL_UP}"

@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from schemas.reasons import LOW_DIAMETER, UNKNOWN_CAUSE
 from schemas.record import Worked
 from schemas.table import Table, optional, required
 from schemas.tables import column_order
@@ -121,10 +122,36 @@ class _RollUp(_Means, _Metal):
     total_rate_with_first_cut_mm_per_1000km: float = optional("The total rate, with the cut that opens each life")
 
 
+class _Renewal(Table):
+    renewed_on: pl.Date = optional("The day of the renewal. If nobody recorded it: the new wheel's first record")
+    renewal_cause: str = optional(f"The reason given at the installation; else {LOW_DIAMETER}, or {UNKNOWN_CAUSE}")
+    cause_recorded: bool = optional("Whether the records state the cause")
+
+
 class Lives(
-    _RollUp, OfLife, name="lives", key="wheel life", order="fleet bogie_key wheel life", columns=column_order.LIVES
+    _Renewal,
+    _RollUp,
+    OfLife,
+    name="lives",
+    key="wheel life",
+    order="fleet bogie_key wheel life",
+    columns=column_order.LIVES,
+    last=column_order.RENEWAL,
 ):
-    """A wheel's life. Millimetres are sums over its turnings."""
+    """The life of a wheel that was turned. Millimetres are sums over its turnings. One that goes on has no renewal."""
+
+
+class Renewals(
+    _Renewal,
+    OfLife,
+    name="renewals",
+    key="wheel life",
+    order="fleet renewed_on wheel life",
+    columns=column_order.RENEWALS,
+):
+    """The end of a wheel's life, whether or not it was ever turned."""
+
+    last_diameter_mm: float = optional("The old wheel's last recorded diameter")
 
 
 class Bogies(_RollUp, OfBogie, name="bogies", key="bogie_key", order="fleet bogie_key", columns=column_order.BOGIES):

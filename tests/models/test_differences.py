@@ -1,12 +1,16 @@
 """Differences between levels, against planted ones, statsmodels' clustered errors, and the Malmbanan wheels."""
 
+import re
+from datetime import date
+
 import numpy as np
 import polars as pl
 import pytest
 
 from benchmarks.differences import ROUTE, simulated_entries
+from kpi.labels import column_of
 from models.differences.comparison import compare
-from models.differences.fleet import differences
+from models.differences.fleet import differences, last_day_compared
 from models.differences.regression import Cells, Regression
 from tests.support.records import DATA
 
@@ -53,6 +57,24 @@ def test_a_route_that_one_lathe_alone_serves_is_said_to_be_so():
         row = row_of(table, "cut_mm", subject)
         assert (row["ratio"], row["stands_out"]) == (None, False)
         assert f"cannot be told apart from {other}" in row["note"]
+
+
+def test_a_difference_does_not_vanish_between_two_factors_that_one_vehicle_parts():
+    maker = pl.when((pl.col(ROUTE) == "coast") | (pl.col("vehicle") == "1")).then(pl.lit("A")).otherwise(pl.lit("B"))
+    entries = simulated_entries(3, coast=2).with_columns(maker.alias(column_of("maker")))
+    table = differences(entries, ["route", "maker"])
+    for subject, other in (("A", "route"), ("coast", "maker")):
+        row = row_of(table, FLANGE, subject)
+        assert (row["ratio"], row["stands_out"], row["tied_to"]) == (None, False, other)
+        assert float(re.search(r"ratio is ([\d.]+)", row["note"])[1]) == pytest.approx(2, abs=0.35)
+
+
+def test_a_large_fleet_is_compared_anew_as_it_grows_by_a_hundredth_and_a_small_one_always():
+    days = pl.DataFrame({"date": pl.date_range(date(2020, 1, 1), date(2025, 12, 31), eager=True), "records": 80})
+    assert [last_day_compared(days.head(count)) for count in (1, 300)] == days["date"].gather([0, 299]).to_list()
+    reached = {count: last_day_compared(days.head(count)) for count in range(2000, 2190)}
+    assert len(set(reached.values())) <= 11
+    assert all((days["date"][count - 1] - day).days <= count / 100 for count, day in reached.items())
 
 
 def test_a_bogie_position_is_not_put_down_to_its_axles():

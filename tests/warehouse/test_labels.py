@@ -2,8 +2,11 @@
 
 from datetime import date
 
+import polars as pl
 import pytest
 
+from flows import comparing
+from models.differences.fleet import differences
 from tests.support.records import add_settings, load_rows, visit, write_rows
 from wheelwatch import SettingsError
 from wheelwatch.api.analysis import _lifetimes
@@ -60,6 +63,35 @@ def test_a_register_holds_from_its_dates_until_it_is_withdrawn_and_outlives_its_
     assert "route" not in workspace.table("records").columns
 
 
+def test_a_register_of_trains_is_offered_and_labels_their_vehicles(workspace):
+    load_rows(workspace, visits("101", [None], train="7") + visits("7", [None], train="8"))
+    register = [{"Unit": "7", "Route": "Coast line", "From": "2019-01-01"}]
+    assert 'add [labels.route] with of = "vehicle" to' in load_rows(workspace, register, "units.csv").refusals[0]
+    add_settings(workspace, ROUTE + '\n[targets.a]\nkpi = "cut_mm"\nby = "route"\nsubjects = ["coast-line"]\nmax = 9')
+    load_rows(workspace, register, "units.csv", as_of=date(2020, 2, 1))
+    assert labels_of(workspace) == ["Coast line", None]
+    assert workspace.table("targets").select("subject", "count").rows() == [("Coast line", 6)]
+
+
+def test_the_comparison_is_made_again_when_a_record_or_a_label_changes_and_only_then(workspace, monkeypatch):
+    seen = []
+    monkeypatch.setattr(comparing, "differences", lambda rows, names: seen.append(rows) or differences(rows, names))
+
+    def compared():
+        comparing.compare_levels(workspace.folder, date(2021, 1, 1))
+        return [rows.height for rows in seen]
+
+    add_settings(workspace, ROUTE)
+    load_rows(workspace, visits("101", [None] * 2))
+    assert (compared(), compared()) == ([12], [12])
+    load_rows(workspace, [{"vehicle": "101", "route": "coast"}], "routes.csv")
+    assert compared() == [12, 12]
+    load_rows(workspace, visit(3, bogie="B101"), "after_that_day.csv")
+    assert compared() == [12, 12]
+    load_rows(workspace, visit(2, bogie="B101"), "late.csv")
+    assert compared() == [12, 12, 18]
+
+
 def test_a_wheelset_keeps_its_label_and_a_record_does_not(workspace):
     add_settings(workspace, '[labels.maker]\nof = "wheelset"\n[labels.tool]\nheaders = ["Insert type"]')
     rows = [row | {"wheelset": f"W{row['axle']}"} for row in visits("101", [None] * 2)]
@@ -75,6 +107,21 @@ def test_a_target_is_judged_by_a_label_and_by_side(workspace):
     load_rows(workspace, visits("101", ["coast"]), as_of=date(2020, 2, 1))
     judged = workspace.table("targets").select("subject", "value", "met").rows()
     assert judged == [("coast", 10.25, False), ("left", 10.2, True), ("right", 10.3, False)]
+
+
+def test_data_quality_is_followed_by_side_axle_and_label_with_its_quarantined_rows(workspace):
+    add_settings(workspace, ROUTE + '\n[targets.clean]\nkpi = "quality_score"\nby = "route"\nmin = 90\nmin_count = 3')
+    rows = visits("101", ["coast"]) + visits("102", ["main"], diameter_before_mm=1241, diameter_after_mm=1232)
+    rows.append(rows[8] | {"side": "middle"})
+    rows[0]["diameter_before_mm"] = 1230  # smaller than after
+    load_rows(workspace, rows, as_of=date(2020, 2, 1))
+    scores = workspace.table("trends").filter(pl.col("by").is_in(["side", "axle", "route"]), kpi="quality_score")
+    assert {(subject, count): round(value) for subject, count, value in scores["subject", "count", "value"].rows()} == {
+        **{("left", 6): 83, ("right", 6): 100},  # the row with no side counts for neither
+        **{("1", 4): 75, ("2", 5): 80, ("3", 4): 100},
+        **{("coast", 6): 83, ("main", 7): 86},
+    }
+    assert workspace.table("targets")["met"].to_list() == [False, False]
 
 
 def test_a_column_with_too_many_values_is_no_label(workspace, tmp_path):

@@ -23,7 +23,7 @@ from warehouse.readers.formats.remarks import READER, FileWarning, Remarks
 from warehouse.readers.formats.sheet import Sheet
 from warehouse.readers.layout.advice import Adviser, amended, merged
 from warehouse.readers.layout.columns import WHEEL_FIELDS, Layout, NoTable
-from warehouse.readers.layout.labels import LabelReader, Register, TooManyValues
+from warehouse.readers.layout.labels import LabelReader, Register, TooManyValues, undeclared_register
 from warehouse.readers.layout.locate import find_layout
 from warehouse.readers.layout.mapping import SourceTable
 from warehouse.readers.layout.reshape import Reshaper
@@ -284,6 +284,8 @@ class ParsedFile:
                 if register := self._labels.register_in(sheet, self._source):
                     self._registers.append(register)
                     continue
+                if advice := undeclared_register(sheet, self._source):
+                    refusal = type(refusal)(advice)
                 if isinstance(refusal, NoTable):
                     without += [(sheet, refusal)] if sheet.head else []
                     continue

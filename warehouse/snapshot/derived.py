@@ -8,15 +8,17 @@ import polars as pl
 from kpi.day_sums import record_sums
 from kpi.definitions import KPIS
 from kpi.labels import label_names, with_labels
+from kpi.renewals import renewals
 from kpi.roll_ups import rolled_up
-from kpi.tables import Assessments, DaySums, sum_name
+from kpi.tables import Assessments, DaySums, RowsSetAside, sum_name
 from kpi.trends import by_month
 from kpi.wear import turnings
 from schemas.dimensions import MEASUREMENTS
 from schemas.errors import UsageError
 from schemas.table import Table
+from schemas.tables import column_order
 from schemas.tables.labels import LabelValues
-from schemas.tables.ledger import Entries, Lives, Stints, Wear
+from schemas.tables.ledger import Entries, Lives, Renewals, Stints, Wear
 from schemas.tables.records import Records
 from schemas.tables.trends import BY, BY_WHEEL, Trends
 
@@ -39,10 +41,13 @@ def sums_for(stored: Stored, kind: str, kpis: Sequence[str]) -> pl.LazyFrame:
     """The coarsest sums that tell subjects of this kind apart."""
     if kind in BY:
         return stored(DaySums.table_name())
-    entries = stored(Entries.table_name())
-    if kind not in BY_WHEEL:
-        entries = with_labels(entries, stored(LabelValues.table_name()).filter(label=kind))
-    return record_sums(entries, stored(Assessments.table_name()), kpis)
+    rows = row_sums(stored, kpis)
+    return rows if kind in BY_WHEEL else with_labels(rows, stored(LabelValues.table_name()).filter(label=kind))
+
+
+def row_sums(stored: Stored, kpis: Sequence[str]) -> pl.LazyFrame:
+    entries, assessments, set_aside = (stored(model.table_name()) for model in (Entries, Assessments, RowsSetAside))
+    return record_sums(entries, assessments, set_aside, kpis)
 
 
 def _trends(stored: Stored, equal: Equal) -> pl.LazyFrame:
@@ -50,19 +55,35 @@ def _trends(stored: Stored, equal: Equal) -> pl.LazyFrame:
     summed = sums.collect_schema()  # an earlier release's snapshot lacks the newer KPIs
     kpis = _only(equal, "kpi", tuple(name for name in KPIS if sum_name(name, "count") in summed))
     months = [by_month(sums, kpis, _only(equal, "by", BY))]
-    of_records = [name for name in kpis if KPIS[name].source != "rows"]  # a quarantined row may have no side or label
-    if of_records and equal.get("by") not in BY:
+    if equal.get("by") not in BY:
         with suppress(UsageError):  # an earlier release's snapshot lacks the tables
             kinds = _only(equal, "by", (*BY_WHEEL, *label_names(stored(LabelValues.table_name()))))
-            months += [by_month(sums_for(stored, kind, of_records), of_records, [kind]) for kind in kinds]
+            months += [by_month(sums_for(stored, kind, kpis), kpis, [kind]) for kind in kinds]
     schema = Trends.polars_schema()
     return pl.concat(one.select(schema.names()).cast(schema) for one in months)
+
+
+def _renewals(stored: Stored, equal: Equal) -> pl.LazyFrame:
+    entries, assessments = stored(Entries.table_name()), Assessments.of([]).lazy()
+    with suppress(UsageError):  # an earlier release's snapshot lacks the table, and so the scrap diameter
+        assessments = stored(Assessments.table_name())
+    among = pl.lit(True)
+    if "wheel" in equal:  # only the bogies that it has been in bear on it
+        bogies = entries.filter(wheel=equal["wheel"]).select("bogie_key").collect().to_series()
+        among = pl.col("bogie_key").is_in(bogies.implode())
+    return renewals(entries, assessments, among)
+
+
+def _lives(stored: Stored, equal: Equal) -> pl.LazyFrame:
+    ends = _renewals(stored, equal).select("wheel", "life", *column_order.RENEWAL.split())
+    return rolled_up(stored(Stints.table_name()), Lives).join(ends, on=["wheel", "life"], how="left")
 
 
 _DERIVED: dict[type[Table], Callable[[Stored, Equal], pl.LazyFrame]] = {
     Records: lambda stored, _: _with_every_dimension(stored(Entries.table_name())),
     Wear: lambda stored, _: turnings(stored(Entries.table_name())),
-    Lives: lambda stored, _: rolled_up(stored(Stints.table_name()), Lives),
+    Lives: _lives,
+    Renewals: _renewals,
     Trends: _trends,
 }
 DERIVED = {model.table_name(): model for model in _DERIVED}

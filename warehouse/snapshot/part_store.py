@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 from pydantic import TypeAdapter
 
-from kpi.tables import Assessments, DaySums
+from kpi.tables import Assessments, DaySums, RowsSetAside
 from schemas.table import Table
 from schemas.tables.labels import LabelValues
 from schemas.tables.ledger import Bogies, Entries, Stints, Vehicles, Visits
@@ -26,6 +26,7 @@ KEYS: dict[type[Table], str] = {
     Vehicles: "vehicle",
     DaySums: "bogie_key",
     Assessments: "bogie_key",
+    RowsSetAside: "bogie_key",
     LabelValues: "label",
 }
 STORED = {model.table_name(): model for model in KEYS}

@@ -12,7 +12,9 @@ last_days as (
     group by file_id
 )
 select
-    fleet, vehicle, bogie_key, lathe, operator, simulated,
+    fleet, vehicle, bogie_key, wheel, train, axle, side, lathe, operator, simulated,
     coalesce(own_date, last_date, received_on) as date,
     status = 'replaced' or row_id in (select row_id from findings where {{ is_fault }}) as is_faulty
-from aside left join last_days using (file_id)
+from aside
+join (select row_id, train, axle, side from store.rows) using (row_id)
+left join last_days using (file_id)

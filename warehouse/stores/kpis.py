@@ -5,13 +5,14 @@ from datetime import date, timedelta
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from kpi.changes import explained
+from kpi.contributions import explained
 from kpi.day_sums import day_sums
 from kpi.definitions import KPIS
 from kpi.ledger import ledger_of
-from kpi.roll_ups import fleet_figures, metal_lost, rolled_up
+from kpi.levels import metal_lost
+from kpi.roll_ups import fleet_figures, rolled_up
 from kpi.settings import KpiSettings, TargetSettings
-from kpi.tables import Assessments, DaySums
+from kpi.tables import Assessments, DaySums, RowsSetAside
 from kpi.targets import first_day_needed, target_results
 from kpi.visits import visits_of
 from schemas.limits import Limits
@@ -87,8 +88,6 @@ def explain_change(
     db: Database, fleet: str, kpi: str, by: str, days: tuple[date, date, date], upward: dict[str, bool]
 ) -> dict[str, str]:
     """As `explained`. `days` are the first of the earlier period, and the first and last of the later."""
-    if KPIS[kpi].source == "rows":  # a quarantined row may have no side or label
-        return {}
     return explained(kpi_records(db, fleet, kpi, by, days[0], days[2]), KPIS[kpi], days[1], upward)
 
 
@@ -99,14 +98,16 @@ def update_trends(db: Database, settings: Settings) -> None:
     stamp = stamp_of(KPIS, own, Assessments.polars_schema().names())
     since = int(db.state("summed_at") or 0)
     if db.state("summed_with") != stamp:
-        db.parts.drop(DaySums)
-        db.parts.drop(Assessments)
+        for model in (DaySums, Assessments, RowsSetAside):
+            db.parts.drop(model)
         since = 0
     for bogies in revised_since(db, since, "bogie_key"):
-        rows = db.parts.rows_of(Entries, bogies), rows_set_aside(db, bogies), faulty_rows(db, bogies)
+        set_aside = rows_set_aside(db, bogies)
+        rows = db.parts.rows_of(Entries, bogies), set_aside, faulty_rows(db, bogies)
         sums, assessments = day_sums(*rows, tables.read(db, OtherSizes)["vehicle"], settings, limits)
         db.parts.replace(DaySums, bogies, sums)
         db.parts.replace(Assessments, bogies, assessments)
+        db.parts.replace(RowsSetAside, bogies, set_aside)
     db.set_state("summed_with", stamp)
     db.set_state("summed_at", str(db.revision))
 

@@ -5,17 +5,15 @@ from datetime import date
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from kpi.day_sums import record_sums
 from kpi.labels import PREFIX, with_labels
-from kpi.tables import Assessments, KpiDays
+from kpi.tables import KpiDays, RowsSetAside
 from kpi.trends import by_day
 from schemas.record import EARLIEST_DATE
 from schemas.tables.labels import LabelValues
-from schemas.tables.ledger import Entries
 from schemas.tables.trends import BY_WHEEL
 from warehouse.database import Database
 from warehouse.queries import IS_FAULT, sql
-from warehouse.snapshot.derived import sums_for
+from warehouse.snapshot.derived import row_sums, sums_for
 
 
 def faulty_rows(db: Database, bogies: pl.Series) -> pl.Series:
@@ -23,8 +21,8 @@ def faulty_rows(db: Database, bogies: pl.Series) -> pl.Series:
     return db.query(query, few=bogies.to_frame())["row_id"]
 
 
-def rows_set_aside(db: Database, bogies: pl.Series) -> pl.DataFrame:
-    return db.query(sql("rows_set_aside"), {"earliest": EARLIEST_DATE}, few=bogies.to_frame())
+def rows_set_aside(db: Database, bogies: pl.Series) -> DataFrame[RowsSetAside]:
+    return RowsSetAside.of(db.query(sql("rows_set_aside"), {"earliest": EARLIEST_DATE}, few=bogies.to_frame()))
 
 
 def kpi_days(db: Database, fleet: str, kpi: str, by: str, since: date, until: date) -> DataFrame[KpiDays]:
@@ -33,9 +31,8 @@ def kpi_days(db: Database, fleet: str, kpi: str, by: str, since: date, until: da
 
 def kpi_records(db: Database, fleet: str, kpi: str, by: str, since: date, until: date) -> pl.DataFrame:
     """The same for single records, with all that could explain a change in them."""
-    entries = db.parts.scan(Entries.table_name(), fleet=fleet).filter(pl.col("date").is_between(since, until))
-    entries = with_labels(entries, db.parts.scan(LabelValues.table_name()))
-    records = by_day(record_sums(entries, db.parts.scan(Assessments.table_name()), [kpi]), [kpi], by)
+    rows = row_sums(db.parts.scan, [kpi]).filter(pl.col("date").is_between(since, until), fleet=fleet)
+    records = by_day(with_labels(rows, db.parts.scan(LabelValues.table_name())), [kpi], by)
     factors = ("lathe", "operator", "reason", *BY_WHEEL, pl.selectors.starts_with(PREFIX))
     return records.select("subject", "date", "amount", "weight", *factors).collect()
 

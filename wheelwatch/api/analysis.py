@@ -157,6 +157,10 @@ def _lifetimes(
         table = table.with_columns(
             _label(source, name, places) for name in covariates if name in source.settings.labels
         )
+        if unknown := [name for name in covariates if name not in table.columns]:
+            usual = [name for name in table.columns if name not in ("km", "entry", "event")]
+            choices = ", ".join(dict.fromkeys([*usual, *source.settings.labels]))
+            raise UsageError(f'There is no column "{unknown[0]}". A covariate can be {choices}.')
         if table.is_empty():
             raise UnfitData(
                 "The workspace has no distances yet. They need odometer readings at two records of a wheel."

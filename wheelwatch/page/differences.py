@@ -5,7 +5,7 @@ import polars as pl
 import streamlit as st
 
 from kpi.definitions import KPIS
-from kpi.labels import level_name
+from kpi.levels import level_name
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session
 from wheelwatch.presentation.differences import finding_words, findings, tie_words

@@ -8,7 +8,7 @@ from kpi.definitions import KPIS, Kpi
 from kpi.recent import MONTHS, Recent, recent
 from kpi.targets import target_words, value_words, window_words
 from kpi.wording import counted
-from schemas.tables.trends import BY, BY_WHEEL, Trends
+from schemas.tables.trends import Trends
 from wheelwatch.page import widgets
 from wheelwatch.page.session import Session, shown_units
 from wheelwatch.presentation.labels import BLUE, GREEN, GREY, ORANGE, RED
@@ -63,7 +63,7 @@ def _comparison(session: Session, names: list[str]) -> None:
         is_pooled = session.overview.has_turnings and not session.overview.bogies["vehicle"].count()
         usual = missed[0] if missed else {"kpi": names[0], "by": "bogie" if is_pooled else "vehicle"}
         name = widgets.in_address("Compare", "kpi", {name: KPIS[name].label for name in names}, usual["kpi"])
-        kinds = BY if KPIS[name].source == "rows" else (*BY, *BY_WHEEL, *session.workspace.settings.labels)
+        kinds = session.workspace.settings.kinds_of_subject
         by = widgets.in_address("By", "by", {by: by.replace("_", " ").capitalize() for by in kinds}, usual["by"])
     compare(session, KPIS[name], by)
 

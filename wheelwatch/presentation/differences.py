@@ -3,7 +3,7 @@
 import polars as pl
 
 from kpi.definitions import KPIS
-from kpi.labels import level_name
+from kpi.levels import level_name
 from schemas.table import Row
 
 _BETTER_HIGHER = [name for name, kpi in KPIS.items() if kpi.better == "higher"]

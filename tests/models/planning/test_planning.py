@@ -263,6 +263,18 @@ def test_the_interval_of_avoidable_metal_covers_a_steady_extra_cut():
     assert found["avoidable_mm"].mean() == pytest.approx(1.55, abs=0.25)
 
 
+@pytest.mark.parametrize("noise", [0, 1])
+def test_a_lathe_with_operators_of_its_own_is_still_compared_and_nothing_need_be_known_of_the_work(noise):
+    visits = planted_visits(3).head(120).with_columns(thousands_km=None, flange_thickness_before_mm=None, reason=None)
+    visits = visits.cast({"thousands_km": float, "flange_thickness_before_mm": float, "reason": str}).with_columns(
+        cut_mm=8 + 2 * (pl.col("lathe") == "South") + pl.Series(np.random.default_rng(1).normal(0, noise, 120)),
+        operator=pl.col("lathe") + " shift",
+    )
+    found = excess_by_crew(visits).filter("stands_out")
+    assert found["name"].to_list() == ["South", "South shift"]
+    assert found["avoidable_mm"].to_list() == pytest.approx([2, 2], abs=0.4)
+
+
 def test_a_planted_wasteful_operator_stands_out_and_no_one_else_does():
     [row] = excess_by_crew(planted_visits(2, wasteful=2)).filter("stands_out").to_dicts()
     assert row["name"] == "B"

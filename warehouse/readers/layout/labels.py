@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 from pandera.typing.polars import DataFrame
 
-from kpi.labels import BARE_VALUE
+from kpi.labels import BARE_VALUE, OF_TRAIN
 from kpi.wording import counted
 from schemas.errors import FileRefused
 from schemas.identity import UNKNOWN, label_owner, with_keys
@@ -94,9 +94,10 @@ class LabelReader:
                 place: meaning(header or "") for place, header in enumerate(headers) if place not in labels.values()
             }
             fields = {one.field: place for place, one in meanings.items() if one}
-            if "vehicle" not in fields and "train" in fields:
-                fields["vehicle"] = fields.pop("train")
-            if not (labels := {name: place for name, place in labels.items() if self.declared[name].of in fields}):
+            if "unit" in fields and not fields.keys() & {"train", "vehicle"}:  # with no sizes, it is no unit of length
+                fields["train"] = fields.pop("unit")
+            owners = {*fields, "vehicle"} if "train" in fields else set(fields)
+            if not (labels := {name: place for name, place in labels.items() if self.declared[name].of in owners}):
                 continue
             others = [place for place in meanings if place not in fields.values()]
             figures = (row[place] or "" for _, row in sheet.head[at + 1 :] for place in others if place < len(row))
@@ -114,6 +115,8 @@ class LabelReader:
         rows = typer.typed(cells).with_columns(side=pl.lit("left"))  # either wheel gives the wheelset's key
         if len(unreadable := rows.drop_nulls("unreadable")["source_row"]):
             raise FileRefused(f"the date, vehicle or wheelset cannot be read in row {listed(unreadable)}.")
+        if "vehicle" not in register.fields and "train" in register.fields:
+            rows = rows.with_columns(vehicle=OF_TRAIN + pl.col("train"))
         self.add(rows, cells, in_register=True)
         self.register_rows += rows.height
         self.remarks.note(f"it is a register of {', '.join(register.labels)}, with {counted(rows.height, 'row')}.")
@@ -150,28 +153,48 @@ class LabelReader:
         return ReadLabels.of(found)
 
 
+def undeclared_register(sheet: Sheet, source: SourceSettings) -> str | None:
+    """What to do about a sheet that has nothing but vehicles or wheelsets, perhaps dates, and columns of words."""
+    if len(sheet.head) < 2:
+        return None
+    (_, headers), *body = sheet.head
+    named = {at: header for at, header in enumerate(headers) if header and not _SINCE.fullmatch(_key(header))}
+    fields = {at: one.field for at, header in named.items() if (one := meaning_in(source)(header))}
+    owners, unread = set(fields.values()) - {"date"}, [at for at in named if at not in fields]
+    has_figures = any((row[at] or "")[:1].isdigit() for _, row in body for at in unread if at < len(row))
+    if has_figures or not (unread and owners and owners <= {*_OF_REGISTER, "unit"}):
+        return None
+    tables = "; ".join(_declaration(named[at], "wheelset" if "wheelset" in owners else "vehicle") for at in unread)
+    return f"it has no sizes of wheels. If it is a register of labels, add {tables} to wheelwatch.toml."
+
+
 def offers(layout: Layout, columns: Sequence[Column]) -> list[str]:
     """A note on each of these unread columns that has a few words, each many times over."""
     notes = []
     for column in columns:
-        values = sorted(set(column.sample))
+        values = sorted(dict(zip(_bare(column.sample), column.sample, strict=True)).values())
         is_few = 2 <= len(values) <= min(MOST_OFFERED_VALUES, len(column.sample) / 4)
-        if (
-            is_few
-            and not any(map(_DECIMAL.fullmatch, values))
-            and (name := "_".join(re.findall(r"\w+", column.header)))
-        ):
+        if is_few and not any(map(_DECIMAL.fullmatch, values)) and re.search(r"\w", column.header):
             of = next((owner for owner in ("vehicle", "wheelset") if _follows(layout, column, owner)), "record")
-            headers = "" if _key(name) == _key(column.header) else f" and headers = {toml_value([column.header])}"
-            table = name.lower() if name.isascii() else toml_value(name.lower())
             notes.append(
                 f'"{column.header}" looks like a label ({listed(values, 3)}). To compare wear by it, add '
-                f'[labels.{table}] with of = "{of}"{headers} to wheelwatch.toml.'
+                f"{_declaration(column.header, of)} to wheelwatch.toml."
             )
     return notes
 
 
+def _declaration(header: str, of: str) -> str:
+    name = "_".join(re.findall(r"\w+", header))
+    headers = "" if _key(name) == _key(header) else f" and headers = {toml_value([header])}"
+    return f'[labels.{name.lower() if name.isascii() else toml_value(name.lower())}] with of = "{of}"{headers}'
+
+
+def _bare(values: Sequence[str | None]) -> pl.Series:
+    return pl.DataFrame({"value": values}, {"value": pl.String}).select(BARE_VALUE).to_series()
+
+
 def _follows(layout: Layout, column: Column, owner: str) -> bool:
     """Whether each vehicle or wheelset has one value in the column."""
-    pairs = {cells for cells in layout.cells_at([*layout.of(owner), column]) if cells[-1]}
-    return bool(layout.of(owner)) and len(pairs) == len({cells[:-1] for cells in pairs})
+    rows = [cells for cells in layout.cells_at([*layout.of(owner), column]) if cells[-1]]
+    owners, values = [cells[:-1] for cells in rows], _bare([cells[-1] for cells in rows])
+    return bool(layout.of(owner)) and len(set(zip(owners, values, strict=True))) == len(set(owners))

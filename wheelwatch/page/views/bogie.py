@@ -11,6 +11,7 @@ from schemas.reasons import reason_words
 from schemas.table import Row
 from wheelwatch.page import deciding, from_above, widgets
 from wheelwatch.page.address import SUBJECTS
+from wheelwatch.page.renewals import renewals_of_wheel
 from wheelwatch.page.sawtooth import event_marks, limit_band, sawtooth, scrap_band
 from wheelwatch.page.session import Session, actor, shown_units
 from wheelwatch.page.views.alerts import alert_card
@@ -135,6 +136,7 @@ def dimension_charts(session: Session, records: pl.DataFrame, alerts: pl.DataFra
                 widgets.caption(
                     _in_words(row) if row else "It has no estimate: it is out of service, or no run has seen it."
                 )
+    renewals_of_wheel(session, wheel)
     if "flange_thickness" not in measured:
         st.info("The records have no flange thickness. Add it to the exports to see it here.")
 

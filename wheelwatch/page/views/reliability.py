@@ -12,6 +12,7 @@ from schemas.reasons import REASONS
 from schemas.table import Row
 from schemas.tables.models import STEPWISE, WHEEL_LIFE
 from wheelwatch.page import widgets
+from wheelwatch.page.renewals import causes_of_renewal
 from wheelwatch.page.session import Session, shown_units
 from wheelwatch.page.widgets import Drawing
 from wheelwatch.presentation.labels import BLUE, GREY, RED, model_title
@@ -42,6 +43,7 @@ def show(session: Session) -> None:
         _monitor(session)
     with demand:
         _demand(session)
+    causes_of_renewal(session)
     st.markdown("##### The models' health")
     health = [
         {

@@ -1,4 +1,6 @@
-"""Which level of which factor accounts for a KPI's change, and whether it changed itself or only became more common.
+"""Which levels account for a KPI's miss of its target, or for its change. Nothing is held equal.
+
+To a miss, a level adds its amount less what its weight would give at the target.
 
 With shares s of the KPI's weight and values v, and a bar for the mean of the two periods, a level adds
 
@@ -13,10 +15,12 @@ from datetime import date
 import polars as pl
 
 from kpi.definitions import Kpi
-from kpi.labels import PREFIX, level_name
-from schemas.reasons import reason_words
+from kpi.labels import PREFIX
+from kpi.levels import GIVEN_REASON, by_level, level_name
+from kpi.wording import counted
 from schemas.tables.trends import BY_WHEEL
 
+MOST_CONTRIBUTORS = 3
 LEAST_CHANGE = 0.05  # as a share of the KPI; less needs no explaining
 FEWEST_RECORDS = 10  # in the level now, and in the rest in both periods
 # If everything changes alike, a level with half the records adds half. So the rest must also have changed little.
@@ -25,14 +29,34 @@ MOST_IN_THE_REST = 1 / 3
 _OF_LATHE = ("lathe", "operator", "reason")
 
 
+def contributors(days: pl.DataFrame, kpi: Kpi, missed: pl.DataFrame) -> dict[str, str]:
+    """For each subject that `missed` its `bound`, a sentence on the parts of it that add most to that.
+
+    `days` have `subject`, `part` and the KPI's sums.
+    """
+    amount, weight, bound = pl.col("amount"), pl.col("weight"), pl.col("bound")
+    worst = (
+        by_level(days, ["part"], pl.sum("amount", "weight", "count"), within=["subject"])
+        .join(missed.select("subject", bound, side=(pl.col("value") - bound).sign()), on="subject")
+        .with_columns(value=(amount / weight).round(6), beyond=((amount - bound * weight) * pl.col("side")).round(6))
+        .filter(pl.col("level").is_not_null(), weight > 0, pl.col("beyond") > 0)
+        .sort("beyond", "level", descending=[True, False])
+        .group_by("subject")
+        .head(MOST_CONTRIBUTORS)
+    )
+    words: dict[str, list[str]] = {}
+    for subject, part, value, count in worst.select("subject", "level", "value", "count").rows():
+        words.setdefault(subject, []).append(f"{part} ({kpi.text(value)}, {counted(count, kpi.counted)})")
+    return {subject: f"The main contributors: {', '.join(named)}." for subject, named in words.items()}
+
+
 def explained(records: pl.DataFrame, kpi: Kpi, since: date, upward: dict[str, bool]) -> dict[str, str]:
     """A sentence for each subject in `upward` whose KPI has moved that way, if one level accounts for most of it.
 
     `records` have `subject`, `date`, `amount`, `weight` and the factors: those from `since`, and of the period before.
     """
-    records = records.filter(pl.col("subject").is_in(list(upward))).with_columns(
-        now=pl.col("date") >= since, reason=pl.when(pl.col("reason").is_not_null()).then(reason_words())
-    )
+    records = records.filter(pl.col("subject").is_in(list(upward)))
+    records = records.with_columns(GIVEN_REASON, now=pl.col("date") >= since)
     labels = [name for name in records.columns if name.startswith(PREFIX)]
     levels = _levels(records, [*labels, *(_OF_LATHE if kpi.depends_on_lathe else ()), *BY_WHEEL])
     change, own, mix = pl.col("change"), pl.col("own"), pl.col("mix")
@@ -72,9 +96,7 @@ def _levels(records: pl.DataFrame, factors: Sequence[str]) -> pl.DataFrame:
     periods = {"before": ~pl.col("now"), "now": pl.col("now")}
     sides = {"amount": pl.col("amount"), "weight": pl.col("weight"), "count": pl.col("weight").is_not_null()}
     sums = {f"{name}_{when}": side.filter(of).sum() for name, side in sides.items() for when, of in periods.items()}
-    rows = pl.concat(
-        records.group_by("subject", level=factor).agg(**sums).with_columns(factor=pl.lit(factor)) for factor in factors
-    )
+    rows = by_level(records, factors, *(one.alias(name) for name, one in sums.items()), within=["subject"])
     rows = rows.with_columns(
         (pl.sum(name).over("subject", "factor") - pl.col(name)).alias(f"rest_{name}") for name in sums
     )
