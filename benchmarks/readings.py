@@ -43,6 +43,8 @@ def run(folder: Path) -> None:
 
 def _seconds_to_model(root: str, as_of: str = str(date.max)) -> float:
     """Reading the warehouse and storing the tables included."""
+    import models.condition.fleet
+    import models.forecasting.fitting  # noqa: F401  (the step would import these on the clock)
     from flows import fitting
     from warehouse.folder import Folder
 

@@ -40,7 +40,7 @@ def defaults_fit(records: DataFrame[GaugeRecords], states: DataFrame[WheelStates
         sizes = records.select(
             "wheel", mm=pl.coalesce(after, before), fresh_mm=pl.when(pl.col("event") != "inspection").then(after)
         )
-        last = sizes.drop_nulls("mm").group_by("wheel").agg(pl.last("mm"), pl.col("fresh_mm").drop_nulls().last())
+        last = sizes.drop_nulls("mm").group_by("wheel").agg(pl.last("mm"), pl.col("fresh_mm").last(ignore_nulls=True))
         rows = with_limits(states.filter(state="in service").join(last, on="wheel"), dimension, limits)
         owners = rows.select(pl.coalesce("vehicle", "bogie_key").n_unique()).item()
         for bound in DIMENSIONS[dimension].bounds if rows.height >= FEWEST_WHEELS and owners >= FEWEST_VEHICLES else ():

@@ -24,10 +24,10 @@ _IS_INSPECTION, _IS_INSTALLATION = (pl.col("event") == event for event in ("insp
 
 def last_seen(records: pl.DataFrame, retired: pl.Series, other_size: pl.Series) -> DataFrame[LastSeen]:
     """`retired` and `other_size` are vehicles."""
-    rows = records.with_columns(number=pl.col("wheel").rle_id())
+    rows = records.with_columns(number=pl.col("wheel").rle_id().set_sorted())
     so_far = rows.group_by("number").agg(
-        pl.col("train").drop_nulls().last(),
-        diameter_mm=LAST_DIAMETER.drop_nulls().last(),
+        pl.col("train").last(ignore_nulls=True),
+        diameter_mm=LAST_DIAMETER.last(ignore_nulls=True),
         turnings=IS_TURNING.sum(),
         was_fitted=_IS_INSTALLATION.any(),
     )
@@ -53,14 +53,12 @@ def _displaced(last: pl.DataFrame, records: pl.DataFrame) -> pl.DataFrame:
 def life_ends(records: pl.DataFrame) -> DataFrame[LifeEnds]:
     """Each life's first and last turning or installation, and what was read since."""
     is_new = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in ("wheel", "life"))
-    rows = records.with_columns(number=is_new.cum_sum() - 1, row=pl.int_range(pl.len()).cast(pl.Float64))
+    rows = records.with_columns(number=(is_new.cum_sum() - 1).set_sorted(), row=pl.int_range(pl.len()).cast(pl.Float64))
     ends = _worked_ends(pl.concat([rows.filter(~_IS_INSPECTION), _implied_starts(rows)], how="diagonal").sort("row"))
     since = (
-        rows.lazy()
-        .with_columns(pl.lit(ends[name]).gather("number") for name in ("last_row", "last_odometer_km"))
+        rows.select("number", _ROW, _DATE, _KM, _FOLLOWS, mm=LAST_DIAMETER)
+        .hstack(ends["last_row", "last_odometer_km"][rows["number"]])
         .filter(pl.col("last_row") < _ROW)
-        .select("number", _DATE, _KM, _FOLLOWS, "last_odometer_km", mm=LAST_DIAMETER)
-        .collect()
     )
     return LifeEnds.of(
         ends.join(_odometers(since), on="number", how="left")
@@ -86,7 +84,7 @@ def _implied_starts(rows: pl.DataFrame) -> pl.DataFrame:
     is_later, half_gap = pl.col("life") > 1, days_between("earlier_date", "date") / 2
     same_wheel = pl.col("wheel") == pl.col("wheel").shift()
     earlier = rows.with_columns(pl.when(same_wheel).then(pl.col("date", "odometer_km").shift()).name.prefix("earlier_"))
-    lives = rows.group_by("number").agg(mm=LAST_DIAMETER.drop_nulls().first(), unworked=_IS_INSPECTION.all())
+    lives = rows.group_by("number").agg(mm=LAST_DIAMETER.first(ignore_nulls=True), unworked=_IS_INSPECTION.all())
     half_way_km = ((pl.col("earlier_odometer_km") + _KM) / 2).round(mode="half_away_from_zero")
     return (
         _at_the_end(earlier, 1)
@@ -120,9 +118,9 @@ def _worked_ends(worked: pl.DataFrame) -> pl.DataFrame:
     between = worked.group_by("number", maintain_order=True).agg(
         pl.col("month_only").any(),
         first_turned_on=pl.when(IS_TURNING).then(_DATE).min(),
-        diameter_mm=AFTER.drop_nulls().last(),
+        diameter_mm=AFTER.last(ignore_nulls=True),
         read_before_on=pl.when(_KM.is_not_null()).then(_DATE).max(),
-        read_before_km=_KM.drop_nulls().last(),
+        read_before_km=_KM.last(ignore_nulls=True),
         broken_at=pl.when(~_FOLLOWS).then(_ROW).max(),
     )
     return pl.concat([first, last, between], how="horizontal").with_columns(
