@@ -9,7 +9,9 @@ import os
 import re
 import shutil
 import uuid
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
 
@@ -59,6 +61,17 @@ class Archive:
             return set()
         return {int(folder.name) for folder in self._root.iterdir() if re.fullmatch("[0-9]{6,}", folder.name)}
 
+    @contextmanager
+    def receiving(self) -> Iterator[None]:
+        """Files are staged inside this. At its end those that were kept are on the disk, and the others are gone."""
+        try:
+            yield
+        finally:
+            try:
+                self.settle()
+            finally:
+                self._clear_drafts()
+
     def stage(self, source: Path) -> tuple[Path, str]:
         """Copy a file in and return the copy and its SHA-256, so that what is read is what is kept."""
         copy = self._drafts / uuid.uuid4().hex / _stored_name(source.name)
@@ -88,13 +101,6 @@ class Archive:
         if last:
             last.result()
 
-    def discard(self) -> None:
-        """Settle, and delete the copies that were staged and not kept."""
-        try:
-            self.settle()
-        finally:
-            shutil.rmtree(self._drafts, ignore_errors=True)
-
     def receipt(self, file_id: int) -> Receipt:
         path = self._folder(file_id) / _RECEIPT
         try:
@@ -114,10 +120,10 @@ class Archive:
 
     def remove(self, file_id: int) -> None:
         """Only for a file that turns out to be refused. By one rename, so that a kill leaves no half of it."""
-        self.discard()
+        self._clear_drafts()
         if self._folder(file_id).exists():
             move(self._folder(file_id), self._drafts)
-            self.discard()
+            self._clear_drafts()
 
     def paths(self) -> list[Path]:
         """Every file and receipt."""
@@ -133,6 +139,9 @@ class Archive:
 
     def source_of(self, file_id: int, name: str) -> Path:
         return self._folder(file_id) / _stored_name(name)
+
+    def _clear_drafts(self) -> None:
+        shutil.rmtree(self._drafts, ignore_errors=True)
 
     def _folder(self, file_id: int) -> Path:
         return self._root / f"{file_id:06}"

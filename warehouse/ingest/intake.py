@@ -95,6 +95,8 @@ class Intake:
                 reading = ParsedFile(source, self._settings, receipt.name, receipt.received_on, receipt.read_by)
                 with self._writing() as writer:
                     self._store(writer, receipt, reading)
+                    writer.flush()
+                    self._store_actions(receipt)
             except FileRefused as refusal:
                 if not (receipt.withdrawn or receipt.is_register):
                     raise WheelwatchError(f"An archived file can no longer be read. {refusal}") from None
@@ -144,7 +146,7 @@ class Intake:
         done, last_id = len(arrivals), self._last_id
 
         def attempt() -> None:
-            with self._writing() as writer:
+            with self._writing() as writer, self._archive.receiving():
                 for path in paths:
                     report("Reading files", len(arrivals), total)
                     arrivals.append(self._take(writer, stored, path, today, on_read))
@@ -166,11 +168,8 @@ class Intake:
     @contextmanager
     def _writing(self) -> Iterator[RowWriter]:
         with self._db.transaction():
-            try:
-                yield (writer := RowWriter(self._db))
-                writer.finish()
-            finally:
-                self._archive.discard()  # before the commit, so that the archive is never behind
+            yield (writer := RowWriter(self._db))
+            writer.finish()
 
     def _take(
         self,
@@ -280,7 +279,6 @@ class Intake:
             entered_by=receipt.entered and receipt.entered.by,
             entered_note=receipt.entered and receipt.entered.note,
         )
-        self._store_actions(receipt)
         return [*reading.notes, *notes]
 
 
