@@ -7,7 +7,7 @@ from datetime import date
 import polars as pl
 
 from flows.workspace import read_settings
-from kpi.labels import with_labels
+from kpi.labels import label_names, with_labels
 from models.differences.fleet import COLUMNS, differences, last_day_compared
 from schemas.tables.labels import LabelValues
 from schemas.tables.ledger import Entries
@@ -35,6 +35,19 @@ def compare_levels(workspace: Folder, as_of: date) -> None:
     with open_warehouse(workspace) as db, db.transaction():
         tables.replace(db, Differences, Differences.of(pl.concat([kept, *found])))
         db.set_state("fleets_compared_with", json.dumps(stamps))
+
+
+def notes_on_labels(workspace: Folder) -> list[str]:
+    """A label that is misspelt would otherwise just be missing from every comparison."""
+    if not (declared := read_settings(workspace).labels):
+        return []
+    with open_warehouse(workspace) as db:
+        known = label_names(db.parts.scan(LabelValues.table_name()))
+    return [
+        f'No file has given the label "{name}" a value. If its column is headed otherwise, list that in its `headers`.'
+        for name in declared
+        if name not in known
+    ]
 
 
 def _stamped_fleets(db: Database, as_of: date) -> Iterator[tuple[str, date, str]]:

@@ -80,6 +80,7 @@ def monitor(workspace: str, files: list[str] | None = None, as_of: date | None =
             histories = _fit(place, result)
         with _step(result, "compare"):
             compare_levels(place, result.as_of)
+            result.notes += comparing.notes_on_labels(place)
         if reached:
             result.notes.append(LOOKED_BACK.format(reached))
             with _step(result, "alert"):

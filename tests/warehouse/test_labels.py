@@ -154,3 +154,10 @@ def test_a_label_is_a_covariate_of_the_lifetime_models(workspace, of):
         ("101", 0),
         ("102", 1),
     }
+
+
+def test_a_label_that_matches_no_column_is_told_of(workspace):
+    add_settings(workspace, f"{ROUTE}\n[labels.suplier]")
+    load_rows(workspace, visits("101", ["coast"], supplier="A"))
+    (note,) = comparing.notes_on_labels(workspace.folder)
+    assert '"suplier"' in note
