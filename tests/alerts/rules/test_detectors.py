@@ -200,7 +200,7 @@ def test_scrap_size_and_differences_in_a_bogie_and_across_a_vehicle(workspace):
     for words in (
         "diameter 1149 mm, limit 1150",
         "in the bogie differ by 86 mm",
-        "differ by 86 mm (1149 to 1235), limit 13",
+        "differ by 86 mm (1149 to 1235 mm), limit 13 mm",
     ):
         assert words in messages
 
