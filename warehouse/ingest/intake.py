@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from models.progress import report
@@ -291,10 +292,12 @@ class _Tally:
 
     def numbered(self, batches: Iterator[pl.DataFrame], file_id: int) -> Iterator[pl.DataFrame]:
         for batch in batches:
-            row_id = pl.int_range(pl.len(), dtype=pl.Int64) + (file_id << ROW_BITS) + self.rows + 1
+            row_ids = np.arange(batch.height, dtype=np.int64) + (file_id << ROW_BITS) + self.rows + 1
             self.rows += batch.height
             self.simulated |= bool(batch["simulated"].any())
-            yield batch.with_columns(row_id=row_id, file_id=pl.lit(file_id, pl.Int32))
+            yield batch.hstack(
+                [pl.Series("row_id", row_ids), pl.Series("file_id", np.full(batch.height, file_id, np.int32))]
+            )
 
 
 def _add(writer: RowWriter, batches: Iterator[pl.DataFrame], file_id: int) -> int:

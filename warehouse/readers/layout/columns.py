@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import zip_longest
 
 from schemas.errors import FileRefused
@@ -194,6 +194,7 @@ def key_values(cells: Cells, meaning: Callable[[str], Meaning | None]) -> Iterat
             )
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     return " ".join(header.casefold().split())
 

@@ -48,6 +48,7 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, read_by: i
     ]
     ignored = {header_key(header) for header, target in source.columns.items() if target == IGNORE} | _OWN
     ignored |= {header_key(name) for name in (*source.key, source.watermark or "")}
+    mapped = set(map(header_key, source.columns))
     columns = [
         Column(
             at,
@@ -55,7 +56,7 @@ def find_layout(sheet: Sheet, source: SourceSettings, file_name: str, read_by: i
             meaning(header),
             [cell for cells in body if at < len(cells) and (cell := cells[at]) and not is_blank(cell)],
             header_key(header) in ignored,
-            header_key(header) in map(header_key, source.columns),
+            header_key(header) in mapped,
         )
         for at, header in enumerate(_joined(tiers, meaning))
     ]

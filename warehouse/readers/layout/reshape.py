@@ -120,18 +120,18 @@ class Reshaper:
         frames = []
         for axle, side in wheels:
             own = [m for m in meanings if m.axle in (None, axle) and m.side in (None, side)]
-            columns: dict[str, pl.Expr] = {
-                m.column: pl.col(str(m)) for m in sorted(own, key=lambda m: bool(m.side or m.axle))
-            }
-            columns |= {unit_of(m.column): pl.lit(m.unit) for m in own if m.unit not in (None, "mm", "km")}
-            columns |= {name: pl.lit(value) for name, value in (("axle", axle), ("side", side)) if value}
+            cells = {name: name for name in ("source_row", RAGGED) if name in rows.columns}
+            cells |= {m.column: str(m) for m in sorted(own, key=lambda m: bool(m.side or m.axle))}
+            stated = {unit_of(m.column): m.unit for m in own if m.unit not in (None, "mm", "km")}
+            stated |= {name: value for name, value in (("axle", axle), ("side", side)) if value}
             frame = rows
             if len(wheels) > 1:  # a wheel with no cell of its own was not turned, unless the row has none for any
                 any_wheel = pl.any_horizontal(pl.col(str(m)).is_not_null() for m in meanings if m.side or m.axle)
                 frame = rows.filter(
                     pl.any_horizontal(pl.col(str(m)).is_not_null() for m in own if m.is_measured) | ~any_wheel
                 )
-            frames.append(frame.select("source_row", pl.selectors.by_name(RAGGED, require_all=False), **columns))
+            columns = {name: frame[source] for name, source in cells.items()}
+            frames.append(pl.DataFrame(columns | {name: constant(text, frame.height) for name, text in stated.items()}))
         return (
             frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal").sort("source_row", maintain_order=True)
         )
