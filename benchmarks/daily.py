@@ -1,6 +1,7 @@
 """Where the time of `wheelwatch run` goes: the first run, a day's records, and nothing new."""
 
 import json
+import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,7 +28,9 @@ class Run:
 
 
 def run(folder: Path) -> None:
-    for vehicles in (50, 1000, 5000):  # the small fleet also fills the compiler's cache
+    for vehicles in map(
+        int, os.environ.get("VEHICLES", "50 1000 5000").split()
+    ):  # the first fills the compiler's cache
         print(f" {vehicles:,} vehicles", flush=True)
         scenario, place = Scenario(vehicles=vehicles), new_workspace(folder / str(vehicles)).folder
         (history, start), *days = _files(simulate(scenario).records, min(ROWS_A_DAY, vehicles // 4), folder)

@@ -87,9 +87,12 @@ def _copies(table: str, rows: pl.DataFrame) -> pl.DataFrame:
     if not names and {"by", "subject"} <= set(rows.columns):
         names, own = ["subject"], rows.filter(pl.col("by").is_in(_NAMES))
     renamed = pl.selectors.by_name(*names, "id", "alert", require_all=False) & pl.selectors.string()
-    return pl.concat(
-        [rows, *(own.with_columns((f"{copy}-" + renamed.as_expr()).name.keep()) for copy in range(1, COPIES))]
+    row_id = pl.selectors.by_name("row_id", require_all=False).as_expr()  # tables are joined by it
+    copies = (
+        own.with_columns((f"{copy}-" + renamed.as_expr()).name.keep(), row_id + (copy << 48))
+        for copy in range(1, COPIES)
     )
+    return pl.concat([rows, *copies])
 
 
 def _run_by(command: list[object], root: Path, records: Path) -> Folder:
