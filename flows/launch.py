@@ -7,7 +7,6 @@ started the server.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import date
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,8 +30,6 @@ def run(
         api = api or stack.enter_context(prefect_api(workspace))
         from flows.monitor import RunFailed, monitor
 
-        if api.process and (paths or any(workspace.inbox.iterdir())):
-            _import_the_models()
         meanwhile()
         with connected(api):
             try:
@@ -55,17 +52,6 @@ def _prepare(workspace: Folder, paths: Sequence[Path]) -> None:
     if files:
         refuse_if_none_is_readable(files, settings)
     create(workspace)
-
-
-def _import_the_models() -> None:
-    """New records will need these, and the wait for the server is free."""
-    for name in (
-        "models.condition.fleet",
-        "models.forecasting.fitting",
-        "models.monitoring.hazard",
-        "arviz_stats.base",
-    ):
-        import_module(name)
 
 
 @contextmanager
